@@ -1,0 +1,3 @@
+"""Spectral source separation for MNE-Python."""
+
+__version__ = "0.1.0"

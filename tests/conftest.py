@@ -1,0 +1,63 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import mne
+import pytest
+from threadpoolctl import threadpool_limits
+
+matplotlib.use("Agg")
+mne.set_log_level("WARNING")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Keep parallel test workers from competing for cores."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data_file():
+    """Find a real recording under MNE_DATA, or skip the test."""
+
+    def find(name):
+        path = Path(os.environ.get("MNE_DATA", "~/mne_data")).expanduser() / name
+        if not path.exists():
+            pytest.skip(f"{name} is not in the folder that MNE_DATA names")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def eegbci_file(data_file):
+    def find(subject, run):
+        folder = f"MNE-eegbci-data/files/eegmmidb/1.0.0/S{subject:03}"
+        return data_file(f"{folder}/S{subject:03}R{run:02}.edf")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def eegbci(eegbci_file):
+    """Read a PhysioNet run with positions, without its padding, high-passed."""
+
+    def read(subject, run, highpass=1.0):
+        raw = mne.io.read_raw_edf(eegbci_file(subject, run), preload=True)
+        mne.datasets.eegbci.standardize(raw)
+        builtin = mne.channels.get_builtin_montages()
+        raw.set_montage(
+            "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
+        )
+        raw.crop(tmax=raw.times[-1] - 1)
+        return raw.filter(highpass, None) if highpass else raw
+
+    return read
