@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import polar
 
 from .._typing import Array, Seed
 from ._jade import fit_jade
@@ -53,8 +54,8 @@ def fit_non_gaussian(
         with Picard, and its sources may be correlated.
     whiten : bool
         If True, the data may have any scale and the sources have unit variance. If
-        False, the data are taken as white already, and the unmixing matrix is a
-        rotation (for ``'infomax'``, a matrix with rows of unit norm).
+        False, the data are taken as nearly white already, and the unmixing matrix is
+        the rotation nearest to the solution.
     max_iter : int
         The largest number of iterations.
     random_state : int | Generator | RandomState | None
@@ -80,22 +81,28 @@ def fit_non_gaussian(
     if not np.isfinite(data).all():
         raise ValueError("data must be finite, but hold NaN or Inf.")
     data = data - data.mean(axis=1, keepdims=True)
-    start = _whitener(data) if whiten else np.eye(len(data))
+    whitener = _whitener(data)
+    white = whitener @ data
     if len(data) == 1:
-        return NonGaussianFit(start, 0, True)
-
-    if algorithm == "jade":
-        jade = fit_jade(start @ data, max_iter=max_iter)
-        return NonGaussianFit(jade.unmixing @ start, jade.n_iter, jade.converged)
-    start = _starting_rotation(start @ data, random_state) @ start
-    if algorithm == "fastica":
-        unmixing, n_iter, converged = _run_fastica(start @ data, max_iter)
+        unmixing, n_iter, converged = np.eye(1), 0, True
+    elif algorithm == "jade":
+        jade = fit_jade(white, max_iter=max_iter)
+        unmixing, n_iter, converged = jade.unmixing, jade.n_iter, jade.converged
     else:
-        unmixing, n_iter, converged = _run_picard(
-            start @ data, max_iter, orthogonal=algorithm == "picard"
-        )
-    unmixing = unmixing / np.linalg.norm(unmixing, axis=1, keepdims=True)
-    return NonGaussianFit(unmixing @ start, int(n_iter), bool(converged))
+        start = _starting_rotation(white, random_state)
+        if algorithm == "fastica":
+            unmixing, n_iter, converged = _run_fastica(start @ white, max_iter)
+        else:
+            unmixing, n_iter, converged = _run_picard(
+                start @ white, max_iter, orthogonal=algorithm == "picard"
+            )
+        unmixing = unmixing @ start / np.linalg.norm(unmixing, axis=1, keepdims=True)
+    unmixing = unmixing @ whitener
+    if not whiten:
+        # The algorithms themselves need exact whiteness: they turn a correlation of
+        # 0.01 between their inputs into errors of 0.1 radians.
+        unmixing = polar(unmixing)[0]
+    return NonGaussianFit(unmixing, int(n_iter), bool(converged))
 
 
 def _whitener(data: Array) -> Array:
