@@ -1,0 +1,29 @@
+"""From atoms in Fourier bins to the sinusoids that caused them."""
+
+import numpy as np
+
+from ..._typing import Array
+
+
+def find_lines(freqs: Array, atoms: Array) -> tuple[Array, Array]:
+    """Merge the neighbouring atoms over which a taper has spread each sinusoid.
+
+    Parameters
+    ----------
+    freqs : ndarray, shape (n_bins,)
+        Evenly spaced frequencies.
+    atoms : ndarray, shape (n_bins,)
+        The spectral density in excess of the smooth spectrum: zero in most bins.
+
+    Returns
+    -------
+    centres : ndarray, shape (n_lines,)
+        The power-weighted mean frequency of each peak, in rising order.
+    powers : ndarray, shape (n_lines,)
+        The integral of each peak over frequency.
+    """
+    before, after = np.r_[0, atoms[:-1]], np.r_[atoms[1:], 0]
+    valley = (atoms < before) & (atoms < after)
+    starts = np.flatnonzero((atoms > 0) & ((before == 0) | valley))
+    sums = np.add.reduceat(atoms, starts)
+    return np.add.reduceat(atoms * freqs, starts) / sums, sums * (freqs[1] - freqs[0])
