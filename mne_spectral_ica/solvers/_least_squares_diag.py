@@ -5,14 +5,14 @@ usual Jacobi sweeps visit one pair of rows at a time. Here L-BFGS turns all pair
 once, so that an iteration costs one large matrix product.
 """
 
-from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Array
+from ._lbfgs import descend
 
-_MEMORY = 20  # steps that L-BFGS remembers
 _MAX_ANGLE = np.pi / 4  # a larger turn of one pair only swaps its rows
 _ROUNDING = 1e-14  # of the loss, which is at most 1
 
@@ -41,7 +41,7 @@ class LeastSquaresDiagonalization:
         return len(self.loss_history) - 1
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Point:
     """A rotation, with the loss and its derivatives in the angle of each pair."""
 
@@ -82,21 +82,12 @@ def diagonalize_least_squares(
     side_by_side = np.hstack(list(matrices))
     point = _evaluate(side_by_side, np.linalg.eigh(side_by_side @ side_by_side.T)[1].T)
     history = [point.loss]
-    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
-    while True:
-        if np.abs(point.gradient / point.curvature).max() > tol:
-            following = _descend(side_by_side, point, memory)
-        else:
-            following = None
-        if following is None:
-            memory.clear()
-            following = _leave_saddle(matrices, side_by_side, point)
-        if following is None or len(history) > max_iter:
-            return LeastSquaresDiagonalization(
-                point.rotation, np.array(history), converged=following is None
-            )
+    for following in _improve(matrices, side_by_side, point, tol):
+        if len(history) > max_iter:
+            return LeastSquaresDiagonalization(point.rotation, np.array(history), False)
         point = following
         history.append(point.loss)
+    return LeastSquaresDiagonalization(point.rotation, np.array(history), True)
 
 
 def _normalize(matrices: Array, weights: Array | None) -> Array:
@@ -134,41 +125,33 @@ def _evaluate(side_by_side: Array, rotation: Array) -> _Point:
     curvature = 2 * (energy[:, None] + energy - 2 * gram)
     curvature += 1e-4 * (energy[:, None] + energy) + _ROUNDING
     loss = max(1 - float(energy.sum()), 0.0)
-    return _Point(rotation, loss, 2 * (moments.T - moments), curvature)
+    return _Point(rotation, loss, 2 * (moments.T - moments).ravel(), curvature.ravel())
 
 
-def _descend(
-    side_by_side: Array, point: _Point, memory: deque[tuple[Array, Array, float]]
-) -> _Point | None:
-    """Take one L-BFGS step and remember it, or return None if the loss cannot fall."""
-    step = -point.gradient
-    shares = []
-    for move, change, product in reversed(memory):
-        shares.append(np.vdot(move, step) / product)
-        step -= shares[-1] * change
-    step /= point.curvature
-    for (move, change, product), share in zip(memory, reversed(shares), strict=True):
-        step += (share - np.vdot(change, step) / product) * move
-    step *= min(1.0, _MAX_ANGLE / np.abs(step).max())
+def _improve(
+    matrices: Array, side_by_side: Array, start: _Point, tol: float
+) -> Iterator[_Point]:
+    """Yield rotations of falling loss, as far as a local minimum."""
+    identity = np.eye(len(start.rotation))
 
-    identity = np.eye(len(step))
-    for _ in range(30):
-        # The Cayley transform of a skew-symmetric step is a rotation.
-        turned = np.linalg.solve(
-            identity - step / 2, point.rotation + step @ point.rotation / 2
-        )
-        trial = _evaluate(side_by_side, turned)
-        slope = np.vdot(point.gradient, step)
-        if trial.loss <= point.loss + 1e-4 * slope + _ROUNDING:
-            change = trial.gradient - point.gradient
-            product = float(np.vdot(step, change))
-            if product > 0:
-                memory.append((step, change, product))
-            else:
-                memory.clear()
-            return trial
-        step /= 2
-    return None
+    def turn(point: _Point, step: Array) -> tuple[_Point, Array]:
+        step = step * _MAX_ANGLE / max(np.abs(step).max(), _MAX_ANGLE)
+        # The Cayley transform of a skew-symmetric matrix is a rotation.
+        half = step.reshape(identity.shape) / 2
+        rotation = np.linalg.solve(identity - half, (identity + half) @ point.rotation)
+        return _evaluate(side_by_side, rotation), step
+
+    point = start
+    while True:
+        steps = descend(point, turn, lambda at: lambda vector: vector / at.curvature)
+        for point in steps:
+            yield point
+            if np.abs(point.gradient / point.curvature).max() < tol:
+                break
+        escaped = _leave_saddle(matrices, side_by_side, point)
+        if escaped is None:
+            return
+        yield (point := escaped)
 
 
 def _leave_saddle(matrices: Array, side_by_side: Array, point: _Point) -> _Point | None:
