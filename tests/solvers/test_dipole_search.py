@@ -1,0 +1,58 @@
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+from mne_spectral_ica.solvers._dipole_search import Region, search_dipoles
+
+RADIUS = 0.07
+
+
+def unit(vectors):
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+SENSORS = 0.1 * unit(np.random.default_rng(0).standard_normal((60, 3)))
+BALL = Region(np.zeros(3), RADIUS, lambda x: (RADIUS - np.hypot.reduce(x, 1), unit(x)))
+
+
+def free_field(points):
+    offsets = SENSORS - points[:, np.newaxis]
+    return offsets / np.linalg.norm(offsets, axis=-1, keepdims=True) ** 3
+
+
+def plant(distances, rng):
+    points = distances * unit(rng.standard_normal((len(distances), 3)))
+    moments = rng.standard_normal(points.shape)
+    return points, moments, np.einsum("kcx,kx->kc", free_field(points), moments)
+
+
+def test_recovers_dipoles_at_every_depth():
+    distances = np.linspace(0, RADIUS, 50)[:, np.newaxis]
+    points, moments, maps = plant(distances, np.random.default_rng(1))
+    fit = search_dipoles(maps, free_field, BALL)
+    assert_allclose(fit.positions, points, atol=1e-4)
+    assert_allclose(fit.moments, moments, atol=0.02)
+    assert fit.residuals.max() < 1e-4
+
+
+def test_dipoles_outside_reach_the_constrained_optimum():
+    _, _, maps = plant(np.full((10, 1), 0.08), np.random.default_rng(2))
+    fit = search_dipoles(maps, free_field, BALL)
+    assert np.linalg.norm(fit.positions, axis=1).max() <= RADIUS * (1 + 1e-12)
+    for target, found, residual in zip(
+        unit(maps), fit.positions, fit.residuals, strict=True
+    ):
+        polished = minimize(
+            lambda x, y=target: np.linalg.lstsq(free_field(RADIUS * x[None])[0], y)[1][
+                0
+            ],
+            found / RADIUS,
+            constraints={"type": "ineq", "fun": lambda x: 1 - x @ x},
+        )
+        assert abs(residual - polished.fun) < 1e-3
+
+
+def test_an_empty_map_is_not_explained():
+    fit = search_dipoles(np.zeros((1, len(SENSORS))), free_field, BALL)
+    assert fit.residuals.tolist() == [1]
+    assert not fit.moments.any()
