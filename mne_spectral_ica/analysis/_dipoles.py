@@ -1,6 +1,7 @@
 """Equivalent current dipoles of ICA components."""
 
 from os import PathLike
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -11,13 +12,14 @@ from mne.transforms import apply_trans
 from mne.utils import logger, use_log_level, warn
 
 from .._typing import Array, Verbose
+from ..recording._channels import name_some
 from ..recording._positions import check_positions
 from ..solvers._dipole_search import search_dipoles
 from ._head_model import Bem, Trans, make_head_model
 from ._lead_field import lead_field
 from ._patterns import get_patterns
 
-NoiseCov = mne.Covariance | str | PathLike | None
+NoiseCov: TypeAlias = mne.Covariance | str | PathLike | None
 Rank = dict[str, int] | str | None
 
 _N_PARAMETERS = 6
@@ -104,7 +106,7 @@ def fit_maps(
         raise ValueError("The maps hold NaN or infinite values; fit the ICA again.")
     measured = mne.pick_info(info, picks, verbose="error")
     sensors = _select_sensors(info if geometry is None else geometry, measured)
-    whitener = _make_whitener(measured, noise_cov, rank)
+    whitener = _make_whitener(measured, _get_covariance(measured, noise_cov), rank)
     head = make_head_model(sensors, bem, trans)
 
     fit = search_dipoles(
@@ -131,15 +133,15 @@ def _select_sensors(geometry: mne.Info, measured: mne.Info) -> mne.Info:
     """Pick the measured channels, and any reference sensors that compensate them."""
     names = measured["ch_names"]
     if missing := [name for name in names if name not in geometry["ch_names"]]:
-        raise ValueError(f"info lacks channels that the ICA was fitted on: {missing}.")
+        raise ValueError(f"info lacks channels of the ICA: {name_some(missing)}.")
     picks = [geometry["ch_names"].index(name) for name in names]
     sensors = mne.pick_info(geometry, picks, verbose="error")
     check_positions(sensors)
     bipolar = FIFF.FIFFV_COIL_EEG_BIPOLAR
     if pairs := [ch["ch_name"] for ch in sensors["chs"] if ch["coil_type"] == bipolar]:
         raise ValueError(
-            f"Dipoles need EEG with a common reference, but {pairs} are bipolar. "
-            "Fit the ICA without them."
+            f"Dipoles need EEG with a common reference, not {name_some(pairs)}. "
+            "Fit the ICA without bipolar channels."
         )
     if not mne.pick_types(sensors, meg=True, exclude=()).size:
         return sensors
@@ -165,19 +167,23 @@ def _select_sensors(geometry: mne.Info, measured: mne.Info) -> mne.Info:
     return sensors
 
 
-def _make_whitener(info: mne.Info, noise_cov: NoiseCov, rank: Rank) -> Array:
-    """Build the operator (rank, n_channels) that projects, references and weights."""
+def _get_covariance(info: mne.Info, noise_cov: NoiseCov) -> mne.Covariance:
     if noise_cov is None:
-        noise_cov = mne.make_ad_hoc_cov(info, verbose=False)
-    elif isinstance(noise_cov, str | PathLike):
-        noise_cov = mne.read_cov(noise_cov, verbose=False)
-    elif not isinstance(noise_cov, mne.Covariance):
-        raise TypeError(
-            "noise_cov must be None, a path or an mne.Covariance, got "
-            f"{type(noise_cov).__name__}."
-        )
+        return mne.make_ad_hoc_cov(info, verbose=False)
+    if isinstance(noise_cov, str | PathLike):
+        return mne.read_cov(noise_cov, verbose=False)
+    if isinstance(noise_cov, mne.Covariance):
+        return noise_cov
+    raise TypeError(
+        "noise_cov must be None, a path or an mne.Covariance, got "
+        f"{type(noise_cov).__name__}."
+    )
+
+
+def _make_whitener(info: mne.Info, noise_cov: mne.Covariance, rank: Rank) -> Array:
+    """Build the operator (rank, n_channels) that projects, references and weights."""
     if missing := [name for name in info["ch_names"] if name not in noise_cov.ch_names]:
-        raise ValueError(f"noise_cov lacks channels of the ICA: {missing}.")
+        raise ValueError(f"noise_cov lacks channels of the ICA: {name_some(missing)}.")
     if "eeg" in info.get_channel_types():
         # Lead fields are referenced to infinity, so even data that already have an
         # average reference need it as a projector.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -15,8 +16,8 @@ from ..recording._sphere import fit_head_sphere
 from ..solvers._dipole_search import Region
 from ._lead_field import make_forward
 
-Bem = ConductorModel | str | PathLike | None
-Trans = Transform | str | PathLike | None
+Bem: TypeAlias = ConductorModel | str | PathLike | None
+Trans: TypeAlias = Transform | str | PathLike | None
 
 # Metres kept clear below the inner skull, as in mne.fit_dipole.
 _MARGIN = 0.005
@@ -36,30 +37,35 @@ class HeadModel:
 
 def make_head_model(info: mne.Info, bem: Bem, trans: Trans) -> HeadModel:
     """Read or fit the conductor for the channels in ``info``."""
-    if bem is None:
-        if trans is not None:
-            raise ValueError(
-                "trans places a BEM and has no effect on the automatic sphere; "
-                "pass bem too, or leave trans out."
-            )
-        bem = mne.make_sphere_model(*fit_head_sphere(info), verbose=False)
-    elif isinstance(bem, str | PathLike):
-        bem = mne.read_bem_solution(bem, verbose=False)
-    elif not isinstance(bem, ConductorModel):
-        raise TypeError(
-            "bem must be None, a path, or a model from mne.make_sphere_model or "
-            f"mne.make_bem_solution, got {type(bem).__name__}."
+    if bem is None and trans is not None:
+        raise ValueError(
+            "trans places a BEM and has no effect on the automatic sphere; "
+            "pass bem too, or leave trans out."
         )
-    if bem["is_sphere"]:
-        return HeadModel(bem, None, _sphere_region(info, bem))
+    model = _get_conductor(info, bem)
+    if model["is_sphere"]:
+        return HeadModel(model, None, _sphere_region(info, model))
     if trans is None:
         raise ValueError(
             "A BEM is in MRI coordinates: pass trans, the head-to-MRI transform."
         )
-    region = _skull_region(bem)
+    region = _skull_region(model)
     # MNE reads every form of trans, in either direction, and checks it.
-    forward = make_forward(info, region.center[np.newaxis], bem, trans)
-    return HeadModel(bem, forward["mri_head_t"], region)
+    forward = make_forward(info, region.center[np.newaxis], model, trans)
+    return HeadModel(model, forward["mri_head_t"], region)
+
+
+def _get_conductor(info: mne.Info, bem: Bem) -> ConductorModel:
+    if bem is None:
+        return mne.make_sphere_model(*fit_head_sphere(info), verbose=False)
+    if isinstance(bem, str | PathLike):
+        return mne.read_bem_solution(bem, verbose=False)
+    if isinstance(bem, ConductorModel) and (bem["is_sphere"] or "solution" in bem):
+        return bem
+    raise TypeError(
+        "bem must be None, a path, or a model from mne.make_sphere_model or "
+        f"mne.make_bem_solution, got {type(bem).__name__}."
+    )
 
 
 def _sphere_region(info: mne.Info, sphere: ConductorModel) -> Region:

@@ -14,7 +14,9 @@ from ._artifacts import line_course
 from ._signals import bump, colored_noise, count_samples, frequencies, spawn_generators
 
 _FREQUENCY = 20.0
-_LINE_FREQUENCY = 60.0
+# Real mains runs a little off. At exactly 60 Hz it would stay in phase with the
+# dipoles' third harmonic, a dependence that misleads non-Gaussian ICA.
+_LINE_FREQUENCY = 59.97
 # Sensor noise in T/√Hz and T/m/√Hz.
 _NOISE_DENSITY = {"mag": 3e-15, "grad": 3e-13}
 # Typical size in a magnetometer, in T, of three uniform fields and five gradients.
@@ -58,7 +60,7 @@ def simulate_phantom(
     The 306 sensors have about 3 fT/√Hz (or fT/cm/√Hz) of noise, unequal and rising at
     low frequencies, and gain errors of 0.2 %. Eight outside fields reach them: three
     uniform ones of about 1 pT and five gradients a tenth as strong, each with a 1/f
-    slope, three peaks and mains at 60 Hz.
+    slope, three peaks and mains near 60 Hz.
 
     Parameters
     ----------
@@ -137,7 +139,7 @@ def _vectorview_info(sfreq: float) -> mne.Info:
     for channel, model in zip(info["chs"], canonical["chs"], strict=True):
         channel.update(loc=model["loc"].copy(), coil_type=model["coil_type"])
     info["dev_head_t"] = Transform("meg", "head")
-    info["line_freq"] = _LINE_FREQUENCY
+    info["line_freq"] = round(_LINE_FREQUENCY, 0)
     return info
 
 

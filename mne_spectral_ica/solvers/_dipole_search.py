@@ -1,6 +1,6 @@
 """Fit one dipole to each of many maps at once.
 
-A grid gives every map a start, and trust-region Gauss-Newton steps then move all
+A grid gives every map its starts, and trust-region Gauss-Newton steps then move all
 dipoles together, so that a round is one call of the forward model for any number.
 """
 
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._typing import Array
 
@@ -16,6 +17,7 @@ _GRID_STEP = 0.02
 _DIFFERENCE = 1e-5
 _TOLERANCE = 5e-5
 _MAX_ROUNDS = 40
+_MAX_STARTS = 3
 # As in mne.fit_dipole, a direction this much weaker than the strongest is silent.
 _SILENT = 0.2
 
@@ -67,11 +69,33 @@ def search_dipoles(
     """
     norms = np.linalg.norm(maps, axis=1, keepdims=True)
     maps = maps / np.where(norms > 0, norms, 1)
-    grid = region.grid()
+    owners, starts = _choose_starts(maps, lead_field, region.grid())
+    fits = _descend(maps[owners], starts, lead_field, region)
+    order = np.lexsort((fits.residuals, owners))
+    best = order[np.unique(owners[order], return_index=True)[1]]
+    residuals = np.where(norms[:, 0] > 0, np.minimum(fits.residuals[best], 1), 1)
+    return DipoleFit(fits.positions[best], fits.moments[best] * norms, residuals)
+
+
+def _choose_starts(
+    maps: Array, lead_field: Callable[[Array], Array], grid: Array
+) -> tuple[Array, Array]:
+    """Find each map's best local minima on a grid: the map's index, and the point."""
     gains = lead_field(grid)
     bases = gains @ _principal_moments(gains[:, np.newaxis])[:, 0]
-    trials = grid[np.square(maps @ bases).sum(axis=-1).argmax(axis=0)]
+    costs = np.maximum(1 - np.square(maps @ bases).sum(axis=-1), 0)
+    neighbours = KDTree(grid).query_ball_point(grid, 1.2 * _GRID_STEP)
+    lowest = np.array([costs[near].min(axis=0) for near in neighbours])
+    rivals = (costs <= lowest) & (costs <= 1.5 * costs.min(axis=0))
+    ranked = np.where(rivals, costs, np.inf).argsort(axis=0)[:_MAX_STARTS]
+    ranks, owners = np.nonzero(np.take_along_axis(rivals, ranked, axis=0))
+    return owners, grid[ranked[ranks, owners]]
 
+
+def _descend(
+    maps: Array, trials: Array, lead_field: Callable[[Array], Array], region: Region
+) -> DipoleFit:
+    """Move one dipole for each unit map from its first trial to a local minimum."""
     count = len(maps)
     positions, moments = trials.copy(), np.zeros((count, 3))
     costs = np.full(count, np.inf)
@@ -116,8 +140,7 @@ def search_dipoles(
         moving, trials = moving[unsettled], trials[unsettled]
         if not moving.size:
             break
-    residuals = np.where(norms[:, 0] > 0, np.minimum(costs, 1), 1)
-    return DipoleFit(positions, moments * norms, residuals)
+    return DipoleFit(positions, moments, costs)
 
 
 def _principal_moments(gains: Array) -> Array:
