@@ -22,6 +22,15 @@ class Group:
     pieces: list[Piece]
 
 
+def has_conditions(conditions: Conditions) -> bool:
+    """Say whether the option asks for any conditions."""
+    return (
+        conditions is not None
+        and conditions is not False
+        and conditions is not np.False_
+    )
+
+
 def make_groups(
     recording: Recording, time_window: float | None, conditions: Conditions
 ) -> list[Group]:
@@ -52,7 +61,7 @@ def make_groups(
 def _by_condition(
     recording: Recording, conditions: Conditions
 ) -> dict[str, list[Piece]]:
-    if conditions is None or isinstance(conditions, bool | np.bool_) and not conditions:
+    if not has_conditions(conditions):
         return {"": [(span, span) for span in recording.spans]}
     found: dict[str, list[Piece]] = {}
     for span in recording.spans:

@@ -13,6 +13,8 @@ def check_positions(info: mne.Info) -> None:
     positions = np.array([ch["loc"][:3] for ch in info["chs"]])
     sensors = np.isin(kinds, ("eeg", "csd", "mag", "grad"))
     placed = np.isfinite(positions).all(1) & positions.any(1)
+    if not sensors.any():
+        return
     if not (placed & sensors).any():
         raise ValueError(
             "The channels have no positions, which maps and dipoles need. Call "

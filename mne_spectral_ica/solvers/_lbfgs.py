@@ -16,7 +16,10 @@ class Point(Protocol):
     """Parameters at which the loss has been evaluated."""
 
     loss: float
-    gradient: Array
+
+    @property
+    def gradient(self) -> Array:
+        """The gradient, as a vector."""
 
 
 P = TypeVar("P", bound=Point)

@@ -1,1 +1,1 @@
-"""viz."""
+"""Figures from arrays and an Info."""

@@ -1,0 +1,76 @@
+"""Checks of the options that estimators share."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from mne.utils import logger
+
+from ..recording import Recording
+
+NComponents = int | float | str | None
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:
+    """Refuse a value that is not among the choices."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
+
+
+def resolve_max_iter(max_iter: int | str, default: int) -> int:
+    """Return a positive number of iterations; ``"auto"`` is the default."""
+    if isinstance(max_iter, str) and max_iter == "auto":
+        return default
+    if not isinstance(max_iter, Integral) or int(max_iter) < 1:
+        raise ValueError(
+            f"max_iter must be a positive integer or 'auto', got {max_iter!r}."
+        )
+    return int(max_iter)
+
+
+def resolve_n_components(n_components: Any, recording: Recording, default: int) -> int:
+    """Turn None, "auto", a share of the variance or a count into a count."""
+    rank = recording.space.rank
+    if n_components is None:
+        count = default
+    elif isinstance(n_components, str) and n_components == "auto":
+        from ._n_sources import count_sources
+
+        count = min(max(count_sources(recording), 1), rank)
+    elif isinstance(n_components, Integral) and int(n_components) >= 1:
+        count = int(n_components)
+    elif isinstance(n_components, Real) and 0 < float(n_components) < 1:
+        variances = np.linalg.eigvalsh(recording.covariance)[::-1].cumsum()
+        count = int(np.searchsorted(variances, float(n_components) * variances[-1])) + 1
+    else:
+        raise ValueError(
+            "n_components must be a positive integer, a share of the variance between "
+            f"0 and 1, 'auto' or None, got {n_components!r}."
+        )
+    if count > rank:
+        raise ValueError(
+            f"n_components={count} exceeds the rank of the data, {rank} (in "
+            f"{recording.info['nchan']} channels). An average reference, projectors, "
+            "interpolation and Maxwell filtering all lower the rank. Ask for at most "
+            f"{rank} components."
+        )
+    logger.info(f"    Fitting {count} components")
+    return count
+
+
+def component_indices(name: str, value: Any, count: int) -> list[int]:
+    """Flatten a selection of components, and refuse those that do not exist."""
+    if value is None:
+        return []
+    if isinstance(value, Integral) or (
+        isinstance(value, np.ndarray) and not value.ndim
+    ):
+        if not isinstance(value, bool) and 0 <= int(value) < count:
+            return [int(value)]
+    elif isinstance(value, list | tuple | set | range | np.ndarray):
+        return [i for item in value for i in component_indices(name, item, count)]
+    raise ValueError(
+        f"{name} must hold component numbers from 0 to {count - 1}, got {value!r}."
+    )

@@ -1,0 +1,27 @@
+"""MNE's progress bar, shown only once a fit has proved to be long."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from mne.utils import ProgressBar
+
+PATIENCE = 3.0  # seconds
+
+
+@contextmanager
+def progress(name: str, max_iter: int) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the loss after each iteration."""
+    began, done, bar = time.monotonic(), 0, None
+    with ExitStack() as stack:
+
+        def step(loss: float) -> None:
+            nonlocal done, bar
+            done += 1
+            if bar is None and time.monotonic() - began >= PATIENCE:
+                message = f"Fitting {name} (stops when converged)"
+                bar = stack.enter_context(ProgressBar(max_iter, mesg=message))
+            if bar is not None:
+                bar.update(done)
+
+        yield step
