@@ -1,1 +1,12 @@
-"""analysis."""
+"""What to make of components: artifacts, dipoles, metrics and reports."""
+
+from ..viz._dipoles import plot_dipoles
+from ._dipoles import fit_dipoles
+from ._phantom import PhantomScores, localize_phantom
+
+__all__ = [
+    "PhantomScores",
+    "fit_dipoles",
+    "localize_phantom",
+    "plot_dipoles",
+]

@@ -9,9 +9,10 @@ from mne.cov import compute_whitener
 from mne.io.constants import FIFF
 from mne.preprocessing import ICA
 from mne.transforms import apply_trans
-from mne.utils import logger, use_log_level, warn
+from mne.utils import logger, use_log_level
 
 from .._typing import Array, Verbose
+from .._warn import warn
 from ..recording._channels import name_some
 from ..recording._positions import check_positions
 from ..solvers._dipole_search import search_dipoles
