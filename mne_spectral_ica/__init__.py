@@ -1,8 +1,21 @@
 """Spectral source separation for MNE-Python."""
 
 from . import metrics, simulation, solvers
-from .analysis import PhantomScores, fit_dipoles, localize_phantom, plot_dipoles
-from .estimators import SMICA, SpectralICA, read_spectral_ica
+from .analysis import (
+    PhantomScores,
+    fit_dipoles,
+    localize_phantom,
+    plot_dipoles,
+    separate_single_channel,
+)
+from .estimators import (
+    SMICA,
+    FactorICA,
+    SourceCount,
+    SpectralICA,
+    estimate_n_sources,
+    read_spectral_ica,
+)
 from .recording import Cospectra, compute_cospectra
 
 __version__ = "0.1.0"
@@ -10,14 +23,18 @@ __version__ = "0.1.0"
 __all__ = [
     "SMICA",
     "Cospectra",
+    "FactorICA",
     "PhantomScores",
+    "SourceCount",
     "SpectralICA",
     "compute_cospectra",
+    "estimate_n_sources",
     "fit_dipoles",
     "localize_phantom",
     "metrics",
     "plot_dipoles",
     "read_spectral_ica",
+    "separate_single_channel",
     "simulation",
     "solvers",
 ]

@@ -3,10 +3,12 @@
 from ..viz._dipoles import plot_dipoles
 from ._dipoles import fit_dipoles
 from ._phantom import PhantomScores, localize_phantom
+from ._single_channel import separate_single_channel
 
 __all__ = [
     "PhantomScores",
     "fit_dipoles",
     "localize_phantom",
     "plot_dipoles",
+    "separate_single_channel",
 ]

@@ -1,6 +1,6 @@
 """Separation of one channel by ICA of its delay vectors."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import mne
@@ -11,8 +11,10 @@ from .._typing import Array, Seed, Verbose
 from .._warn import warn
 from ..recording import Recording
 from ..solvers import _embedding
+from ..solvers._least_squares_diag import diagonalize_least_squares
 from ..solvers._non_gaussian import ALGORITHMS, fit_non_gaussian
 
+_ALGORITHMS = (*ALGORITHMS, "sobi")
 _MAX_DELAYS = 2000
 _MAX_VECTORS = 50_000  # that ICA is fitted to
 _VECTORS_PER_DELAY = 4  # the fewest from which a covariance is of any use
@@ -25,7 +27,7 @@ def separate_single_channel(
     n_components: int | str = "auto",
     window: float = 0.45,
     algorithm: str = "picard",
-    merge: float | None = 0.4,
+    merge: float | str | None = "auto",
     max_iter: int = 1000,
     reject_by_annotation: bool = True,
     random_state: Seed = None,
@@ -49,11 +51,14 @@ def separate_single_channel(
     window : float
         The length of a delay vector in seconds. Rhythms that are closer than about
         ``1 / window`` Hz are not told apart.
-    algorithm : "picard" | "fastica" | "infomax" | "jade"
-        The ICA algorithm.
-    merge : float | None
-        Merge components whose projections have at least this mean correlation,
-        between 0 and 1. A higher value leaves more of them; ``None`` merges none.
+    algorithm : "picard" | "fastica" | "infomax" | "jade" | "sobi"
+        The first four separate by non-Gaussianity, and suit sines and transients such
+        as heartbeats. ``"sobi"`` separates by frequency, and suits Gaussian rhythms.
+    merge : float | "auto" | None
+        Merge components whose spectra overlap by at least this much, between 0
+        (disjoint) and 1 (the same shape). A higher value leaves more components, and
+        ``None`` merges none. ``"auto"`` is 0.5, or 0.1 for ``"sobi"``, whose
+        components are narrow slices of a spectrum.
     max_iter : int
         The most iterations of ICA.
     reject_by_annotation : bool
@@ -76,6 +81,8 @@ def separate_single_channel(
         raise TypeError(f"inst must be an instance of Raw, got {type(inst).__name__}.")
     index = _find_channel(inst.ch_names, pick)
     n_delays = _count_delays(window, inst.info["sfreq"])
+    if merge == "auto":
+        merge = 0.1 if algorithm == "sobi" else 0.5
     _check_options(n_components, n_delays, algorithm, merge)
     with mne.use_log_level(verbose):
         signal = inst.get_data([index])[0]
@@ -99,7 +106,7 @@ def separate_single_channel(
         )
         groups = list(np.arange(len(filters))[:, None])
         if merge is not None:
-            groups = _embedding.group_copies(segments, patterns, filters, merge)
+            groups = _embedding.group_copies(segments, patterns, filters, float(merge))
         logger.info(f"    {len(filters)} dimensions gave {len(groups)} component(s)")
 
         parts = np.zeros((len(groups), len(signal)))
@@ -134,7 +141,7 @@ def _count_delays(window: float, sfreq: float) -> int:
 
 
 def _check_options(
-    n_components: Any, n_delays: int, algorithm: str, merge: float | None
+    n_components: Any, n_delays: int, algorithm: str, merge: Any
 ) -> None:
     counted = isinstance(n_components, Integral) and 1 <= int(n_components) <= n_delays
     if not counted and n_components != "auto":
@@ -142,10 +149,12 @@ def _check_options(
             f"n_components must be 'auto' or an integer from 1 to {n_delays}, the "
             f"samples in a window, got {n_components!r}."
         )
-    if algorithm not in ALGORITHMS:
-        raise ValueError(f"algorithm must be one of {ALGORITHMS}, got {algorithm!r}.")
-    if merge is not None and (isinstance(merge, bool) or not 0 < merge < 1):
-        raise ValueError(f"merge must lie between 0 and 1, or be None, got {merge}.")
+    if algorithm not in _ALGORITHMS:
+        raise ValueError(f"algorithm must be one of {_ALGORITHMS}, got {algorithm!r}.")
+    if merge is not None and not (isinstance(merge, Real) and 0 < float(merge) < 1):
+        raise ValueError(
+            f"merge must be 'auto', None or a number between 0 and 1, got {merge!r}."
+        )
 
 
 def _unmix(
@@ -176,12 +185,15 @@ def _unmix(
         )
     deviations, vectors = np.sqrt(values[-n_components:]), vectors[:, -n_components:]
     whitener = (vectors / deviations).T
-    fit = fit_non_gaussian(
-        _embedding.project_vectors(segments, whitener, _MAX_VECTORS),
-        algorithm,
-        max_iter=max_iter,
-        random_state=random_state,
-    )
+    fit: Any
+    if algorithm == "sobi":
+        lagged = _embedding.lagged_covariances(segments, whitener)
+        fit = diagonalize_least_squares(lagged, max_iter=max_iter)
+    else:
+        white = _embedding.project_vectors(segments, whitener, _MAX_VECTORS)
+        fit = fit_non_gaussian(
+            white, algorithm, max_iter=max_iter, random_state=random_state
+        )
     if not fit.converged:
         warn(
             f"{algorithm} did not converge in {max_iter} iterations. The components "

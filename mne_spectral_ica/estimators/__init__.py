@@ -1,6 +1,15 @@
 """The estimators, on one base class."""
 
 from ._base import SpectralICA, read_spectral_ica
+from ._factor_ica import FactorICA
+from ._n_sources import SourceCount, estimate_n_sources
 from ._smica import SMICA
 
-__all__ = ["SMICA", "SpectralICA", "read_spectral_ica"]
+__all__ = [
+    "SMICA",
+    "FactorICA",
+    "SourceCount",
+    "SpectralICA",
+    "estimate_n_sources",
+    "read_spectral_ica",
+]

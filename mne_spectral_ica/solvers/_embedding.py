@@ -9,8 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.linalg import toeplitz
-from scipy.signal import oaconvolve
+from scipy.signal import oaconvolve, welch
 from scipy.spatial.distance import squareform
 
 from .._typing import Array
@@ -18,6 +17,8 @@ from ._source_count import corrected_laplace, mdl
 
 NEGLIGIBLE = 1e-12  # of the total variance: a smaller eigenvalue is rounding error
 _CHUNK = 4096  # delay vectors copied at a time
+_N_LAGS = 30
+_SPECTRUM_WINDOWS = 16  # delay vectors' lengths in each window of a spectrum
 
 
 def _chunks(segments: Sequence[Array], n_delays: int) -> Iterator[Array]:
@@ -75,6 +76,18 @@ def project_vectors(segments: Sequence[Array], filters: Array, limit: int) -> Ar
     return np.hstack(parts)
 
 
+def lagged_covariances(segments: Sequence[Array], filters: Array) -> Array:
+    """Sum products of the outputs of filters (q, n_delays), at lags up to n_delays."""
+    n_delays = filters.shape[1]
+    lags = np.unique(np.geomspace(1, n_delays, _N_LAGS).round().astype(int))
+    sums = np.zeros((len(lags), len(filters), len(filters)))
+    for chunk in _chunks(segments, n_delays):
+        outputs = filters @ np.ascontiguousarray(chunk).T
+        for total, lag in zip(sums, lags, strict=True):
+            total += outputs[:, lag:] @ outputs[:, :-lag].T
+    return sums
+
+
 def project_back(segment: Array, patterns: Array, filters: Array) -> Array:
     """Return the part of a segment that some components explain (eq. 5.3 and 5.4).
 
@@ -95,20 +108,23 @@ def group_copies(
 ) -> list[Array]:
     """Group the components that are shifted copies of one source.
 
-    Projecting back undoes the shift, so copies are then correlated. Groups are joined
-    while the mean correlation between their members is at least ``threshold``.
-    Returns each group's indices.
+    A shift leaves a spectrum unchanged. Two components overlap by the cosine between
+    the amplitude spectra of their projections, and groups are joined while the mean
+    overlap of their members is at least ``threshold``. Returns each group's indices.
     """
-    if len(filters) < 2:
-        return list(np.arange(len(filters))[:, None])
-    responses = oaconvolve(patterns.T, filters[:, ::-1], axes=1)
-    autocovariance = np.zeros(responses.shape[1])
+    singles = list(np.arange(len(filters))[:, None])
+    if len(singles) < 2:
+        return singles
+    n_fft = _SPECTRUM_WINDOWS * len(patterns)
+    power = np.zeros((len(filters), n_fft // 2 + 1))
     for segment in segments:
-        padded = np.append(segment, np.zeros(len(autocovariance) - 1))
-        autocovariance += np.correlate(padded, segment, "valid")
-    cov = responses @ toeplitz(autocovariance) @ responses.T
-    deviations = np.sqrt(np.diag(cov))
-    distances = np.maximum(1 - cov / np.outer(deviations, deviations), 0)
+        length = min(len(segment), n_fft)
+        for row, single in zip(power, singles, strict=True):
+            part = project_back(segment, patterns[:, single], filters[single])
+            spectrum = welch(part, nperseg=length, nfft=n_fft, detrend=False)[1]
+            row += len(segment) * spectrum
+    amplitudes = np.sqrt(power / power.sum(1, keepdims=True))
+    distances = np.maximum(1 - amplitudes @ amplitudes.T, 0)
     tree = linkage(squareform(distances, checks=False), "average")
     labels = fcluster(tree, 1 - threshold, "distance")
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]

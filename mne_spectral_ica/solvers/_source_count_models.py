@@ -18,7 +18,7 @@ def identifiable_sources(noise_map: Array) -> int:
 
     For full-rank data this is Ledermann's bound (Clapier 2001, eq. 4.3).
     """
-    rank, n_sensors = noise_map.shape
+    rank, n_sensors = noise_map[:, noise_map.any(0)].shape
     return max(int(rank + (1 - np.sqrt(8 * n_sensors + 1)) / 2), 0)
 
 

@@ -1,5 +1,6 @@
 """Learning the independent factor model by expectation-maximization (section 3.2)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ class IFAFit:
         The pattern of each source.
     noise_cov : ndarray, shape (r, r)
         The covariance of the noise.
+    noise_powers : ndarray, shape (p,) | None
+        The variance of each sensor's noise, unless any covariance was allowed.
     densities : Densities
         The sources' densities, of unit variance.
     log_likelihoods : ndarray, shape (n_iter + 1,)
@@ -42,6 +45,7 @@ class IFAFit:
 
     mixing: Array
     noise_cov: Array
+    noise_powers: Array | None
     densities: Densities
     log_likelihoods: Array
     converged: bool
@@ -75,6 +79,7 @@ def fit_ifa(
     full_noise: bool = False,
     max_iter: int = 1000,
     tol: float = 1e-5,
+    callback: Callable[[float], None] | None = None,
 ) -> IFAFit:
     """Fit patterns, noise and a mixture of Gaussians for each source.
 
@@ -98,6 +103,8 @@ def fit_ifa(
         The most iterations.
     tol : float
         Stop when an iteration gains less than this per sample and source.
+    callback : callable | None
+        Called after each iteration with minus the log likelihood.
 
     Returns
     -------
@@ -141,11 +148,16 @@ def fit_ifa(
             else:
                 noise_cov = sensor_noise.update(residual)
             densities = Densities.from_moments(posterior.state_moments)
+            if callback is not None:
+                callback(-history[-1])
 
     # EM is blind to the sources' scales, so eq. 3.17 is needed only once.
     scales = densities.deviations
     densities = densities.scaled(1 / scales)
-    return IFAFit(mixing * scales, noise_cov, densities, np.array(history), converged)
+    powers = None if full_noise else sensor_noise.powers
+    return IFAFit(
+        mixing * scales, noise_cov, powers, densities, np.array(history), converged
+    )
 
 
 class _SensorNoise:
