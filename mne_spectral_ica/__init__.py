@@ -10,6 +10,7 @@ from .analysis import (
 )
 from .estimators import (
     SMICA,
+    ColorICA,
     FactorICA,
     SourceCount,
     SpectralICA,
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "SMICA",
+    "ColorICA",
     "Cospectra",
     "FactorICA",
     "PhantomScores",

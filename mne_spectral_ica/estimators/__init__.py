@@ -1,12 +1,14 @@
 """The estimators, on one base class."""
 
 from ._base import SpectralICA, read_spectral_ica
+from ._color_ica import ColorICA
 from ._factor_ica import FactorICA
 from ._n_sources import SourceCount, estimate_n_sources
 from ._smica import SMICA
 
 __all__ = [
     "SMICA",
+    "ColorICA",
     "FactorICA",
     "SourceCount",
     "SpectralICA",

@@ -32,6 +32,8 @@ class ColorICAFit:
     ----------
     unmixing : ndarray, shape (q, q)
         One filter per row, scaled so that each source has a mean power of one.
+    powers : ndarray, shape (q, n_bins)
+        The periodogram of each source.
     smooth : ndarray, shape (q, n_bins)
         The continuous spectrum of each source.
     atoms : ndarray, shape (q, n_bins)
@@ -43,14 +45,18 @@ class ColorICAFit:
         coefficient, at the start and after each alternation.
     converged : bool
         Whether the last alternation moved the matrix by less than the tolerance.
+    distance : float
+        The Amari distance by which it moved the matrix.
     """
 
     unmixing: Array
+    powers: Array
     smooth: Array
     atoms: Array
     sizes: Array
     loss_history: Array
     converged: bool
+    distance: float
 
     @property
     def n_iter(self) -> int:
@@ -67,6 +73,7 @@ def fit_color_ica(
     ortho: bool = False,
     max_iter: int = 100,
     tol: float = 1e-4,
+    callback: Callable[[float], None] | None = None,
 ) -> ColorICAFit:
     """Unmix signals by the Whittle likelihood, with a fitted spectrum for each source.
 
@@ -88,6 +95,8 @@ def fit_color_ica(
         The most alternations between choosing the models and fitting the matrix.
     tol : float
         Stop when an alternation moves the matrix by a smaller Amari distance.
+    callback : callable | None
+        Called with the loss after each alternation.
 
     Returns
     -------
@@ -105,20 +114,24 @@ def fit_color_ica(
         white = whitener @ cospectra @ whitener.T
         family = SPECTRA[spectrum](2 * np.pi * freqs, counts)
         sources = Problem(white, counts, family, ortho).start(_start(white, weights))
-        history, converged = [sources.loss], False
-        while not converged and len(history) <= max_iter:
+        history, distance = [sources.loss], np.inf
+        while distance >= tol and len(history) <= max_iter:
             moved = _fit_unmixing(sources, tol)
-            converged = _amari(moved, sources) < tol
-            sources = moved if converged else moved.reselect()
+            distance = _amari(moved, sources)
+            sources = moved if distance < tol else moved.reselect()
             history.append(sources.loss)
+            if callback is not None:
+                callback(sources.loss)
     variances = (sources.powers @ weights)[:, None]
     return ColorICAFit(
         unmixing=sources.unmixing @ whitener / np.sqrt(variances),
+        powers=sources.powers / variances,
         smooth=[each.smooth for each in sources.spectra] / variances,
         atoms=[each.density - each.smooth for each in sources.spectra] / variances,
         sizes=np.array([each.size for each in sources.spectra]),
         loss_history=np.array(history),
-        converged=converged,
+        converged=distance < tol,
+        distance=distance,
     )
 
 

@@ -11,7 +11,7 @@ def find_lines(freqs: Array, atoms: Array) -> tuple[Array, Array]:
     Parameters
     ----------
     freqs : ndarray, shape (n_bins,)
-        Evenly spaced frequencies.
+        Evenly spaced frequencies, of which stretches may be missing.
     atoms : ndarray, shape (n_bins,)
         The spectral density in excess of the smooth spectrum: zero in most bins.
 
@@ -23,7 +23,9 @@ def find_lines(freqs: Array, atoms: Array) -> tuple[Array, Array]:
         The integral of each peak over frequency.
     """
     before, after = np.r_[0, atoms[:-1]], np.r_[atoms[1:], 0]
+    steps = np.diff(freqs)
+    before[1:][steps > 1.5 * steps.min()] = 0
     valley = (atoms < before) & (atoms < after)
     starts = np.flatnonzero((atoms > 0) & ((before == 0) | valley))
     sums = np.add.reduceat(atoms, starts)
-    return np.add.reduceat(atoms * freqs, starts) / sums, sums * (freqs[1] - freqs[0])
+    return np.add.reduceat(atoms * freqs, starts) / sums, sums * steps.min()
