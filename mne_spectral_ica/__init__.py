@@ -9,7 +9,9 @@ from .analysis import (
     separate_single_channel,
 )
 from .estimators import (
+    AJDC,
     SMICA,
+    SOBI,
     ColorICA,
     FactorICA,
     SourceCount,
@@ -22,7 +24,9 @@ from .recording import Cospectra, compute_cospectra
 __version__ = "0.1.0"
 
 __all__ = [
+    "AJDC",
     "SMICA",
+    "SOBI",
     "ColorICA",
     "Cospectra",
     "FactorICA",

@@ -1,13 +1,17 @@
 """The estimators, on one base class."""
 
+from ._ajdc import AJDC
 from ._base import SpectralICA, read_spectral_ica
 from ._color_ica import ColorICA
 from ._factor_ica import FactorICA
 from ._n_sources import SourceCount, estimate_n_sources
 from ._smica import SMICA
+from ._sobi import SOBI
 
 __all__ = [
+    "AJDC",
     "SMICA",
+    "SOBI",
     "ColorICA",
     "FactorICA",
     "SourceCount",

@@ -1,5 +1,6 @@
 """Joint diagonalization of positive definite matrices by Pham's criterion."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -75,6 +76,7 @@ def joint_diagonalize(
     *,
     max_iter: int = 2000,
     tol: float = 1e-5,
+    callback: Callable[[float], None] | None = None,
 ) -> JointDiagonalization:
     r"""Find the filters that make several matrices as diagonal as possible.
 
@@ -92,6 +94,8 @@ def joint_diagonalize(
         The most iterations to run.
     tol : float
         Stop when no entry of the relative gradient exceeds this. It has no unit.
+    callback : callable | None
+        Called with the criterion after each iteration.
 
     Returns
     -------
@@ -114,6 +118,8 @@ def joint_diagonalize(
         history = [point.loss]
         for point in islice(steps, max_iter):
             history.append(point.loss)
+            if callback is not None:
+                callback(point.loss - offset)
             if np.abs(point.gradient).max() < tol:
                 break
         norm = float(np.abs(point.gradient).max())

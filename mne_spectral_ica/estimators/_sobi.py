@@ -1,0 +1,97 @@
+"""Second-order blind identification."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array, Verbose
+from ..recording import Recording, working_cospectra
+from ..solvers._ajdc import output_powers, principal_subspace
+from ..solvers._sobi import fit_sobi
+from ..solvers._spectral_shape import find_similar_outputs
+from ._base import SpectralICA
+from ._decomposition import Decomposition
+from ._docs import fill_doc
+from ._lags import resolve_lags
+from ._options import NComponents, resolve_max_iter, resolve_n_components
+
+
+@fill_doc
+class SOBI(SpectralICA):
+    """Second-order blind identification: sources with different autocorrelations.
+
+    Whitens by PCA, then finds the rotation that best diagonalizes the covariances at
+    many lags (Belouchrani et al. 1997). No lag crosses a bad span, a join or the edge
+    of an epoch.
+
+    Parameters
+    ----------
+    %(n_components)s ``None`` is the rank.
+    lags : array-like of float | None
+        In seconds. They are rounded to samples, and zeros and repeats are dropped.
+        ``None`` takes 41 from 1 to 300 ms, as far as the good spans are long enough.
+    max_iter : int | "auto"
+        The most iterations: ``"auto"`` is 5,000.
+    tol : float
+        Stop when no pair of components would turn by more than this many radians.
+    %(common)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    lags_ : ndarray, shape (n_lags,)
+        The lags that were used, in seconds.
+    loss_history_ : ndarray, shape (n_iter + 1,)
+        The off-diagonal share of the lagged covariances' sum of squares.
+    """
+
+    _method = "sobi"
+    lags_: Array
+
+    def __init__(
+        self,
+        n_components: NComponents = None,
+        *,
+        lags: ArrayLike | None = None,
+        max_iter: int | str = "auto",
+        tol: float = 1e-6,
+        rank: Any = None,
+        noise_cov: mne.Covariance | None = None,
+        allow_ref_meg: bool = False,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            rank=rank,
+            noise_cov=noise_cov,
+            allow_ref_meg=allow_ref_meg,
+            verbose=verbose,
+        )
+        self.lags, self.max_iter, self.tol = lags, max_iter, tol
+
+    def _decompose(self, recording: Recording) -> Decomposition:
+        max_iter = resolve_max_iter(self.max_iter, 5000)
+        count = resolve_n_components(self.n_components, recording, recording.space.rank)
+        lags = resolve_lags(self.lags, recording, count)
+        whitener, colourer = principal_subspace(recording.covariance, count)
+        blocks = recording.blocks(lags[-1], whitener)
+        fit = fit_sobi(blocks, lags, max_iter=max_iter, tol=self.tol)
+        filters = fit.unmixing @ whitener
+        with mne.use_log_level("warning"):
+            spectra = working_cospectra(recording, n_dims=1)
+        return Decomposition(
+            colourer @ np.linalg.inv(fit.unmixing),
+            filters,
+            fit.converged,
+            fit.n_iter,
+            shortfall=f"components still turned by more than tol={self.tol:.2g}",
+            similar=find_similar_outputs(spectra.data, filters, spectra.n_coefficients),
+            per_component={"source_powers_": (output_powers(filters, spectra.data), 2)},
+            attributes={
+                "bands_": spectra.bands,
+                "lags_": lags / recording.sfreq,
+                "loss_history_": fit.loss_history,
+            },
+        )
