@@ -77,8 +77,8 @@ def band_averages(
     """Average the channels' cospectra in each band, in squared units per Hz."""
     size = recording.info["nchan"]
     sums, counts = np.zeros((len(bands), size, size)), np.zeros(len(bands))
-    for batch in _batches(recording, pieces, windows):
-        coefficients = _transform(batch, windows)
+    for batch in window_batches(recording, pieces, windows):
+        coefficients = fourier_coefficients(batch, windows)
         for band, (low, high) in enumerate(windows.bins(bands, batch.shape[2])):
             # Re(x y*) is the dot product of the real and imaginary parts.
             part = np.ascontiguousarray(coefficients[..., low:high])
@@ -89,7 +89,7 @@ def band_averages(
     return sums
 
 
-def _batches(
+def window_batches(
     recording: Recording, pieces: list[Piece], windows: Windows
 ) -> Iterator[Array]:
     """Yield arrays of (channel, window, time)."""
@@ -109,7 +109,7 @@ def _batches(
         yield np.stack(held, 1)
 
 
-def _transform(batch: Array, windows: Windows) -> Array:
+def fourier_coefficients(batch: Array, windows: Windows) -> Array:
     """Return coefficients whose squares sum to a one-sided density, bins last."""
     length, sfreq = batch.shape[2], windows.sfreq
     if windows.method == "multitaper":

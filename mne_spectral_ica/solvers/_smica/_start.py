@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from ..._typing import Array
 from .._factor_analysis import fit_factor_analysis
 from .._joint_diag import joint_diagonalize
-from .._linalg import diagonal, inverse_cholesky, transpose
+from .._linalg import diagonal, transpose
 from ._model import Evaluation, Model
 
 
