@@ -2,7 +2,9 @@
 
 from . import metrics, simulation, solvers
 from .analysis import (
+    Artifacts,
     PhantomScores,
+    find_artifacts,
     fit_dipoles,
     localize_phantom,
     plot_dipoles,
@@ -27,6 +29,7 @@ __all__ = [
     "AJDC",
     "SMICA",
     "SOBI",
+    "Artifacts",
     "ColorICA",
     "Cospectra",
     "FactorICA",
@@ -35,6 +38,7 @@ __all__ = [
     "SpectralICA",
     "compute_cospectra",
     "estimate_n_sources",
+    "find_artifacts",
     "fit_dipoles",
     "localize_phantom",
     "metrics",

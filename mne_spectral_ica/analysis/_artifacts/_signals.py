@@ -1,0 +1,141 @@
+"""The spectra and band-passed time courses that the rules read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct, idct, rfft, rfftfreq
+from scipy.ndimage import median_filter
+from scipy.signal.windows import hann
+
+from ..._typing import Array
+from ._evidence import Evidence, ramp, unspoken
+from ._excerpt import Excerpt
+
+_RATE = 128.0  # Hz; time courses are kept at this rate at most
+_BLOCK = 0.25  # s; the step of the envelope of fast activity
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What is measured on q sources, p fitted channels and k other channels.
+
+    Attributes
+    ----------
+    sfreq : float
+        The recording's sampling rate.
+    freqs : ndarray, shape (n_freqs,)
+        The frequencies of the spectra, in Hz.
+    spectra : ndarray, shape (q, n_freqs)
+        The power of the sources as cleaning would subtract them.
+    fixed_spectra : ndarray, shape (q, n_freqs)
+        The power behind the fixed filters, which no Wiener gain has shaped.
+    channel_spectra : ndarray, shape (p, n_freqs)
+        The power of the channels, with EEG against its average.
+    rate : float
+        The sampling rate of ``courses``.
+    courses : list of ndarray, shape (q + k, n_times)
+        Continuous pieces of the sources, then the other channels.
+    envelopes : ndarray, shape (q, n_blocks)
+        The sources' power above 20 Hz in each quarter of a second.
+    products : ndarray, shape (q + 2 k, q + 2 k)
+        Sums of products of the sources, the other channels, and those reversed in time.
+    """
+
+    sfreq: float
+    freqs: Array
+    spectra: Array
+    fixed_spectra: Array
+    channel_spectra: Array
+    rate: float
+    courses: list[Array]
+    envelopes: Array
+    products: Array
+
+    def between(self, low: float, high: float) -> Array:
+        """Mark the frequencies from ``low`` up to ``high``."""
+        return (self.freqs >= low) & (self.freqs < high)
+
+    def share(self, low: float, high: float) -> Array:
+        """Return each source's share of power in a band."""
+        return ratio(self.spectra @ self.between(low, high), self.spectra.sum(1))
+
+    def band_passed(self, low: float, high: float) -> list[Array]:
+        """Filter each piece of ``courses``."""
+        return [_band_pass(piece, self.rate, low, high) for piece in self.courses]
+
+    @cached_property
+    def _rhythms(self) -> tuple[Array, Array]:
+        """Measure peaks over a running median, which follows any steady slope."""
+        reach = max(round(5.0 / self.freqs[1]), 2)
+        spectra = self.spectra[:, : np.searchsorted(self.freqs, 30.0) + reach].copy()
+        first = np.searchsorted(self.freqs, 2.0)  # the high-pass makes no peak
+        spectra[:, :first] = spectra[:, first : first + 1]
+        floor = median_filter(spectra, (1, 2 * reach + 1), mode="nearest")
+        peaks = np.maximum(spectra - 1.25 * floor, 0)
+        peaks *= self.between(4.0, 30.0)[: peaks.shape[1]]
+        return ratio(peaks.sum(1), self.spectra.sum(1)), self.freqs[peaks.argmax(1)]
+
+    def no_rhythm(self, index: int) -> Evidence:
+        """Protect a source with a theta, alpha or beta peak."""
+        share, freq = (values[index] for values in self._rhythms)
+        words = f"a rhythm near {freq:.0f} Hz holds {share:.0%} of its power"
+        return unspoken(ramp(share, 0.2, 0.1, 0.03, words))
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """Divide powers, where nothing over nothing is zero."""
+    return top / np.maximum(bottom, 1e-30 * np.abs(top) + _TINY)
+
+
+def measure(excerpt: Excerpt, is_eeg: Array) -> Signals:
+    """Go through the excerpt once, holding one piece at a time at its full rate."""
+    sfreq, window, count = excerpt.sfreq, excerpt.window, len(excerpt.filters)
+    step = max(int(sfreq // _RATE), 1)
+    block = min(round(_BLOCK * sfreq), window)
+    spectra, products, courses, envelopes = [], [], [], []
+    for channels, sources, others in excerpt:
+        fixed = excerpt.filters @ channels
+        if is_eeg.sum() > 2:
+            channels[is_eeg] -= channels[is_eeg].mean(0)
+        spectra = [sum(spectra) + _power(np.vstack([sources, fixed, channels]), window)]
+        rows = np.vstack([sources, others, others[:, ::-1]])
+        rows -= rows.mean(1, keepdims=True)
+        products = [sum(products) + rows @ rows.T]
+        courses.append(_decimate(rows[: count + len(others)], step))
+        fast = _band_pass(sources, sfreq, 20.0, np.inf)
+        fast = fast[:, : fast.shape[1] // block * block].reshape(count, -1, block)
+        envelopes.append((fast**2).mean(2))
+    own, fixed, channels = np.split(spectra[0], [count, 2 * count])
+    return Signals(
+        sfreq=sfreq,
+        freqs=rfftfreq(window, 1 / sfreq),
+        spectra=own,
+        fixed_spectra=fixed,
+        channel_spectra=channels,
+        rate=sfreq / step,
+        courses=courses,
+        envelopes=np.hstack(envelopes),
+        products=products[0],
+    )
+
+
+def _power(data: Array, window: int) -> Array:
+    """Sum the periodograms of half-overlapping windows."""
+    frames = sliding_window_view(data, window, axis=1)[:, :: window // 2]
+    taper = hann(window, sym=False)
+    return sum(np.abs(rfft(frame * taper)) ** 2 for frame in frames.swapaxes(0, 1))
+
+
+def _band_pass(data: Array, sfreq: float, low: float, high: float) -> Array:
+    """Apply a zero-phase Butterworth gain to data mirrored at their ends."""
+    freqs = np.maximum(np.arange(data.shape[1]) * sfreq / (2 * data.shape[1]), 1e-9)
+    return idct(dct(data) / ((1 + (low / freqs) ** 6) * (1 + (freqs / high) ** 6)))
+
+
+def _decimate(data: Array, step: int) -> Array:
+    if step == 1:
+        return data.copy()
+    return idct(dct(data)[:, : data.shape[1] // step]) / step
