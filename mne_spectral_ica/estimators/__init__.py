@@ -4,6 +4,7 @@ from ._ajdc import AJDC
 from ._base import SpectralICA, read_spectral_ica
 from ._color_ica import ColorICA
 from ._factor_ica import FactorICA
+from ._multiband import MultiBandICA
 from ._n_sources import SourceCount, estimate_n_sources
 from ._smica import SMICA
 from ._sobi import SOBI
@@ -14,6 +15,7 @@ __all__ = [
     "SOBI",
     "ColorICA",
     "FactorICA",
+    "MultiBandICA",
     "SourceCount",
     "SpectralICA",
     "estimate_n_sources",

@@ -61,6 +61,6 @@ def _check(weights: ArrayLike, cospectra: Cospectra) -> Array:
         raise ValueError(
             f"weights has shape {values.shape}, but there are {n_matrices} matrices in "
             f"{n_bands} bands. Give one weight for each matrix or band. A count of "
-            "bands adapts to the data, so give bands as edges, or weights as a function."
+            "bands adapts to the data, so give edges, or weights as a function."
         )
     return np.resize(values, n_matrices)

@@ -33,8 +33,8 @@ def resolve_lags(lags: ArrayLike | None, recording: Recording, size: int) -> Arr
             )
         if samples[0] >= sfreq and (seconds % 1 == 0).all():
             warn(
-                f"lags are in seconds, and the shortest is {samples[0] / sfreq:g} s. If "
-                f"they count samples, divide them by the sampling rate, {sfreq:g} Hz."
+                f"lags are in seconds, and the shortest is {samples[0] / sfreq:g} s. "
+                f"If they count samples, divide them by the sampling rate, {sfreq:g}."
             )
     check_size(size, n_matrices=len(samples))
     logger.info(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array, Verbose
 from ..recording import Recording, working_cospectra
 from ..solvers._ajdc import output_powers, principal_subspace
-from ..solvers._sobi import fit_sobi
+from ..solvers._sobi import fit_sobi, lagged_covariances
 from ..solvers._spectral_shape import find_similar_outputs
 from ._base import SpectralICA
 from ._decomposition import Decomposition
@@ -77,7 +77,8 @@ class SOBI(SpectralICA):
         lags = resolve_lags(self.lags, recording, count)
         whitener, colourer = principal_subspace(recording.covariance, count)
         blocks = recording.blocks(lags[-1], whitener)
-        fit = fit_sobi(blocks, lags, max_iter=max_iter, tol=self.tol)
+        matrices, counts = lagged_covariances(blocks, np.r_[0, lags])
+        fit = fit_sobi(matrices, counts, max_iter=max_iter, tol=self.tol)
         filters = fit.unmixing @ whitener
         with mne.use_log_level("warning"):
             spectra = working_cospectra(recording, n_dims=1)

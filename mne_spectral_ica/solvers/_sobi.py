@@ -32,14 +32,13 @@ def lagged_covariances(
 
 
 def fit_sobi(
-    blocks: Iterable[tuple[Array, int]], lags: Array, *, max_iter: int, tol: float
+    matrices: Array, counts: Array, *, max_iter: int, tol: float
 ) -> LeastSquaresDiagonalization:
-    """Whiten, then diagonalize the covariances at positive ``lags``, in samples.
+    """Whiten by the first matrix, which is at lag 0, and diagonalize the others.
 
-    The result's ``unmixing`` includes the whitening, so sources have unit variance.
-    Each lag is weighted by its number of pairs of samples.
+    Each lag is weighted by its count of pairs of samples. The result's ``unmixing``
+    includes the whitening, so the sources have unit variance.
     """
-    matrices, counts = lagged_covariances(blocks, np.r_[0, lags])
     with one_thread():
         whitener = inverse_cholesky(matrices[:1])[0][0]
         white = whitener @ matrices[1:] @ whitener.T
