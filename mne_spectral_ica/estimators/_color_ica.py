@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array, Verbose
 from ..recording import Recording, working_cospectra
-from ..solvers._color_ica import SPECTRA, find_lines, fit_color_ica
+from ..solvers._color_ica import SPECTRA, differ_by_a_line, find_lines, fit_color_ica
 from ..solvers._spectral_shape import find_similar_outputs
 from ..viz import _mixed_spectra
 from ._base import SpectralICA
@@ -47,8 +47,8 @@ class ColorICA(SpectralICA):
         The spacing of the Fourier bins in Hz: one over the windows' length. ``None``
         gives about 500 bins, or fewer if the good spans or epochs are short.
     taper : "auto" | "hann" | "boxcar"
-        The shape of the windows. ``"auto"`` is Hann, unless one window holds all the
-        data: then it takes the paper's plain periodogram.
+        The shape of the windows. ``"auto"`` is Hann. If one window holds all the data,
+        it takes the paper's plain periodogram instead, unless that leaks.
     ortho : bool
         Whether the sources must be uncorrelated over the range, as in the paper.
     max_iter : int | "auto"
@@ -136,13 +136,21 @@ class ColorICA(SpectralICA):
                 callback=step,
             )
         filters = fit.unmixing @ basis.T
+        # Bands are too wide to show that two sources have their lines in other bins.
+        similar = [
+            (i, j)
+            for i, j in find_similar_outputs(
+                banded.data, filters, banded.n_coefficients
+            )
+            if not differ_by_a_line(fit.smooth[[i, j]], fit.atoms[[i, j]])
+        ]
         return Decomposition(
             basis @ np.linalg.inv(fit.unmixing),
             filters,
             fit.converged,
             fit.n_iter,
             f"the last moved the unmixing by {fit.distance:.2g} (tol={self.tol:.2g})",
-            similar=find_similar_outputs(banded.data, filters, banded.n_coefficients),
+            similar=similar,
             per_component={
                 "source_powers_": (((filters @ banded.data) * filters).sum(2), 2),
                 "periodograms_": (fit.powers.T, 2),
@@ -157,15 +165,20 @@ class ColorICA(SpectralICA):
             },
         )
 
+    def _lines(self) -> list[tuple[Array, Array]]:
+        if self.current_fit == "unfitted":
+            raise AttributeError("This ColorICA has no lines yet. Call fit first.")
+        return [find_lines(self.freqs_, atoms) for atoms in self.line_spectra_.T]
+
     @property
     def line_freqs_(self) -> list[Array]:
         """The frequencies of each component's lines, in Hz and in rising order."""
-        return [find_lines(self.freqs_, atoms)[0] for atoms in self.line_spectra_.T]
+        return [freqs for freqs, _ in self._lines()]
 
     @property
     def line_powers_(self) -> list[Array]:
         """The share of its component's variance that each of those lines holds."""
-        return [find_lines(self.freqs_, atoms)[1] for atoms in self.line_spectra_.T]
+        return [powers for _, powers in self._lines()]
 
     def plot_mixed_spectra(self, picks: Any = None, *, show: bool = True) -> "Figure":
         """Draw each component's periodogram, its smooth spectrum and its lines.

@@ -57,7 +57,7 @@ def _draw_curves(ax: "Axes", freqs: Array, measured: Array, smooth: Array) -> No
     ax.plot(broken, measured, color="0.75", linewidth=0.6, label="Periodogram")
     ax.plot(broken, smooth, color="C0", label="Smooth spectrum")
     low, high = np.nanmin(smooth) - 6, np.nanmax([measured, smooth])
-    ax.set(xlim=(0, 1.02 * freqs[-1]), ylim=(low, high + 0.2 * (high - low)))
+    ax.set_ylim(low, high + 0.2 * (high - low))
 
 
 def _draw_lines(ax: "Axes", freqs: Array, smooth: Array, atoms: Array) -> None:
@@ -67,13 +67,14 @@ def _draw_lines(ax: "Axes", freqs: Array, smooth: Array, atoms: Array) -> None:
     feet, tops = 10 * np.log10([smooth[nearest], (smooth + atoms)[nearest]])
     ax.vlines(centres, feet, tops, color="C1", linewidth=1.2, zorder=3)
     ax.plot(centres, tops, "o", color="C1", markersize=3, label="Lines")
+    decimals = max(-int(np.floor(np.log10(np.diff(freqs).min()))), 0)
     labelled: list[float] = []
     for index in np.argsort(-powers):
         centre = centres[index]
-        if all(abs(centre - other) > _LABEL_GAP * freqs[-1] for other in labelled):
+        if all(abs(centre - other) > _LABEL_GAP * np.ptp(freqs) for other in labelled):
             labelled.append(centre)
             ax.annotate(
-                f"{centre:#.3g}".rstrip("."),
+                f"{centre:.{decimals}f}",
                 (centre, tops[index]),
                 xytext=(0, 3),
                 textcoords="offset points",

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 import mne_spectral_ica as msi
 
 
@@ -19,4 +21,11 @@ class Kind:
 
 ESTIMATORS = {
     "SMICA": Kind(msi.SMICA),
+    "ColorICA": Kind(msi.ColorICA, too_many={"resolution": 1e-5}),
+    "FactorICA": Kind(msi.FactorICA, second_order=False, too_many={}),
+    "AJDC": Kind(msi.AJDC),
+    "SOBI": Kind(msi.SOBI, too_many={"lags": np.arange(1, 10**5) / 200}),
+    "MultiBandICA": Kind(
+        msi.MultiBandICA, per_band=True, too_many={"bands": np.linspace(1, 99, 10**5)}
+    ),
 }

@@ -200,6 +200,8 @@ def test_neighbouring_atoms_merge_into_lines():
     np.testing.assert_allclose(centres, [0, 1.375, 3, 4, 5.5])
     np.testing.assert_allclose(powers, [1, 2, 4, 4, 2])
     assert find_lines(freqs, np.zeros(12))[0].shape == (0,)
+    across_a_gap = find_lines(np.array([1.0, 5, 6]), np.array([2.0, 1, 1]))
+    np.testing.assert_allclose(across_a_gap, [[1, 5.5], [2, 2]])
 
 
 @pytest.mark.parametrize(

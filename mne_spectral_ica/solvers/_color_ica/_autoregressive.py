@@ -13,12 +13,14 @@ class Autoregressive:
     """All-pole spectra on a grid of frequencies.
 
     The fitted range is stretched over the half circle, so that no pole is spent on
-    frequencies outside it. With the whole range this is the ordinary model.
+    frequencies outside it, and any gap in the grid is closed for the same reason. With
+    the whole range this is the ordinary model.
     """
 
     def __init__(self, angles: Array, counts: Array) -> None:
-        low = angles[0] - (angles[1] - angles[0]) / 2
-        high = min(angles[-1] + (angles[-1] - angles[-2]) / 2, np.pi)
+        step = np.diff(angles).min()
+        angles = angles[0] + step * np.arange(len(angles))
+        low, high = angles[0] - step / 2, min(angles[-1] + step / 2, np.pi)
         lags = np.arange(min(_MAX_ORDER, len(angles) // 3) + 1)
         self._waves = np.exp(1j * np.pi * np.outer(lags, angles - low) / (high - low))
         self._total = float(counts.sum())

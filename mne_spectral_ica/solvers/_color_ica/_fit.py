@@ -84,6 +84,7 @@ def fit_color_ica(
         windows, in any units. Each may be singular, but their sum may not.
     freqs : ndarray, shape (n_bins,)
         The rising frequencies of the bins, in cycles per sample, above 0 and up to 0.5.
+        They are evenly spaced, but stretches may be missing.
     counts : float | ndarray, shape (n_bins,)
         How many independent complex Fourier coefficients each bin stands for: 1 for a
         plain periodogram. BIC allows more detail where there are more.
@@ -117,7 +118,7 @@ def fit_color_ica(
         history, distance = [sources.loss], np.inf
         while distance >= tol and len(history) <= max_iter:
             moved = _fit_unmixing(sources, tol)
-            distance = _amari(moved, sources)
+            distance = amari(moved.unmixing, sources.unmixing)
             sources = moved if distance < tol else moved.reselect()
             history.append(sources.loss)
             if callback is not None:
@@ -176,13 +177,13 @@ def _start(white: Array, weights: Array) -> Array:
 def _fit_unmixing(sources: Sources, tol: float) -> Sources:
     """Take quasi-Newton steps with the knots, atoms or orders held fixed."""
     for moved in islice(descend(sources, Sources.move, Sources.precondition), _STEPS):
-        distance, sources = _amari(moved, sources), moved
+        distance, sources = amari(moved.unmixing, sources.unmixing), moved
         if distance < tol / 10:
             break
     return sources
 
 
-def _amari(first: Sources, second: Sources) -> float:
+def amari(first: Array, second: Array) -> float:
     """Compute eq. 10 for two unmixing matrices."""
-    gains = np.abs(first.unmixing @ np.linalg.inv(second.unmixing))
+    gains = np.abs(first @ np.linalg.inv(second))
     return sum(float(np.mean(gains.sum(axis) / gains.max(axis) - 1)) for axis in (0, 1))

@@ -29,3 +29,12 @@ def find_lines(freqs: Array, atoms: Array) -> tuple[Array, Array]:
     starts = np.flatnonzero((atoms > 0) & ((before == 0) | valley))
     sums = np.add.reduceat(atoms, starts)
     return np.add.reduceat(atoms * freqs, starts) / sums, sums * steps.min()
+
+
+def differ_by_a_line(smooth: Array, atoms: Array) -> bool:
+    """Say whether a line makes one of two spectra twice as high as the other.
+
+    Both arrays have shape (2, n_bins), for sources of equal power.
+    """
+    first, second = (smooth + atoms)[:, atoms.any(0)]
+    return bool((np.maximum(first / second, second / first) > 2).any())
