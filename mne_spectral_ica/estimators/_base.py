@@ -182,8 +182,8 @@ class SpectralICA(PlottingICA):
         if not result.converged:
             warn(
                 f"{name} did not converge in {result.n_iter} iterations"
-                f"{': ' if result.shortfall else ''}{result.shortfall}. Raise max_iter, "
-                "or use fewer components."
+                f"{': ' if result.shortfall else ''}{result.shortfall}. Raise "
+                "max_iter, or use fewer components."
             )
         if similar:
             pairs = ", ".join(f"{i} and {j}" for i, j in similar[:5])
@@ -191,8 +191,9 @@ class SpectralICA(PlottingICA):
             warn(
                 f"Components {pairs}{more} have the same spectrum, so {name} cannot "
                 "tell them apart and they may be mixed with each other. "
-                "SMICA(refine='picard') separates such sources if they are not Gaussian, "
-                "and time_window= or conditions= if their powers change differently."
+                "SMICA(refine='picard') separates such sources if they are not "
+                "Gaussian, and time_window= or conditions= if their powers change "
+                "differently."
             )
 
     def save(

@@ -55,7 +55,7 @@ class Decomposition:
 
 @dataclass(frozen=True)
 class Components:
-    """A decomposition in physical units: unit variance, largest first, peak positive."""
+    """In physical units: unit variance, largest first, peak positive."""
 
     patterns: Array
     filters: Array

@@ -39,7 +39,8 @@ verbose : bool | str | int | None
     "attributes": """\
 patterns_ : ndarray, shape (n_channels, n_components)
     Each component's map in the channels' units (V, T, T/m), for a source of unit
-    variance. The largest component comes first, and each peak is positive.
+    variance (for Wiener sources, within the fitted range). The largest component
+    comes first, and each peak is positive.
 filters_ : ndarray, shape (n_components, n_channels)
     The fixed spatial filter, which stock MNE uses in a saved file.
 bands_ : ndarray, shape (n_bands, 2)

@@ -22,6 +22,7 @@ from ._docs import fill_doc
 from ._options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._progress import progress
 from ._refine import refine_sources
+from ._smica_bursts import limit_noise
 from ._smica_inputs import UNSAVED_ROOM, Inputs, gather_inputs
 from ._smica_model import SpectralModel, unbiased_filter
 
@@ -149,6 +150,9 @@ class SMICA(SpectralICA):
             check_choice("tol", self.tol, ("auto",))
         tol = 0.5 / inputs.pooled.n_coefficients.sum()
         tol = tol if isinstance(self.tol, str) else self.tol
+        limit = None
+        if isinstance(self.noise, str) and self.noise == "band":
+            limit = limit_noise(recording, inputs.pooled, count)
         with progress("SMICA", max_iter) as step:
             fit = fit_smica(
                 inputs.matrices,
@@ -157,6 +161,7 @@ class SMICA(SpectralICA):
                 solver=self.solver,
                 noise=inputs.noise,
                 noise_map=recording.space.noise_map,
+                noise_limit=None if limit is None else limit[inputs.nearest],
                 correlated=bool(self.correlated),
                 max_iter=max_iter,
                 tol=tol,
@@ -199,8 +204,6 @@ class SMICA(SpectralICA):
         noise = fit.noise_powers[bands] * space.scale**2
         if room is not None:
             noise = ((space.expand @ room) * space.expand).sum(2)
-        # Windows and conditions have about the noise of the pooled bands.
-        nearest = np.abs(inputs.freqs[:, None] - pooled.freqs).argmin(1)
         return Decomposition(
             fit.mixing,
             filters,
@@ -208,7 +211,9 @@ class SMICA(SpectralICA):
             len(fit.loss_history) - 1,
             band_filter=bank,
             variances=_variances(bank, filters, pooled),
-            similar=find_similar(fit.source_powers, leak[nearest], inputs.counts),
+            similar=find_similar(
+                fit.source_powers, leak[inputs.nearest], inputs.counts
+            ),
             per_component={"source_powers_": (diagonal(model.sources).copy(), 2)},
             attributes={
                 "bands_": pooled.bands,

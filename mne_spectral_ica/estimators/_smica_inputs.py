@@ -26,7 +26,7 @@ class Inputs:
     pooled: Cospectra
     matrices: Array
     counts: Array
-    freqs: Array
+    nearest: Array  # for each matrix, the pooled band that is most like it
     noise: str | Array
 
 
@@ -58,11 +58,12 @@ def gather_inputs(
         noise = np.concatenate(
             [_room_noise(room, s.bands, spectral["method"]) for s in sets]
         )
+    freqs = np.concatenate([one.freqs for one in sets])
     return Inputs(
         sets[0],
         np.concatenate([one.data for one in sets]),
         np.concatenate([one.n_coefficients for one in sets]),
-        np.concatenate([one.freqs for one in sets]),
+        np.abs(freqs[:, None] - sets[0].freqs).argmin(1),
         noise,
     )
 
@@ -94,8 +95,8 @@ def _room_noise(room: Recording, bands: Array, method: str) -> Array:
     if is_singular(np.tensordot(cospectra.weights, cospectra.data, 1)):
         raise ValueError(
             f"The recording given as noise has a lower rank than the data's "
-            f"{room.space.rank}. Give both the same projectors, bad channels and Maxwell "
-            "filter, or use a longer one."
+            f"{room.space.rank}. Give both the same projectors, bad channels and "
+            "Maxwell filter, or use a longer one."
         )
     noise_map = room.space.noise_map
     return denoise_matrices(cospectra.data, cospectra.n_coefficients, noise_map)[

@@ -37,8 +37,8 @@ def check_finite(
         return
     sample, channel = np.argwhere(~np.isfinite(data.T))[0]
     raise ValueError(
-        f"Channel {ch_names[channel]!r} holds a NaN or Inf ({data[channel, sample]}) at "
-        f"{times[sample]:.3f} s{where}. Cover it with a BAD annotation, drop the "
+        f"Channel {ch_names[channel]!r} holds a NaN or Inf ({data[channel, sample]}) "
+        f"at {times[sample]:.3f} s{where}. Cover it with a BAD annotation, drop the "
         "epoch, or mark the channel as bad before fitting."
     )
 

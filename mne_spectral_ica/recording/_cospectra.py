@@ -182,9 +182,10 @@ def working_cospectra(
     while need == rank and (bad := _first_singular(result)) is not None:
         if _bands.is_explicit(bands) or len(limits) < 3:
             raise ValueError(
-                f"The band {bad[0]:g}-{bad[1]:g} Hz holds fewer than {rank} independent "
-                "directions. A filter has emptied it, the data repeat, or the rank is "
-                "lower there. Widen or leave out the band, or pass a lower rank."
+                f"The band {bad[0]:g}-{bad[1]:g} Hz holds fewer than {rank} "
+                "independent directions. A filter has emptied it, the data repeat, or "
+                "the rank is lower there. Widen or leave out the band, or pass a lower "
+                "rank."
             )
         limits = _bands.equal_bands(limits.min(), limits.max(), (len(limits) + 1) // 2)
         result = _estimate(recording, groups, limits, windows, reduce)
@@ -249,8 +250,9 @@ def _plan(
     raise ValueError(
         f"Too little data: {total:.0f} Fourier coefficients between {low:g} and "
         f"{high:g} Hz{' in a window or condition' if len(groups) > 1 else ''}, where "
-        f"{least} band(s) need {max(1.1 * least * need, 2):.0f} ({recording.describe()})."
-        " Use more or longer data, a wider range or fewer channels."
+        f"{least} band(s) need {max(1.1 * least * need, 2):.0f} "
+        f"({recording.describe()}). Use more or longer data, a wider range or fewer "
+        "channels."
     )
 
 

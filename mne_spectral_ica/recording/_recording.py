@@ -110,8 +110,8 @@ class Recording:
         if not self.spans:
             raise ValueError(
                 "No good data are left: the longest good span lasts 0 s. Every sample "
-                "is annotated as bad, rejected or flat, or there is no epoch. Check the "
-                "annotations, reject and flat, or pass reject_by_annotation=False."
+                "is annotated as bad, rejected or flat, or there is no epoch. Check "
+                "the annotations, reject and flat, or pass reject_by_annotation=False."
             )
         self.mean = sum(len(s) * mean for s, mean in self._means.items())
         self.mean = self.mean / self.n_samples

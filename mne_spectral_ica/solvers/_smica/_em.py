@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._typing import Array
 from .._linalg import diagonal
-from ._model import Posterior, SensorModel
+from ._model import NoiseBounds, Posterior, SensorModel
 
 
 def iterate_em(
-    model: SensorModel, mixing: Array, powers: Array, noise: Array, floor: Array
+    model: SensorModel, mixing: Array, powers: Array, noise: Array, bounds: NoiseBounds
 ) -> Iterator[Posterior]:
-    """Yield the start, then each iterate. A ``floor`` of one row ties the noise."""
+    """Yield the start, then each iterate."""
     n_sources = mixing.shape[1]
     weights = model.weights
     while True:
@@ -21,9 +21,9 @@ def iterate_em(
         cross, source = point.moments
         powers = diagonal(source)[:, :n_sources].copy()
         noise = point.residuals()[1]
-        if len(floor) == 1:
+        if len(bounds.floor) == 1:
             noise = np.broadcast_to(weights @ noise, noise.shape)
-        noise = np.maximum(noise, floor)
+        noise = np.clip(noise, *bounds)
         # Each sensor's row of the mixing matrix solves its own linear system.
         trust = weights[:, None] / noise
         systems = np.tensordot(trust.T, source[:, :n_sources], 1)

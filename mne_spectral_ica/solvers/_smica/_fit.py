@@ -12,12 +12,11 @@ from .._factor_analysis import unexplained_variance
 from .._linalg import check_matrices, diagonal, one_thread
 from ._correlated import CorrelatedModel
 from ._em import iterate_em
-from ._model import DenseModel, Evaluation, Model, SensorModel
+from ._model import DenseModel, Evaluation, Model, NoiseBounds, SensorModel
 from ._quasi_newton import iterate_quasi_newton
-from ._start import first_guess, swap_weakest
+from ._start import first_guess, first_noise, swap_weakest
 
 _WINDOW = 10  # iterations over which progress is averaged
-_NOISE_FLOOR = 1e-4  # of a sensor's variance given all the others
 
 
 @dataclass(frozen=True)
@@ -95,6 +94,7 @@ def fit_smica(
     solver: str = "lbfgs",
     noise: str | ArrayLike = "band",
     noise_map: ArrayLike | None = None,
+    noise_limit: ArrayLike | None = None,
     correlated: bool = False,
     max_iter: int = 2000,
     tol: float = 1e-5,
@@ -122,6 +122,8 @@ def fit_smica(
     noise_map : array-like, shape (r, p) | None
         :math:`N`. For rank-deficient data expressed in an orthonormal basis ``U``
         of their range, pass ``U.T``. ``None`` means the identity.
+    noise_limit : array-like, shape (n, p) | None
+        The most noise that each sensor may have in each matrix, or ``inf``.
     correlated : bool
         Let each :math:`P_b` be a full matrix. Only the span of the mixing matrix
         is then determined.
@@ -160,28 +162,27 @@ def fit_smica(
         ceiling = unexplained_variance(data, mapping)
         levels = np.exp(np.log(ceiling).mean(1))
         mixing, powers = first_guess(data, weights, n_sources, mapping, levels, fixed)
-        floor, sensors = _NOISE_FLOOR * ceiling, ceiling / 2
-        if isinstance(noise, str) and noise == "constant":
-            floor = floor.min(0, keepdims=True)
-            sensors = np.broadcast_to(1 / (weights @ (1 / sensors)), sensors.shape)
+        limit = _check_limit(noise_limit, ceiling.shape) * gains**2
         if fixed is not None:
-            mapping, floor, sensors = mapping[:, :0], floor[:, :0], sensors[:, :0]
+            mapping, ceiling, limit = mapping[:, :0], ceiling[:, :0], limit[:, :0]
+        tied = isinstance(noise, str) and noise == "constant"
+        sensors, bounds = first_noise(ceiling, limit, weights, tied)
 
         run = _Run(max_iter, callback)
         model: Model
         if solver == "em":
             model = SensorModel(data, weights, mapping)
-            steps = iterate_em(model, model.lift @ mixing, powers, sensors, floor)
+            steps = iterate_em(model, model.lift @ mixing, powers, sensors, bounds)
             best = run.follow(steps, tol or -np.inf)
         else:
             model = _cheapest_model(data, weights, mapping, fixed, n_sources, ceiling)
             start = (model.lift @ mixing, powers, sensors)
-            best = _search(run, model, start, floor, tol)
+            best = _search(run, model, start, bounds, tol)
         mixing, powers, sensors = model.lower @ best.mixing, best.powers, best.noise
         covariances = None
         if correlated:
             model = CorrelatedModel(data, weights, mapping, fixed)
-            steps = iterate_quasi_newton(model, mixing, powers, sensors, floor)
+            steps = iterate_quasi_newton(model, mixing, powers, sensors, bounds)
             best = run.follow(steps, tol)
             mixing, sensors = best.mixing, best.noise
             covariances = model.source_covariances(mixing, sensors)
@@ -207,20 +208,24 @@ def fit_smica(
 
 
 def _search(
-    run: _Run, model: Model, start: tuple[Array, Array, Array], floor: Array, tol: float
+    run: _Run,
+    model: Model,
+    start: tuple[Array, Array, Array],
+    bounds: NoiseBounds,
+    tol: float,
 ) -> Evaluation:
     """Descend, leave local minima that miss a source, then polish."""
     rough = max(tol, 1e-3)
-    best = run.follow(iterate_quasi_newton(model, *start, floor), rough)
+    best = run.follow(iterate_quasi_newton(model, *start, bounds), rough)
     for _ in range(best.mixing.shape[1]):
-        mixing, powers, _ = swap_weakest(model, best)
-        steps = iterate_quasi_newton(model, mixing, powers, best.noise, floor)
+        mixing, powers = swap_weakest(model, best)
+        steps = iterate_quasi_newton(model, mixing, powers, best.noise, bounds)
         trial = run.follow(steps, rough, rival=best.loss)
         improved = trial.loss < best.loss - _WINDOW * rough
         best = trial if trial.loss < best.loss else best
         if not improved:
             break
-    steps = iterate_quasi_newton(model, best.mixing, best.powers, best.noise, floor)
+    steps = iterate_quasi_newton(model, best.mixing, best.powers, best.noise, bounds)
     return run.follow(steps, tol)
 
 
@@ -264,6 +269,13 @@ def _check_noise(
             f"noise must have the shape of cospectra, {data.shape}, got {fixed.shape}."
         )
     return mapping, fixed
+
+
+def _check_limit(noise_limit: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    limit = np.full(shape, np.inf) if noise_limit is None else np.asarray(noise_limit)
+    if limit.shape != shape or not (limit > 0).all():
+        raise ValueError(f"noise_limit must be positive and have shape {shape}.")
+    return limit
 
 
 def _check_options(

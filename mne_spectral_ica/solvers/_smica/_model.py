@@ -6,12 +6,20 @@ identity; `DenseModel` costs O(r^3), and serves every case that the first does n
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
 from ..._typing import Array
 from .._linalg import diagonal, inverse_cholesky, transpose
+
+
+class NoiseBounds(NamedTuple):
+    """The range of the noise, shape (n, p). One row ties it across matrices."""
+
+    floor: Array
+    limit: Array
 
 
 class Evaluation:

@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 from ..._typing import Array
 from .._lbfgs import Preconditioner, descend
 from .._linalg import diagonal, transpose
-from ._model import Evaluation, Model
+from ._model import Evaluation, Model, NoiseBounds
 
 _REFRESH = 8  # iterations between updates of the preconditioner
 _MAX_LOG_STEP = 3.0
@@ -18,13 +18,17 @@ _PAIR = 0.95  # keeps the blocks of equal spectra invertible
 
 
 class _Point:
-    """The mixing, log powers and log noise above its floor, as one vector."""
+    """The mixing, log powers and logit of the noise in its range, as one vector."""
 
-    def __init__(self, model: Model, floor: Array, vector: Array) -> None:
-        self.model, self.floor, self.vector = model, floor, vector
+    def __init__(self, model: Model, bounds: NoiseBounds, vector: Array) -> None:
+        self.model, self.bounds, self.vector = model, bounds, vector
+        self.floor = floor = bounds.floor
         mixing, log_powers, log_noise = self.split(vector)
-        self.excess = np.exp(log_noise)
-        noise = np.broadcast_to(floor + self.excess, (len(log_powers), floor.shape[1]))
+        free = np.exp(log_noise)
+        squeeze = 1 / (1 + free / (bounds.limit - floor))
+        self.slope = free * squeeze**2  # of the noise, by its parameter
+        shape = len(log_powers), floor.shape[1]
+        noise = np.broadcast_to(floor + free * squeeze, shape)
         self.value = model.evaluate(mixing, np.exp(log_powers), noise)
         self.loss = self.value.loss
 
@@ -37,7 +41,7 @@ class _Point:
     @cached_property
     def gradient(self) -> Array:
         mixing, powers, noise = self.value.gradients()
-        noise = noise * self.excess / self.value.noise
+        noise = noise * self.slope / self.value.noise
         if len(self.floor) == 1:
             noise = noise.sum(0)
         return _join(mixing, powers, noise)
@@ -46,7 +50,7 @@ class _Point:
         step = step.copy()
         logs = step[self.value.mixing.size :]
         np.clip(logs, -_MAX_LOG_STEP, _MAX_LOG_STEP, out=logs)
-        return _Point(self.model, self.floor, self.vector + step), step
+        return _Point(self.model, self.bounds, self.vector + step), step
 
     def precondition(self) -> Preconditioner:
         precision = self.value.precision()
@@ -124,8 +128,8 @@ def _power_blocks(
     if noise_map is not None:
         pulled, precision = noise_map.T @ pulled, noise_map.T @ precision @ noise_map
     weights = np.maximum(point.model.weights, 1e-12)[:, None] / 2
-    excess = np.broadcast_to(point.excess, point.value.noise.shape)
-    values = np.hstack([point.value.powers, excess])
+    slope = np.broadcast_to(point.slope, point.value.noise.shape)
+    values = np.hstack([point.value.powers, slope])
     blocks = np.empty((len(values), values.shape[1], values.shape[1]))
     sources, sensors = slice(n_sources), slice(n_sources, None)
     np.square(overlap, out=blocks[:, sources, sources])
@@ -141,7 +145,7 @@ def _power_blocks(
         own = values[:, sources]
         return lambda powers, noise: (
             solve_sources(powers / own) / (own * weights),
-            solve_noise(noise / point.excess) / point.excess,
+            solve_noise(noise / point.slope) / point.slope,
         )
 
     solve_blocks = _block_solver(blocks)
@@ -154,11 +158,13 @@ def _power_blocks(
 
 
 def iterate_quasi_newton(
-    model: Model, mixing: Array, powers: Array, noise: Array, floor: Array
+    model: Model, mixing: Array, powers: Array, noise: Array, bounds: NoiseBounds
 ) -> Iterator[Evaluation]:
-    """Yield the start, then each iterate. A ``floor`` of one row ties the noise."""
+    """Yield the start, then each iterate."""
+    floor = bounds.floor
     excess = np.maximum(noise[: len(floor)] - floor, 1e-3 * floor)
-    start = _Point(model, floor, _join(mixing, np.log(powers), np.log(excess)))
+    free = excess / np.maximum(1 - excess / (bounds.limit - floor), 1e-3)
+    start = _Point(model, bounds, _join(mixing, np.log(powers), np.log(free)))
     yield start.value
     for point in descend(start, _Point.move, _Point.precondition, _REFRESH):
         yield point.value

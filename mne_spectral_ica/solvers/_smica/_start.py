@@ -7,7 +7,9 @@ from ..._typing import Array
 from .._factor_analysis import fit_factor_analysis
 from .._joint_diag import joint_diagonalize
 from .._linalg import diagonal, transpose
-from ._model import Evaluation, Model
+from ._model import Evaluation, Model, NoiseBounds
+
+_NOISE_FLOOR = 1e-4  # of a sensor's variance given all the others
 
 
 def first_guess(
@@ -38,11 +40,22 @@ def first_guess(
     return mixing, diagonal(unmixing @ reduced @ unmixing.T) * 0.8
 
 
-def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array, float]:
+def first_noise(
+    ceiling: Array, limit: Array, weights: Array, tied: bool
+) -> tuple[Array, NoiseBounds]:
+    """Start the noise at half of the most that it can be, and give its range."""
+    ceiling = np.minimum(ceiling, limit)
+    if not tied:
+        return ceiling / 2, NoiseBounds(_NOISE_FLOOR * ceiling, limit)
+    level = np.minimum(1 / (weights @ (1 / ceiling)), limit.min(0)) / 2
+    bounds = NoiseBounds(_NOISE_FLOOR * ceiling.min(0)[None], limit.min(0)[None])
+    return np.broadcast_to(level, ceiling.shape), bounds
+
+
+def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array]:
     """Replace the least useful source by the best direction of the residual.
 
-    Returns the mixing, the powers, and the new source's gain over the old one's,
-    both with all else held still.
+    Both are judged with all else held still. Returns the mixing and the powers.
     """
     precision, weights = point.precision(), model.weights
 
@@ -69,4 +82,4 @@ def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array, float]:
     mixing, powers = point.mixing.copy(), point.powers.copy()
     mixing[:, old] = candidates[:, new]
     powers[:, old] = (ratio[:, new] - 1) / modelled[:, new]
-    return mixing, powers, float(gain[new] / max(worth[old], 1e-12))
+    return mixing, powers

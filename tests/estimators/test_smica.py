@@ -1,0 +1,221 @@
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pytest
+from contract.support import assert_close, clean, cosines, simulate_meg, with_data
+from numpy.testing import assert_allclose
+
+from mne_spectral_ica import SMICA, read_spectral_ica
+from mne_spectral_ica.estimators import _progress
+from mne_spectral_ica.simulation import simulate_eeg
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return simulate_eeg(n_sources=5, artifacts="line", noise=0.6)
+
+
+@pytest.fixture(scope="module")
+def fitted(truth):
+    return SMICA(6).fit(truth.raw)
+
+
+def correlations(planted, found):
+    return np.abs(np.corrcoef(planted, found)[: len(planted), len(planted) :]).max(1)
+
+
+def test_source_estimates(truth, fitted):
+    raw, found = truth.raw, {}
+    centred = raw.get_data() - raw.get_data().mean(1, keepdims=True)
+    for estimate in ("spatial", "pinv"):
+        ica = SMICA(6, source_estimate=estimate).fit(raw)
+        found[estimate] = ica.get_sources(raw).get_data()
+        assert_allclose(ica.filters_ @ ica.patterns_, np.eye(6), atol=1e-9)
+    assert_close(found["pinv"], np.linalg.pinv(ica.patterns_) @ centred)
+    found["wiener"] = fitted.get_sources(raw).get_data()
+    error = {
+        k: (1 - correlations(truth.sources, v) ** 2).mean() for k, v in found.items()
+    }
+    assert error["wiener"] < 0.8 * error["spatial"] < 0.8 * error["pinv"]
+
+
+def test_noise_spectra_and_denoising(truth, fitted):
+    signal = truth.patterns @ truth.sources
+    noise = with_data(truth.raw, truth.raw.get_data() - signal)
+    density = noise.compute_psd(fmin=20, fmax=100).get_data().mean(1)
+    assert_allclose(fitted.noise_powers_[8:].mean(0), density, 0.15)
+    line = cosines(fitted.patterns_, truth.patterns[:, -1:]).argmax()
+    low, high = fitted.bands_[fitted.source_powers_[:, line].argmax()]
+    assert low <= 50 < high
+    assert_allclose(np.diff(fitted.bands_)[:, 0] @ fitted.source_powers_, 1, 0.2)
+    left = fitted.denoise(truth.raw.copy()).get_data() - signal
+    assert left.var() < 0.1 * noise.get_data().var()
+
+
+def test_held_out_score_prefers_the_true_count(truth):
+    train, test = truth.raw.copy().crop(0, 30), truth.raw.copy().crop(30)
+    scores = [SMICA(q, bands=20).fit(train).score(test) for q in (3, 5, 6)]
+    assert scores == sorted(scores)
+    with pytest.raises(ValueError, match="lack 1 of the fitted channels"):
+        SMICA(3).fit(train).score(test.drop_channels("Cz"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"solver": "em", "tol": 1e-4},
+        {"noise": "constant"},
+        {"psd_method": "multitaper"},
+        {"psd_method": "periodogram"},
+        {"time_window": 10},
+        {"fmin": 2, "fmax": 60, "bands": 15},
+    ],
+)
+def test_options_find_the_sources(truth, options):
+    ica = SMICA(6, **options).fit(truth.raw)
+    assert cosines(truth.patterns, ica.patterns_).max(1).min() > 0.97
+
+
+def test_default_count_warning_and_progress(truth, monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "PATIENCE", 0)
+    with pytest.warns(RuntimeWarning, match=r"not converge in 3 .*fell by \d.*tol=\d"):
+        ica = SMICA(max_iter=3).fit(truth.raw, verbose=True)
+    assert ica.n_components_ == 16 and not ica.converged_
+    assert "Fitting SMICA (stops when converged)" in capsys.readouterr().err
+
+
+def add_twins(raw, loudness=(1, 1)):
+    """Add two sparse sources with one spectrum, louder or softer in the first half."""
+    rng = np.random.default_rng(0)
+    twins = rng.normal(size=(2, raw.n_times)) * (rng.random((2, raw.n_times)) < 0.05)
+    twins = mne.filter.filter_data(twins, 200, 15, 40)
+    twins[:, : raw.n_times // 2] *= np.array(loudness)[:, None]
+    patterns = 1e-5 * rng.normal(size=(32, 2))
+    return with_data(raw, raw.get_data() + patterns @ twins / twins.std()), patterns
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"refine": "picard"},
+        {"refine": "fastica", "source_estimate": "pinv"},
+        {"refine": "infomax"},
+        {"refine": "picard", "correlated": True},
+    ],
+)
+def test_refine_separates_like_spectra_and_spares_the_line(truth, options):
+    raw, patterns = add_twins(truth.raw)
+    ica = SMICA(8, **options).fit(raw)
+    assert cosines(patterns, ica.patterns_).max(1).min() > 0.99
+    sources = ica.get_sources(raw).get_data()
+    assert correlations(truth.sources[-1:], sources) > (
+        0.9 if "source_estimate" in options else 0.99
+    )
+
+
+@pytest.mark.parametrize("options", [{"time_window": 15}, {"conditions": True}])
+def test_windows_and_conditions_separate_like_spectra(truth, options):
+    raw, patterns = add_twins(truth.raw, (2, 0.5))
+    raw.set_annotations(mne.Annotations([0, 30], [30, 30], ["a", "b"]))
+    assert cosines(patterns, SMICA(8, **options).fit(raw).patterns_).max(1).min() > 0.99
+
+
+def test_empty_room_field_takes_no_component(tmp_path):
+    raw, patterns = simulate_meg(slice(2, 90, 3))
+    rng = np.random.default_rng(5)
+    field = 1e-12 * rng.normal(size=(30, 1))
+
+    def disturbance():
+        return field * mne.filter.filter_data(rng.normal(size=12_000), 200, 30, 45)
+
+    raw = with_data(raw, raw.get_data() + disturbance())
+    room = with_data(raw, 3e-14 * rng.normal(size=(30, 12_000)) + disturbance())
+    assert cosines(SMICA(6).fit(raw).patterns_, field).max() > 0.99
+    ica = SMICA(6, noise=room).fit(raw)
+    assert cosines(ica.patterns_, field).max() < 0.6
+    assert cosines(patterns, ica.patterns_).max(1).min() > 0.98
+
+    ica.save(tmp_path / "room-ica.fif")
+    read = read_spectral_ica(tmp_path / "room-ica.fif")
+    assert read.score(raw) == pytest.approx(ica.score(raw))
+    with pytest.raises(ValueError, match="Set the noise attribute"):
+        read.fit(raw)
+    with pytest.raises(ValueError, match="given as noise.*lack"):
+        SMICA(6, noise=room.pick(np.arange(20))).fit(raw)
+
+
+@pytest.mark.parametrize("bursty", [True, False])
+def test_one_loud_sensor_is_a_source_only_if_it_bursts(bursty):
+    truth, rng = simulate_eeg(n_sources=8), np.random.default_rng(0)
+    own = rng.normal(size=12_000) * (rng.random(12_000) < (0.002 if bursty else 1))
+    own = mne.filter.filter_data(own, 200, 1, 5)
+    data = truth.raw.get_data()
+    data[4] += 2e-5 * own / own.std()
+    ica = SMICA(8).fit(with_data(truth.raw, data))
+    sources = ica.get_sources(with_data(truth.raw, data)).get_data()
+    assert (correlations(own[None], sources) > 0.9) == bursty
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"noise": "white"}, "'band', 'constant' or an empty-room"),
+        ({"source_estimate": "best"}, "'wiener'"),
+        ({"refine": True}, "'picard'"),
+        ({"correlated": True}, "Add refine"),
+        ({"tol": -1}, "tol"),
+    ],
+)
+def test_bad_options(truth, options, message):
+    with pytest.raises(ValueError, match=message):
+        SMICA(6, **options).fit(truth.raw)
+
+
+def test_plots_show_the_model(fitted):
+    lines = [line for ax in fitted.plot_spectra([2]).axes for line in ax.lines]
+    shown = [line.get_ydata() for line in lines if len(line.get_ydata()) == 40]
+    assert np.argmax(shown[0]) == fitted.source_powers_[:, 2].argmax()
+    noisiest = fitted.ch_names[fitted.noise_powers_.sum(0).argmax()]
+    legend = fitted.plot_noise().axes[0].get_legend()
+    assert noisiest in [text.get_text() for text in legend.get_texts()]
+    drawn = fitted.plot_convergence().axes[0].lines[0].get_ydata()
+    assert_allclose(drawn, fitted.loss_history_)
+
+
+def test_report_and_reference_channels(truth, fitted):
+    report = mne.Report()
+    report.add_ica(fitted, "SMICA", inst=truth.raw.copy().crop(0, 10), picks=[0])
+    html = "".join(report.html)
+    assert "smica" in html and "ICA component 0" in html
+
+    raw, _ = simulate_meg(slice(2, 60, 3))
+    field = mne.filter.filter_data(
+        np.random.default_rng(0).normal(size=12_000), 200, 60, 70
+    )
+    gains = np.r_[3, 3, np.full(18, 0.1)][:, None]
+    raw = with_data(raw, raw.get_data() + 2e-12 * gains * field)
+    raw.set_channel_types(dict.fromkeys(raw.ch_names[:2], "ref_meg"))
+    ica = SMICA(7, allow_ref_meg=True).fit(raw)
+    found = ica.find_bads_ref(raw, threshold=2)[1].argmax()
+    assert correlations(field[None], ica.get_sources(raw).get_data([found])) > 0.95
+
+
+def test_stock_mne_alone_reads_the_file(truth, fitted, tmp_path):
+    fitted.save(tmp_path / "a-ica.fif")
+    truth.raw.save(tmp_path / "a_raw.fif", fmt="double")
+    script = """
+import sys
+sys.modules["mne_spectral_ica"] = None
+import mne, numpy as np
+ica = mne.preprocessing.read_ica("a-ica.fif")
+raw = ica.apply(mne.io.read_raw("a_raw.fif", preload=True), exclude=[1])
+np.savez("out.npz", maps=ica.get_components(), cleaned=raw.get_data())
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    with np.load(tmp_path / "out.npz") as out:
+        assert_close(out["maps"], fitted.get_components())
+        spatial = SMICA(6, source_estimate="spatial").fit(truth.raw)
+        same = cosines(spatial.patterns_, fitted.patterns_[:, [1]]).argmax()
+        assert_close(out["cleaned"], clean(spatial, truth.raw, [same]).get_data())

@@ -1,0 +1,168 @@
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import null_space, subspace_angles
+
+from mne_spectral_ica import compute_cospectra
+from mne_spectral_ica.solvers import fit_smica
+from mne_spectral_ica.solvers._smica._correlated import CorrelatedModel
+from mne_spectral_ica.solvers._smica._model import DenseModel, NoiseBounds, SensorModel
+from mne_spectral_ica.solvers._smica._quasi_newton import _Point
+
+
+def plant(p=10, q=3, n=12, seed=0, referenced=False, constant=False):
+    """Return exact model matrices, the noise map, and the parameters."""
+    rng = np.random.default_rng(seed)
+    noise_map = null_space(np.ones((1, p))).T if referenced else np.eye(p)
+    mixing = noise_map @ rng.normal(size=(p, q))
+    mixing /= np.linalg.norm(mixing, axis=0)
+    powers = 10 * np.exp(rng.normal(size=(n, q)))
+    noise = rng.uniform(0.2, 2, (1 if constant else n, p)) * np.ones((n, 1))
+    return model(mixing, powers, noise, noise_map), noise_map, (mixing, powers, noise)
+
+
+def model(mixing, powers, noise, noise_map):
+    return (mixing * powers[:, None]) @ mixing.T + (
+        noise_map * noise[:, None]
+    ) @ noise_map.T
+
+
+def sample(matrices, size=300):
+    draws = np.random.default_rng(1).normal(size=(*matrices.shape[:2], size))
+    draws = np.linalg.cholesky(matrices) @ draws
+    return draws @ draws.swapaxes(1, 2) / size
+
+
+def divergence(data, modelled, weights):
+    """The paper's loss, written out."""
+    ratio = np.linalg.solve(modelled, data)
+    each = np.trace(ratio, axis1=1, axis2=2) - np.linalg.slogdet(ratio)[1]
+    return np.average(each - data.shape[1], weights=weights) / 2
+
+
+@pytest.mark.parametrize("referenced", [False, True])
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("cls", [DenseModel, SensorModel, CorrelatedModel])
+def test_gradient_by_finite_differences(cls, tied, referenced):
+    matrices, noise_map, _ = plant(6, 2, 4, referenced=referenced)
+    data, weights = sample(matrices), np.array([0.1, 0.2, 0.3, 0.4])
+    problem, rng = cls(data, weights, noise_map), np.random.default_rng(2)
+    floor = np.full((1 if tied else 4, 6), 0.05)
+    bounds = NoiseBounds(floor, floor + [np.inf, 1, 2, np.inf, np.inf, 3])
+    vector = rng.normal(size=2 * (problem.data.shape[1] + 4) + floor.size)
+    point = _Point(problem, bounds, vector)
+    if cls is not CorrelatedModel:
+        at = point.value
+        modelled = model(problem.lower @ at.mixing, at.powers, at.noise, noise_map)
+        assert point.loss == pytest.approx(divergence(data, modelled, weights))
+    differences = [
+        _Point(problem, bounds, vector + step).loss
+        - _Point(problem, bounds, vector - step).loss
+        for step in 1e-6 * np.eye(len(vector))
+    ]
+    assert_allclose(point.gradient, np.array(differences) / 2e-6, 1e-5, 1e-7)
+
+
+@pytest.mark.parametrize("referenced", [False, True])
+@pytest.mark.parametrize("noise", ["band", "constant"])
+def test_planted_model_is_recovered(noise, referenced):
+    matrices, noise_map, (mixing, powers, sensors) = plant(
+        referenced=referenced, constant=noise == "constant"
+    )
+    unit = 1e-26  # squared tesla
+    fit = fit_smica(
+        unit * matrices, None, 3, noise=noise, noise_map=noise_map, tol=1e-12
+    )
+    order = np.abs(mixing.T @ fit.mixing).argmax(1)
+    assert fit.converged and fit.loss_history[-1] < 1e-8
+    assert_allclose(np.abs(fit.mixing[:, order]), np.abs(mixing), atol=1e-3)
+    assert_allclose(fit.source_powers[:, order] / unit, powers, 1e-2)
+    assert_allclose(fit.noise_powers / unit, sensors, 1e-2)
+
+
+@pytest.mark.parametrize("referenced", [False, True])
+@pytest.mark.parametrize("noise", ["band", "constant"])
+def test_em_is_monotone_and_agrees(noise, referenced):
+    matrices, noise_map, _ = plant(referenced=referenced)
+    data, weights = sample(matrices), np.arange(1.0, 13)
+    options = {"noise": noise, "noise_map": noise_map}
+    em = fit_smica(data, weights, 3, solver="em", max_iter=400, tol=0, **options)
+    # The history keeps the best loss so far, so only a strict fall proves anything.
+    assert (np.diff(em.loss_history) < 0).all() and len(em.loss_history) == 401
+    modelled = model(em.mixing, em.source_powers, em.noise_powers, noise_map)
+    assert em.loss_history[-1] == pytest.approx(divergence(data, modelled, weights))
+    fast = fit_smica(data, 1e9 * weights, 3, tol=1e-9, **options)
+    assert 0 <= em.loss_history[-1] - fast.loss_history[-1] < 2e-3
+    assert len(fast.loss_history) < 150
+
+
+def test_weak_source_in_one_band_is_not_lost():
+    _, noise_map, (mixing, powers, noise) = plant(20, 6, 40)
+    powers[:, 0] = 1e-3
+    powers[25, 0] = 8
+    fit = fit_smica(sample(model(mixing, powers, noise, noise_map), 2000), None, 6)
+    assert np.abs(mixing.T @ fit.mixing).max(1).min() > 0.98
+
+
+def test_fixed_noise_and_correlated_sources():
+    matrices, noise_map, (mixing, powers, noise) = plant()
+    field = np.random.default_rng(3).normal(size=(10, 1))
+    room = model(field, np.arange(1.0, 13)[:, None], noise, noise_map)
+    data = model(mixing, powers, 0 * noise, noise_map) + room
+    fit = fit_smica(data, None, 3, noise=room, tol=1e-10)
+    assert np.abs(mixing.T @ fit.mixing).max(1).min() > 0.9999
+
+    roots = 3 * np.random.default_rng(4).normal(size=(12, 3, 3))
+    signal = mixing @ roots @ roots.swapaxes(1, 2) @ mixing.T
+    data = signal + model(mixing, 0 * powers, noise, noise_map)
+    fit = fit_smica(data, None, 3, correlated=True, tol=1e-10)
+    assert subspace_angles(fit.mixing, mixing).max() < 1e-3
+    assert_allclose(
+        fit.mixing @ fit.source_covariances @ fit.mixing.T, signal, atol=0.05
+    )
+
+
+@pytest.mark.parametrize("solver", ["lbfgs", "em"])
+def test_noise_limit(solver):
+    matrices, _, (_, _, noise) = plant()
+    limit = np.full(noise.shape, np.inf)
+    limit[:, 0] = noise[:, 0] / 2
+    fit = fit_smica(matrices, None, 3, noise_limit=limit, solver=solver, max_iter=100)
+    assert_allclose(fit.noise_powers[:, 0], limit[:, 0], 0.05)
+    assert (fit.noise_powers <= limit * (1 + 1e-12)).all()
+
+
+def test_bad_input_and_too_few_iterations():
+    matrices = plant()[0]
+    fit = fit_smica(sample(matrices), None, 3, max_iter=3)
+    assert not fit.converged and len(fit.loss_history) == 4
+    centring = np.eye(10) - 0.1
+    for arguments, message in [
+        ((centring @ matrices @ centring, None, 3), "rank-deficient"),
+        ((matrices * np.nan, None, 3), "finite"),
+        ((matrices[0], None, 3), "shape"),
+        ((matrices, -np.ones(12), 3), "non-negative"),
+        ((matrices, None, 11), "from 1 to 10"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fit_smica(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "n_sources", "target"),
+    [("eeglab", 10, 4.15), ("eeglab", 20, 1.165), ("bci", 20, 8.33), ("bci", 40, 4.03)],
+)
+def test_losses_on_real_recordings(name, n_sources, target, data_file, eegbci):
+    if name == "bci":
+        raw, fmax = eegbci(1, 3), 70
+    else:
+        raw = mne.io.read_raw(data_file("eeglab/eeglab_data.set"), preload=True)
+        raw, fmax = raw.filter(1, None), 63
+    spectra = compute_cospectra(raw, fmin=1, fmax=fmax, bands=40, method="periodogram")
+    fit = fit_smica(spectra.data, spectra.weights, n_sources)
+    modelled = model(
+        fit.mixing, fit.source_powers, fit.noise_powers, np.eye(len(fit.mixing))
+    )
+    assert fit.converged and len(fit.loss_history) < 400
+    assert divergence(spectra.data, modelled, spectra.weights) <= target
