@@ -10,6 +10,7 @@ from .analysis import (
     plot_dipoles,
     separate_single_channel,
 )
+from .cli import CleaningResult, clean_file, clean_study
 from .estimators import (
     AJDC,
     SMICA,
@@ -31,6 +32,7 @@ __all__ = [
     "SMICA",
     "SOBI",
     "Artifacts",
+    "CleaningResult",
     "ColorICA",
     "Cospectra",
     "FactorICA",
@@ -38,6 +40,8 @@ __all__ = [
     "PhantomScores",
     "SourceCount",
     "SpectralICA",
+    "clean_file",
+    "clean_study",
     "compute_cospectra",
     "estimate_n_sources",
     "find_artifacts",

@@ -1,0 +1,140 @@
+"""The command: what it prints, and how it exits."""
+
+import glob
+import io
+import os
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+from mne.utils import logger
+
+from ._arguments import PROGRAM, job_options, make_parser
+from ._demo import run_demo
+from ._plan import absolute, list_inputs
+from ._results import CleaningResult, describe_error
+from ._settings import Settings
+from ._study import clean_many, clean_one
+from ._summary import INDEX
+
+_FAILED, _BAD_USE, _INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``mne-spectral-ica``.
+
+    Parameters
+    ----------
+    argv : list of str | None
+        The arguments. ``None`` takes those of the process.
+
+    Returns
+    -------
+    status : int
+        0 on success, 1 if a recording was not cleaned, 2 for a bad option and 130
+        after an interrupt.
+    """
+    if argv is None:
+        _set_up_process()
+    try:
+        arguments = vars(make_parser().parse_args(argv))
+    except SystemExit as stop:  # argparse has printed the help, or the error
+        return int(stop.code or 0)
+    quiet, debug = arguments.pop("quiet"), arguments.pop("debug")
+    try:
+        with mne.use_log_level("warning" if quiet else "info"):
+            return _run(arguments, debug)
+    except KeyboardInterrupt:
+        _say("interrupted", "Run the same command again to do what is left.")
+        return _INTERRUPTED
+    except Exception as error:
+        _say_error(error, debug)
+        is_bad_use = isinstance(error, ValueError | TypeError | FileNotFoundError)
+        return _BAD_USE if is_bad_use else _FAILED
+
+
+def _set_up_process() -> None:
+    """Open no window, and print any name whatever the terminal's encoding."""
+    os.environ["MPLBACKEND"] = "agg"
+    if "matplotlib" in sys.modules:
+        sys.modules["matplotlib"].use("agg")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _run(arguments: dict[str, Any], debug: bool) -> int:
+    out, overwrite = absolute(arguments.pop("out")), arguments.pop("overwrite")
+    if arguments.pop("command") == "demo":
+        status = _conclude(run_demo(out, overwrite), out / "demo.fif", debug)
+        if not status:
+            logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
+        return status
+    fnames = list_inputs(_expand(arguments.pop("files")))
+    pool = arguments.pop("pool", False)
+    n_jobs, scheduler = arguments.pop("n_jobs", None), arguments.pop("scheduler", None)
+    settings = Settings.from_options(job_options(arguments))
+    if len(fnames) == 1 and (pool, n_jobs, scheduler) == (False, None, None):
+        return _conclude(
+            clean_one(fnames[0], out, settings, overwrite), fnames[0], debug
+        )
+
+    results = clean_many(fnames, out, settings, overwrite, pool, n_jobs, scheduler)
+    for result in results:
+        _say_warnings(result)
+    for result in results:
+        if result.error:
+            _say("error", f"{_short(result.fname)}: {result.error}")
+    counts = Counter(result.status for result in results)
+    logger.info(
+        f"{counts['cleaned']} cleaned, {counts['skipped']} already done, "
+        f"{counts['failed']} failed.\nOpen {(out / INDEX).as_uri()}"
+    )
+    return _FAILED if counts["failed"] else 0
+
+
+def _conclude(outcome: CleaningResult | Exception, fname: Path, debug: bool) -> int:
+    """Say how the cleaning of a single recording ended."""
+    if isinstance(outcome, Exception):
+        _say_error(outcome, debug, f"{_short(fname)}: ")
+        return _FAILED
+    _say_warnings(outcome)
+    logger.info(f"The cleaned recording is {_short(outcome.outputs['cleaned'])}")
+    if "report" in outcome.outputs:
+        logger.info(f"Open the report: {outcome.outputs['report'].as_uri()}")
+    return 0
+
+
+def _expand(patterns: list[str]) -> list[str]:
+    """Expand the wildcards that the shell has not, as on Windows."""
+    return [
+        name
+        for one in patterns
+        for name in (
+            not os.path.lexists(one) and sorted(glob.glob(one, recursive=True))
+        )
+        or [one]
+    ]
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _say(kind: str, message: str) -> None:
+    print(f"{PROGRAM}: {kind}: {message}", file=sys.stderr)
+
+
+def _say_warnings(result: CleaningResult) -> None:
+    for message in result.warnings if result.status == "cleaned" else ():
+        _say("warning", f"{_short(result.fname)}: {message}")
+
+
+def _say_error(error: Exception, debug: bool, prefix: str = "") -> None:
+    if debug:
+        traceback.print_exception(error)
+    _say("error", prefix + describe_error(error))

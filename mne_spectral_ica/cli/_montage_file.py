@@ -1,0 +1,129 @@
+"""Files of electrode positions, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import re
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.channels import DigMontage
+
+from .._typing import Array
+
+_TABLES = (".csv", ".tsv")
+_NAME_COLUMNS = ("name", "names", "ch_name", "label", "labels", "channel", "electrode")
+_MISSING = ("", "n/a", "na", "nan")
+_LANDMARKS = {
+    "nasion": ("nasion", "nas", "nz", "fidnz"),
+    "lpa": ("lpa", "fidt9"),
+    "rpa": ("rpa", "fidt10"),
+}
+
+
+def read_montage_file(path: Path) -> DigMontage:
+    """Read a table of name, x, y and z, or any of MNE's formats, in metres."""
+    try:
+        if path.suffix.lower() in _TABLES:
+            return _read_table(_decode(path.read_bytes()))
+        if path.suffix.lower() == ".fif":
+            return mne.channels.read_dig_fif(path, verbose="error")
+        return _read_with_mne(path)
+    except Exception as error:  # MNE's readers raise many kinds on a wrong file
+        raise ValueError(f"The montage {path} cannot be read: {error}") from error
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content:
+        raise ValueError("it is not text. Save it as UTF-8.")
+    # Channel names are ASCII, so an unknown code page can spoil only comments.
+    return content.decode("utf-8-sig", "replace")
+
+
+def _read_with_mne(path: Path) -> DigMontage:
+    """Hand MNE a plain copy: it expects no byte-order mark and no blank lines."""
+    content = path.read_bytes()
+    if path.suffix.lower() != ".bvef":  # XML declares its own encoding
+        lines = filter(None, map(str.strip, _decode(content).splitlines()))
+        content = "\n".join([*lines, ""]).encode("ascii", "replace")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "montage" + path.suffix.lower())
+        copy.write_bytes(content)
+        montage = mne.channels.read_custom_montage(copy, verbose="error")
+    found = montage.get_positions()
+    if not np.isfinite(list(found["ch_pos"].values())).all():
+        raise ValueError("some of its coordinates are not numbers.")
+    if path.suffix.lower() == ".xyz":  # the one format that MNE leaves unscaled
+        return _make_montage(found["ch_pos"])
+    return montage
+
+
+def _read_table(text: str) -> DigMontage:
+    lines = text.splitlines()
+    first, delimiter, columns = _find_header(lines)
+    positions: dict[str, Array] = {}
+    rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
+    width = len(next(rows))
+    for number, row in enumerate(rows, first + 2):
+        cells = [cell.strip() for cell in row]
+        if not any(cells) or cells[0].startswith("#"):
+            continue
+        if len(cells) <= max(columns) or any(cells[width:]):
+            raise ValueError(
+                f"line {number} has {len(cells)} cells where the header has {width}."
+            )
+        name, *values = (cells[column] for column in columns)
+        if name in positions:
+            raise ValueError(f"line {number} gives {name!r} a second time.")
+        positions[name] = np.array([_number(value, number) for value in values])
+    return _make_montage(positions)
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[int]]:
+    """Return the header's line, the delimiter and the columns of name, x, y and z."""
+    for index, line in enumerate(lines):
+        for delimiter in "\t;,| ":
+            row = next(
+                csv.reader([line], delimiter=delimiter, skipinitialspace=True), []
+            )
+            cells = [re.sub(r"\s*[(\[].*", "", c.strip().casefold()) for c in row]
+            if {"x", "y", "z"} <= set(cells):
+                axes = [cells.index(axis) for axis in "xyz"]
+                others = [i for i in range(len(cells)) if i not in axes]
+                named = [i for i in others if cells[i] in _NAME_COLUMNS]
+                if others:
+                    return index, delimiter, [(named or others)[0], *axes]
+    raise ValueError("it needs a header line with the columns name, x, y and z.")
+
+
+def _number(text: str, line: int) -> float:
+    if text.casefold() in _MISSING:
+        return np.nan
+    try:
+        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise ValueError(f"line {line} has {text!r} in place of a number.") from None
+
+
+def _make_montage(positions: dict[str, Array]) -> DigMontage:
+    """Convert to metres, and set the landmarks apart from the electrodes."""
+    positions = {n: p for n, p in positions.items() if np.isfinite(p).all() and p.any()}
+    if not positions:
+        raise ValueError("it holds no position.")
+    radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))
+    # Metres, centimetres, millimetres, or else a sphere of any radius.
+    scales = [one for one in (1, 1e-2, 1e-3) if 0.04 < radius * one < 0.15]
+    scale = 0.095 / radius if not scales else scales[0]
+    positions = {name: position * scale for name, position in positions.items()}
+    landmarks = {
+        key: positions.pop(name)
+        for key, spellings in _LANDMARKS.items()
+        for name in list(positions)
+        if name.casefold() in spellings
+    }
+    if len(landmarks) < len(_LANDMARKS):
+        return mne.channels.make_dig_montage(positions, coord_frame="head")
+    return mne.channels.make_dig_montage(positions, **landmarks)

@@ -1,0 +1,95 @@
+"""Opening a recording, with its channel types and positions."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ._channels import (
+    electrodes,
+    find_channels,
+    infer_types,
+    make_names_ascii,
+    set_types,
+)
+from ._montage import set_positions, standard_sites
+from ._settings import Settings
+
+# MNE's remarks on a file that say nothing about its cleaning.
+_REMARKS = "This filename .* does not conform|Not setting positions? of"
+
+
+@dataclass(frozen=True)
+class Input:
+    """A recording that is ready to be loaded.
+
+    ``eog`` and ``ecg`` are the channels that the user named, as the file spells them.
+    """
+
+    inst: Any
+    eog: list[str]
+    ecg: list[str]
+    notes: list[str]
+
+
+def read_recording(path: Path) -> Any:
+    """Open a Raw, or the Epochs of a FIF or EEGLAB file, loading as little as may be."""
+    if not path.exists():
+        raise FileNotFoundError("There is no such file. Check the name.")
+    if path.is_dir() and not path.suffix:
+        raise IsADirectoryError("This is a folder. Name the recordings in it.")
+    header = path.with_suffix(".set" if path.suffix.lower() == ".fdt" else ".vhdr")
+    if path.suffix.lower() in (".eeg", ".vmrk", ".fdt") and header.exists():
+        raise ValueError(f"This is only part of a recording. Name {header.name}.")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _REMARKS)
+            return _read(path)
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:  # MNE's readers raise many kinds on a damaged file
+        raise ValueError(
+            "MNE cannot read this file. It may be damaged, incomplete or no recording "
+            f"({str(error).strip() or type(error).__name__})."
+        ) from error
+
+
+def _read(path: Path) -> Any:
+    name = path.name.lower()
+    if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
+        return mne.read_epochs(path, proj=False, preload=True)
+    try:
+        return mne.io.read_raw(path)
+    except Exception as error:
+        if "read_epochs_eeglab" in str(error):
+            return mne.read_epochs_eeglab(path)
+        if "latin1" in str(error):  # EDF annotations from older software
+            return mne.io.read_raw(path, encoding="latin1")
+        raise
+
+
+def open_input(path: Path, settings: Settings) -> Input:
+    """Open a recording, and complete what it says of its channels."""
+    inst = read_recording(path)
+    make_names_ascii(inst)
+    names = inst.ch_names
+    eog = find_channels(settings.eog, names, "--eog")
+    ecg = find_channels(settings.ecg, names, "--ecg")
+    # A scalp electrode that serves as a reference is still to be cleaned.
+    sites, standard = electrodes(names), standard_sites()
+    kinds = dict(zip(names, inst.get_channel_types(), strict=True))
+    given = {
+        name: kind
+        for kind, named in (("eog", eog), ("ecg", ecg))
+        for name in named
+        if sites.get(name) not in standard and kinds[name] not in ("mag", "grad")
+    }
+    for wanted, kind in settings.channel_types.items():
+        given |= dict.fromkeys(find_channels([wanted], names, "--channel-type"), kind)
+    notes = set_types(inst, infer_types(inst), given)
+    notes += set_positions(inst, settings.montage)
+    bads = find_channels(settings.bads, names, "--bads")
+    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
+    return Input(inst, eog, ecg, notes)
