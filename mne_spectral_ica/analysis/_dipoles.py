@@ -107,7 +107,7 @@ def fit_maps(
         raise ValueError("The maps hold NaN or infinite values; fit the ICA again.")
     measured = mne.pick_info(info, picks, verbose="error")
     sensors = _select_sensors(info if geometry is None else geometry, measured)
-    whitener = _make_whitener(measured, _get_covariance(measured, noise_cov), rank)
+    whitener = _make_whitener(measured, get_covariance(measured, noise_cov), rank)
     head = make_head_model(sensors, bem, trans)
 
     fit = search_dipoles(
@@ -168,7 +168,8 @@ def _select_sensors(geometry: mne.Info, measured: mne.Info) -> mne.Info:
     return sensors
 
 
-def _get_covariance(info: mne.Info, noise_cov: NoiseCov) -> mne.Covariance:
+def get_covariance(info: mne.Info, noise_cov: NoiseCov) -> mne.Covariance:
+    """Read the covariance, or make one that weights each channel type evenly."""
     if noise_cov is None:
         return mne.make_ad_hoc_cov(info, verbose=False)
     if isinstance(noise_cov, str | PathLike):

@@ -12,11 +12,11 @@ from mne.preprocessing import ICA
 from mne.utils import logger, use_log_level
 
 from .._typing import Array, Seed, Verbose
+from .._warn import warn
 from ..viz._phantom import plot_phantom_scores
-from ._dipoles import fit_maps
-from ._phantom_methods import Block, select_methods
-
-_BAND = (1.0, 70.0)
+from ._dipoles import NoiseCov, fit_maps, get_covariance
+from ._phantom_blocks import Block, find_spans, load_block, read_events
+from ._phantom_methods import select_methods
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +32,7 @@ class PhantomScores:
     errors : dict of str to ndarray, shape (n_dipoles,)
         Their distances from the true positions in metres.
     residual_variances : dict of str to ndarray, shape (n_dipoles,)
-        What each dipole leaves unexplained of its map, in percent.
+        What each dipole leaves unexplained of its weighted map, in percent.
     """
 
     dipoles: Array
@@ -85,6 +85,7 @@ def localize_phantom(
     n_components: int = 20,
     dipoles: int | Sequence[int] | None = None,
     picks: str | Sequence[str] = "mag",
+    noise_cov: NoiseCov = "pauses",
     frequency: float = 20.0,
     stim_channel: str | None = None,
     sphere: ConductorModel | None = None,
@@ -106,7 +107,8 @@ def localize_phantom(
         True positions in metres, in head coordinates, as from
         :func:`mne.dipole.get_phantom_dipoles`. Event ``k`` marks the bursts of row
         ``k - 1``, and a dipole's longest unbroken series of events is used. With one
-        position the whole recording is used, and only ``"Maxwell"`` needs events.
+        position the whole recording is used, and only ``"Maxwell"`` and
+        ``noise_cov="pauses"`` need events.
     methods : str | sequence of str | dict
         Any of the blind methods ``"SMICA"``, ``"JDIAG"``, ``"Picard"``, ``"FastICA"``
         and ``"Infomax"`` (extended); ``"SSD"``, the strongest component
@@ -120,6 +122,10 @@ def localize_phantom(
     picks : str | sequence of str
         The MEG channels to decompose and fit, less the bad ones. Maxwell filtering
         itself uses all MEG channels.
+    noise_cov : ``"pauses"`` | mne.Covariance | path-like | None
+        Weights the dipole fits of all methods alike. ``"pauses"`` measures the noise
+        just before the bursts, which discounts the outside fields that leak into a
+        weak dipole's map. None weights all channels of one type equally.
     frequency : float
         The dipoles' frequency in Hz, which only SSD is told.
     stim_channel : str | None
@@ -150,16 +156,21 @@ def localize_phantom(
     extractors = select_methods(methods, n_components, frequency, random_state)
 
     with use_log_level(verbose):
-        events = _read_events(raw, stim_channel)
-        spans = _find_spans(events, len(positions), dipoles, raw.n_times)
+        events = read_events(raw, stim_channel)
+        spans = find_spans(events, len(positions), dipoles, raw.n_times)
         fits: dict[str, list[mne.Dipole]] = {name: [] for name in extractors}
         for number, (start, stop, onsets) in spans.items():
             logger.info(f"Dipole {number}: {(stop - start) / raw.info['sfreq']:.1f} s")
             with use_log_level("WARNING" if logger.isEnabledFor(20) else None):
-                block = _load_block(raw, start, stop, onsets, picks, sphere)
+                block = load_block(raw, start, stop, onsets, picks, sphere)
+                weights = _get_noise(block, noise_cov)
                 maps = [extract(block) for extract in extractors.values()]
                 fitted = fit_maps(
-                    np.hstack(maps), block.picked.info, sphere, geometry=raw.info
+                    np.hstack(maps),
+                    block.picked.info,
+                    sphere,
+                    noise_cov=weights,
+                    geometry=raw.info,
                 )
             distances = np.linalg.norm(fitted.pos - positions[number - 1], axis=1)
             owners = np.repeat(list(extractors), [each.shape[1] for each in maps])
@@ -183,6 +194,17 @@ def localize_phantom(
     )
 
 
+def _get_noise(block: Block, noise_cov: NoiseCov) -> mne.Covariance | None:
+    if not (isinstance(noise_cov, str) and noise_cov == "pauses"):
+        return get_covariance(block.picked.info, noise_cov)
+    if (measured := block.pause_covariance()) is None:
+        warn(
+            "Too few bursts have events to measure the noise between them, so all "
+            "channels are weighted equally. Pass stim_channel or noise_cov."
+        )
+    return measured
+
+
 def _check_truth(positions: Array, sphere: ConductorModel) -> Array:
     positions = np.atleast_2d(np.asarray(positions, dtype=float))
     if positions.shape[1:] != (3,) or not np.isfinite(positions).all():
@@ -197,64 +219,3 @@ def _check_truth(positions: Array, sphere: ConductorModel) -> Array:
             "Give positions in metres, not millimetres, or pass the phantom's sphere."
         )
     return positions
-
-
-def _read_events(raw: mne.io.BaseRaw, stim_channel: str | None) -> Array:
-    """Return each event's sample, counted from the first, and its code."""
-    if stim_channel is None:
-        if "stim" not in raw:
-            return np.empty((0, 2), dtype=int)
-        stim_channel = "STI201" if "STI201" in raw.ch_names else None
-    events = mne.find_events(raw, stim_channel, shortest_event=1, verbose=False)
-    return events[:, [0, 2]] - [raw.first_samp, 0]
-
-
-def _find_spans(
-    events: Array, n_positions: int, dipoles: int | Sequence[int] | None, n_times: int
-) -> dict[int, tuple[int, int, Array]]:
-    """Map each dipole's number to its first sample, its end, and its bursts' onsets."""
-    samples, codes = events.T
-    if n_positions == 1 and np.unique(codes[codes <= 32]).size <= 1:
-        spans = {1: (0, n_times, samples[codes == min(codes, default=0)])}
-    else:
-        spans = {}
-        for number in np.intersect1d(codes, np.arange(n_positions) + 1):
-            # Codes above the phantom's own do not interrupt a series.
-            own = events[codes <= max(n_positions, 32)]
-            series = np.split(own, np.flatnonzero(np.diff(own[:, 1])) + 1)
-            onsets = max((s[:, 0] for s in series if s[0, 1] == number), key=len)
-            if len(onsets) < 2:
-                raise ValueError(
-                    f"Dipole {number} never has two events in a row; each dipole must "
-                    "be driven in a block of bursts."
-                )
-            stop = onsets[-1] + int(np.median(np.diff(onsets)))
-            stop = min(stop, n_times, *own[own[:, 0] > onsets[-1], 0][:1])
-            spans[int(number)] = (int(onsets[0]), int(stop), onsets)
-    wanted = list(spans) if dipoles is None else np.atleast_1d(dipoles).tolist()
-    if not wanted or not set(wanted) <= set(spans):
-        raise ValueError(
-            f"No events for dipoles {[k for k in wanted if k not in spans] or 'at all'}"
-            f": event k must mark row k - 1 of the {n_positions} positions, and the "
-            f"codes found are {np.unique(codes).tolist()}. Check stim_channel."
-        )
-    return {int(number): spans[number] for number in wanted}
-
-
-def _load_block(
-    raw: mne.io.BaseRaw,
-    start: int,
-    stop: int,
-    onsets: Array,
-    picks: str | Sequence[str],
-    sphere: ConductorModel,
-) -> Block:
-    """Read and filter one dipole's stretch of the recording."""
-    meg = raw.copy().crop(raw.times[start], raw.times[stop - 1])
-    meg.pick(mne.pick_types(raw.info, meg=True, ref_meg=True, exclude=())).load_data()
-    meg.del_proj([k for k, proj in enumerate(meg.info["projs"]) if not proj["active"]])
-    low, high = _BAND
-    meg.filter(low, high if high < 0.4 * raw.info["sfreq"] else None)
-    picked = meg.copy().pick(picks)
-    picked.pick(mne.pick_types(picked.info, meg=True, ref_meg=False), verbose="error")
-    return Block(meg, picked, onsets - start, sphere["r0"])

@@ -1,27 +1,15 @@
 """The methods that the phantom study compares: each turns a recording into maps."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import mne
-import numpy as np
 from mne.preprocessing import ICA, maxwell_filter
 
-from .. import estimators
 from .._typing import Array, Seed
+from ..estimators import AJDC, SMICA
 from ._patterns import get_patterns
-
-
-@dataclass(frozen=True)
-class Block:
-    """One dipole's stretch: all MEG, the channels to fit, burst onsets, the centre."""
-
-    meg: mne.io.BaseRaw
-    picked: mne.io.BaseRaw
-    onsets: Array
-    origin: Array
-
+from ._phantom_blocks import Block
 
 Extractor = Callable[[Block], Array]
 
@@ -35,8 +23,8 @@ def select_methods(
     """Map each label to a function that returns maps (n_picked, n_maps)."""
     stock = partial(ICA, n_components, random_state=random_state, verbose=False)
     known: dict[str, Extractor] = {
-        "SMICA": lambda block: _ica_maps(estimators.SMICA(n_components), block),
-        "JDIAG": lambda block: _ica_maps(estimators.AJDC(n_components, weights="samples"), block),
+        "SMICA": lambda block: _ica_maps(SMICA(n_components), block),
+        "JDIAG": lambda block: _ica_maps(AJDC(n_components, weights="samples"), block),
         "Picard": lambda block: _ica_maps(stock(method="picard"), block),
         "FastICA": lambda block: _ica_maps(stock(method="fastica"), block),
         "Infomax": lambda block: _ica_maps(
@@ -101,14 +89,8 @@ def _maxwell_map(block: Block) -> Array:
             "Pass stim_channel, or leave it out of methods."
         )
     meg = block.meg
-    # Switching between dipoles can spoil the first and the last burst.
-    onsets = block.onsets[1:-1] if len(block.onsets) > 10 else block.onsets
-    events = np.zeros((len(onsets), 3), dtype=int)
-    events[:, 0], events[:, 2] = onsets + meg.first_samp, 1
-    tmax = min(np.median(np.diff(onsets)) / meg.info["sfreq"] / 2, 0.5)
-    epochs = mne.Epochs(meg, events, tmin=0, tmax=tmax, baseline=None, proj=False)
     # The filter is linear, so it may follow the averaging, where it costs far less.
-    average = mne.io.RawArray(epochs.average(picks="all").data, meg.info)
+    average = mne.io.RawArray(block.epochs(meg).average(picks="all").data, meg.info)
     filtered = maxwell_filter(average, origin=block.origin)
     peak = filtered.get_data("mag").std(axis=0).argmax()
     return filtered.get_data(block.picked.ch_names)[:, [peak]]

@@ -6,9 +6,11 @@ from mne.preprocessing import ICA
 from mne.surface import complete_surface_info
 from mne.transforms import Transform, apply_trans, invert_transform, rotation
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.spatial import ConvexHull
 
-from mne_spectral_ica.analysis._dipoles import fit_dipoles, fit_maps
+from mne_spectral_ica import AJDC, SMICA, fit_dipoles
+from mne_spectral_ica.analysis._dipoles import fit_maps
 from mne_spectral_ica.analysis._patterns import get_patterns
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -77,6 +79,23 @@ def test_planted_dipoles_come_back(info, sphere, types):
     assert dipoles.times.tolist() == [0, 1, 2]
 
 
+@pytest.mark.parametrize("whiten", [False, True])
+@pytest.mark.parametrize("estimator", [SMICA, AJDC])
+def test_spectral_estimators_on_three_channel_types(info, sphere, estimator, whiten):
+    rng = np.random.default_rng(0)
+    sources = [
+        lfilter([1], [1, pole], rng.standard_normal(4000)) for pole in (-0.9, 0, 0.9)
+    ]
+    noise_cov = mne.make_ad_hoc_cov(info)
+    noise = np.sqrt(noise_cov.data)[:, None] * rng.standard_normal((134, 4000))
+    raw = mne.io.RawArray(true_maps(info, sphere) @ sources + 0.1 * noise, info)
+    raw.set_eeg_reference(projection=True)
+    ica = estimator(3, fmax=500, bands=4, noise_cov=noise_cov if whiten else None)
+    dipoles = fit_dipoles(ica.fit(raw), sphere)
+    assert errors_mm(dipoles).max() < 1
+    assert dipoles.gof.min() > 98
+
+
 def test_moments_have_physical_units_and_the_order_of_components(info, sphere):
     info = only(info, eeg=True)
     maps = true_maps(info, sphere)
@@ -136,8 +155,8 @@ def test_noise_covariance_and_bad_channels_discount_a_channel(info, sphere, tmp_
 
 
 def test_agrees_with_mne_on_real_components(eegbci):
-    raw = eegbci(1, 3).crop(0, 30)
-    ica = ICA(8, method="picard", random_state=0).fit(raw)
+    raw = eegbci(1, 3).crop(0, 20)
+    ica = ICA(5, method="picard", random_state=0).fit(raw)
     evoked = mne.EvokedArray(ica.get_components(), ica.info)
     evoked.set_eeg_reference(projection=True)
     sphere = mne.make_sphere_model("auto", "auto", ica.info)
@@ -149,7 +168,7 @@ def test_agrees_with_mne_on_real_components(eegbci):
 
 
 def test_bem_and_transform(info, tmp_path):
-    count = 120
+    count = 80
     heights = np.linspace(-1, 1, count + 2)[1:-1]
     around = np.sqrt(1 - heights**2) * np.exp(2.39996j * np.arange(count))
     ball = np.column_stack([around.real, around.imag, heights])

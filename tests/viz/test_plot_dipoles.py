@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from mne_spectral_ica import plot_dipoles
 from mne_spectral_ica.simulation import simulate_eeg
-from mne_spectral_ica.viz._dipoles import plot_dipoles
 
 POSITIONS = np.array([[10, 20, 70], [-30, 5, 50], [0, -40, 60]])
 DIPOLES = mne.Dipole(np.arange(3), POSITIONS / 1e3, np.ones(3), np.eye(3), [99, 50, 80])
