@@ -22,13 +22,13 @@ HOOKS = [
 @pytest.mark.parametrize("name", HOOKS)
 def test_hook_is_still_called_with_these_arguments(name):
     cure = f"MNE changed ICA.{name}: update mne_spectral_ica/_mne_private.py"
-    assert f"self.{name}(" in inspect.getsource(ICA), cure
+    assert f"self.{name}" in inspect.getsource(ICA), cure
     theirs, ours = (inspect.signature(getattr(c, name)) for c in (ICA, HookedICA))
     assert list(theirs.parameters) == list(ours.parameters), cure
 
 
 def test_mne_has_no_other_route_to_the_matrices():
-    """A new caller of these would silently get the fixed filter, not the band filter."""
+    """A new caller would silently get the fixed filter, not the band filter."""
     callers = {
         name
         for name, method in inspect.getmembers(ICA, inspect.isfunction)

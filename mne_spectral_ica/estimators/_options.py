@@ -30,15 +30,24 @@ def resolve_max_iter(max_iter: int | str, default: int) -> int:
     return int(max_iter)
 
 
-def resolve_n_components(n_components: Any, recording: Recording, default: int) -> int:
-    """Turn None, "auto", a share of the variance or a count into a count."""
+def resolve_n_components(
+    n_components: Any,
+    recording: Recording,
+    default: int,
+    fmin: float | None = None,
+    fmax: float | None = None,
+) -> int:
+    """Turn None, "auto", a share of the variance or a count into a count.
+
+    "auto" counts the sources between ``fmin`` and ``fmax``.
+    """
     rank = recording.space.rank
     if n_components is None:
         count = default
     elif isinstance(n_components, str) and n_components == "auto":
         from ._n_sources import count_sources
 
-        count = min(max(count_sources(recording), 1), rank)
+        count = min(max(count_sources(recording, fmin=fmin, fmax=fmax), 1), rank)
     elif isinstance(n_components, Integral) and int(n_components) >= 1:
         count = int(n_components)
     elif isinstance(n_components, Real) and 0 < float(n_components) < 1:

@@ -135,7 +135,9 @@ class SMICA(SpectralICA):
             self.max_iter, 10_000 if self.solver == "em" else 2000
         )
         default = min(max(recording.space.rank // 2, 1), 40)
-        count = resolve_n_components(self.n_components, recording, default)
+        count = resolve_n_components(
+            self.n_components, recording, default, self.fmin, self.fmax
+        )
         inputs = gather_inputs(
             recording,
             self.noise,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne.time_frequency import psd_array_multitaper, psd_array_welch
 from scipy.fft import next_fast_len, rfftfreq
+from scipy.signal import get_window
 
 from .._typing import Array
 from ._groups import Piece
@@ -78,13 +79,14 @@ def band_averages(
     size = recording.info["nchan"]
     sums, counts = np.zeros((len(bands), size, size)), np.zeros(len(bands))
     for batch in window_batches(recording, pieces, windows):
-        coefficients = fourier_coefficients(batch, windows)
-        for band, (low, high) in enumerate(windows.bins(bands, batch.shape[2])):
-            # Re(x y*) is the dot product of the real and imaginary parts.
-            part = np.ascontiguousarray(coefficients[..., low:high])
-            part = part.reshape(size, -1).view(float)
+        bins = windows.bins(bands, batch.shape[2])
+        found = fourier_coefficients(batch, windows, slice(bins.min(), bins.max()))
+        # Re(x y*) is the dot product of the real and imaginary parts.
+        parts = np.ascontiguousarray(found.swapaxes(1, 2)).view(float)
+        for band, (low, high) in enumerate(bins - bins.min()):
+            part = parts[:, low:high].reshape(size, -1)
             sums[band] += part @ part.T
-            counts[band] += batch.shape[1] * (high - low)
+            counts[band] += part.shape[1] / 2
     sums /= np.maximum(counts, 1)[:, None, None]
     return sums
 
@@ -109,9 +111,11 @@ def window_batches(
         yield np.stack(held, 1)
 
 
-def fourier_coefficients(batch: Array, windows: Windows) -> Array:
-    """Return coefficients whose squares sum to a one-sided density, bins last."""
-    length, sfreq = batch.shape[2], windows.sfreq
+def fourier_coefficients(
+    batch: Array, windows: Windows, bins: slice = slice(None)
+) -> Array:
+    """Return (channel, window, bin) coefficients; their squares are a density."""
+    (size, count, length), sfreq = batch.shape, windows.sfreq
     if windows.method == "multitaper":
         coefficients, _, weights = psd_array_multitaper(
             batch,
@@ -121,20 +125,24 @@ def fourier_coefficients(batch: Array, windows: Windows) -> Array:
             verbose="error",
         )
         weights = weights.reshape(-1, 1)
-        return coefficients * weights * np.sqrt(2 / (sfreq * (weights**2).sum()))
-    rows = batch.reshape(-1, length)
-    out = np.empty((len(rows), length // 2 + 1), complex)
-    step = max(2**17 // length, 1)  # MNE loops over the rows of a large array
-    for start in range(0, len(rows), step):
+        weights = weights * np.sqrt(2 / (sfreq * (weights**2).sum()) * len(weights))
+        tapered = coefficients[..., bins] * weights
+        return tapered.reshape(size, count * len(weights), -1)
+    kept = range(length // 2 + 1)[bins]
+    taper = get_window("hann" if windows.method == "welch" else "boxcar", length)
+    out = np.empty((size, len(kept), count), complex).swapaxes(1, 2)
+    step = max(2**17 // (count * length), 1)  # channels that fit in a CPU's cache
+    for start in range(0, size, step):
         coefficients, _ = psd_array_welch(
-            rows[start : start + step],
+            batch[start : start + step],
             sfreq,
             fmax=np.inf,
             n_fft=length,
-            window="hann" if windows.method == "welch" else "boxcar",
+            window=taper,
+            remove_dc=kept.start < 2,  # a Hann window spreads 0 Hz by one bin
             average=None,
             output="complex",
             verbose="error",
         )
-        np.multiply(coefficients[..., 0], np.sqrt(2), out=out[start : start + step])
-    return out.reshape(*batch.shape[:2], -1)
+        np.multiply(coefficients[..., bins, 0], 2**0.5, out=out[start : start + step])
+    return out

@@ -65,7 +65,7 @@ def test_held_out_score_prefers_the_true_count(truth):
 @pytest.mark.parametrize(
     "options",
     [
-        {"solver": "em", "tol": 1e-4},
+        {"solver": "em", "tol": 1e-6},
         {"noise": "constant"},
         {"psd_method": "multitaper"},
         {"psd_method": "periodogram"},

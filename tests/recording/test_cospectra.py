@@ -20,9 +20,10 @@ def test_welch_agrees_with_mne_csd():
     ours = compute_cospectra(epochs, bands=edges)
     csd = csd_array_fourier(epochs.get_data(), 100.0)
     for matrix, (low, high) in zip(ours.data, ours.bands, strict=True):
-        # MNE's Hann window is symmetric there, and periodic in its Welch function.
-        wanted = csd.mean(low, high).get_data().real
-        assert_allclose(matrix, wanted, atol=2e-3 * wanted.max())
+        freqs = [freq for freq in csd.frequencies if low <= freq < high]
+        wanted = np.mean([csd.get_data(freq).real for freq in freqs], axis=0)
+        # The oracle's Hann window is symmetric, so it has one sample less of energy.
+        assert_allclose(matrix * 199 / 200, wanted, atol=2e-3 * wanted.max())
     assert_allclose(ours.weights, np.diff(edges) / 41)
     assert ours.ch_names == epochs.ch_names and "3 matrices" in repr(ours)
 

@@ -56,7 +56,7 @@ class _Run:
     def __init__(self, max_iter: int, callback: Callable[[float], None] | None) -> None:
         self.max_iter, self.callback = max_iter, callback
         self.history: list[float] = []
-        self.progress = np.inf
+        self.progress, self.converged = np.inf, False
 
     def follow(
         self, steps: Iterator[Evaluation], tol: float, rival: float | None = None
@@ -65,11 +65,11 @@ class _Run:
         point = next(steps)
         losses = [point.loss]
         self.history = self.history or [point.loss]
-        self.progress = np.inf
+        self.converged = False
         while len(self.history) <= self.max_iter:
             following = next(steps, None)
             if following is None:  # no step lowers the loss at machine precision
-                self.progress = 0.0
+                self.progress, self.converged = 0.0, True
                 break
             point = following
             losses.append(point.loss)
@@ -79,6 +79,7 @@ class _Run:
             recent = losses[-_WINDOW - 1 :]
             self.progress = (recent[0] - recent[-1]) / (len(recent) - 1)
             if len(recent) > _WINDOW and self.progress < tol:
+                self.converged = True
                 break
             if rival is not None and len(losses) > 4:
                 if point.loss - 5 * (losses[-4] - point.loss) > rival:
@@ -201,7 +202,7 @@ def fit_smica(
         if fixed is None
         else diagonal(fixed) * scale**2,
         loss_history=np.array(run.history),
-        converged=bool(run.progress <= tol),
+        converged=run.converged,
         progress=float(run.progress),
         source_covariances=covariances,
     )
