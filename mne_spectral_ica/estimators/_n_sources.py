@@ -228,8 +228,8 @@ def _count(
     if method == "factor_bic" and result.at_limit and 2 * result.n_sources <= rank:
         warn(
             f"Factor analysis can identify at most {result.n_sources} source(s) in "
-            f"data of rank {rank}, and there may be more. Use more channels, or "
-            "estimate_n_sources(inst, 'smica')."
+            f"data of rank {rank} (Ledermann's bound), and there may be more. Use more "
+            "channels, or estimate_n_sources(inst, 'smica')."
         )
     return result
 
@@ -242,15 +242,13 @@ def _from_covariance(
     random_state: Seed,
 ) -> CountCurve:
     cospectra = working_cospectra(recording, fmin=fmin, fmax=fmax, bands=_N_BANDS)
-    cov, n_samples = model_criteria.pool_bands(
-        cospectra.data, cospectra.n_coefficients, flatten=method == "factor_bic"
-    )
-    cov = cov * len(cov) / np.trace(cov)
+    bands = cospectra.data, cospectra.n_coefficients
+    cov, n_samples = model_criteria.pool_bands(*bands)
     noise_map = recording.space.noise_map
     noise_map = noise_map[:, noise_map.any(0)]  # flat channels have no noise to fit
     match method:
         case "factor_bic":
-            return model_criteria.factor_bic(cov, n_samples, noise_map)
+            return model_criteria.spectral_factor_bic(*bands, noise_map)
         case "noise_plateau":
             return model_criteria.noise_plateau(cov, noise_map)
         case "corrected_laplace":

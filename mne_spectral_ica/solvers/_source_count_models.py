@@ -1,6 +1,7 @@
 """Criteria that count sources by fitting a model with unequal sensor noise."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def noise_levels(cospectra: Array, weights: Array) -> Array:
 
 
 def pool_bands(
-    cospectra: Array, n_samples: Array, *, flatten: bool
+    cospectra: Array, n_samples: Array, gains: Array | float = 1.0
 ) -> tuple[Array, float]:
     """Sum cospectra into one covariance, and count its independent samples.
 
@@ -44,24 +45,42 @@ def pool_bands(
         Spectral densities.
     n_samples : ndarray, shape (n_bands,)
         The independent real samples in each band.
-    flatten : bool
-        Whether to equalize the noise across bands first. Such a filter changes
-        neither the sources' patterns nor the independence of the sensors' noise,
-        and makes every sample count in full.
+    gains : ndarray, shape (n_bands,) | float
+        The power gain of a filter to apply first. It changes neither the sources'
+        patterns nor the independence of the sensors' noise.
 
     Returns
     -------
     cov : ndarray, shape (r, r)
-        The covariance, at an arbitrary scale.
+        The covariance, with a mean eigenvalue of one.
     n_effective : float
         The number of samples of white noise that give as steady a covariance.
     """
-    weights = n_samples / n_samples.sum()
-    levels = noise_levels(cospectra, weights)
-    if flatten:
-        return np.tensordot(weights / levels, cospectra, 1), float(n_samples.sum())
+    levels = gains * noise_levels(cospectra, n_samples)
+    cov = np.tensordot(gains * n_samples, cospectra, 1)
     n_effective = (n_samples @ levels) ** 2 / (n_samples @ levels**2)
-    return np.tensordot(weights, cospectra, 1), float(n_effective)
+    return cov * len(cov) / np.trace(cov), float(n_effective)
+
+
+def spectral_factor_bic(
+    cospectra: Array, n_samples: Array, noise_map: Array
+) -> CountCurve:
+    """Apply `factor_bic` after the filter that shows most sources, of two.
+
+    One makes the noise white, so that every sample counts in full. The other also
+    weights each band by how far it rises above the noise, where weak sources are
+    likely to be too. The arguments are those of `pool_bands` and `factor_bic`.
+    """
+    flatten = 1 / noise_levels(cospectra, n_samples)
+    rise = np.linalg.slogdet(cospectra * flatten[:, None, None])[1]
+    rise -= rise.min() - 1e-3
+    found = factor_bic(*pool_bands(cospectra, n_samples, flatten * rise), noise_map)
+    white = (*pool_bands(cospectra, n_samples, flatten), noise_map)
+    count = found.n_sources
+    if count < identifiable_sources(noise_map):
+        if _description_length(*white, count + 1) < _description_length(*white, count):
+            return max(found, factor_bic(*white), key=lambda curve: curve.n_sources)
+    return found
 
 
 def factor_bic(cov: Array, n_samples: float, noise_map: Array) -> CountCurve:
@@ -71,22 +90,26 @@ def factor_bic(cov: Array, n_samples: float, noise_map: Array) -> CountCurve:
     are in nats: half of Schwarz's BIC, up to a constant.
     """
     rank, n_sensors = noise_map.shape
-    price = np.log(n_samples) / 2
-
-    def length(count: int) -> float:
-        fit = fit_factor_analysis(
-            cov, count, noise_map, max_iter=100, tol=0.05 * price / n_samples
-        )
-        n_parameters = count * (2 * rank - count + 1) / 2 + n_sensors
-        return n_samples * fit.loss_history[-1] + price * n_parameters
-
+    length = partial(_description_length, cov, n_samples, noise_map)
     best, counts, lengths = _minimize(length, 0, identifiable_sources(noise_map))
     if 2 * rank <= n_sensors:
         # Data of so low a rank may have no sensor noise: all dimensions are sources.
         counts = np.append(counts, rank)
-        lengths = np.append(lengths, price * rank * (rank + 1) / 2)
+        lengths = np.append(lengths, np.log(n_samples) * rank * (rank + 1) / 4)
         best = int(counts[lengths.argmin()])
     return CountCurve(best, counts, lengths)
+
+
+def _description_length(
+    cov: Array, n_samples: float, noise_map: Array, count: int
+) -> float:
+    rank, n_sensors = noise_map.shape
+    price = np.log(n_samples) / 2
+    fit = fit_factor_analysis(
+        cov, count, noise_map, max_iter=100, tol=0.05 * price / n_samples
+    )
+    n_parameters = count * (2 * rank - count + 1) / 2 + n_sensors
+    return n_samples * fit.loss_history[-1] + price * n_parameters
 
 
 def noise_plateau(cov: Array, noise_map: Array) -> CountCurve:

@@ -18,6 +18,7 @@ from mne_spectral_ica.solvers._source_count_models import (
     identifiable_sources,
     noise_plateau,
     pool_bands,
+    spectral_factor_bic,
 )
 
 N = 2000
@@ -149,8 +150,22 @@ def test_held_out_smica_counts_past_what_one_covariance_identifies():
 def test_only_bands_with_power_count_as_samples():
     cospectra = np.array([1, 1, 1e-6, 1e-6])[:, None, None] * np.diag([5.0, 2, 1])
     n_samples = np.array([100, 200, 300, 400])
-    assert_allclose(pool_bands(cospectra, n_samples, flatten=False)[1], 300, 1e-4)
-    assert pool_bands(cospectra, n_samples, flatten=True)[1] == 1000
+    assert_allclose(pool_bands(cospectra, n_samples)[1], 300, 1e-4)
+    assert_allclose(pool_bands(cospectra, n_samples, np.r_[1, 1, 1e6, 1e6])[1], 1000)
+
+
+@pytest.mark.parametrize("weak_bands, power", [(slice(2), 0.7), (slice(2, None), 0.42)])
+def test_a_weak_source_is_found_in_or_outside_the_bands_of_the_others(weak_bands, power):
+    rng = np.random.default_rng(0)
+    mixing = np.linalg.qr(rng.standard_normal((16, 4)))[0]
+    powers = np.zeros((10, 4, 1))
+    powers[:2, :3], powers[weak_bands, 3] = 30, power
+    data = mixing @ (np.sqrt(powers) * rng.standard_normal((10, 4, 1000)))
+    data += rng.standard_normal(data.shape)
+    bands = data @ data.swapaxes(1, 2) / 1000, np.full(10, 1000)
+    assert spectral_factor_bic(*bands, np.eye(16)).n_sources == 4
+    plain = factor_bic(*pool_bands(*bands), np.eye(16)).n_sources
+    assert plain == (3 if weak_bands == slice(2) else 4)
 
 
 def test_the_search_finds_any_valley_in_few_steps():
