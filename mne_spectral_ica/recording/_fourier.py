@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from mne.time_frequency import psd_array_multitaper, psd_array_welch
 from scipy.fft import next_fast_len, rfftfreq
-from scipy.signal import get_window
 
 from .._typing import Array
 from ._groups import Piece
@@ -129,7 +128,6 @@ def fourier_coefficients(
         tapered = coefficients[..., bins] * weights
         return tapered.reshape(size, count * len(weights), -1)
     kept = range(length // 2 + 1)[bins]
-    taper = get_window("hann" if windows.method == "welch" else "boxcar", length)
     out = np.empty((size, len(kept), count), complex).swapaxes(1, 2)
     step = max(2**17 // (count * length), 1)  # channels that fit in a CPU's cache
     for start in range(0, size, step):
@@ -138,7 +136,7 @@ def fourier_coefficients(
             sfreq,
             fmax=np.inf,
             n_fft=length,
-            window=taper,
+            window="hann" if windows.method == "welch" else "boxcar",
             remove_dc=kept.start < 2,  # a Hann window spreads 0 Hz by one bin
             average=None,
             output="complex",
