@@ -46,9 +46,9 @@ class AJDC(SpectralICA):
     cutoff : float | None
         Give no weight to bands centred above this frequency in Hz.
     normalize : bool
-        The subspace of the components comes from the weighted sum of the matrices.
-        ``True`` first divides each by its trace, so that weak bands count too,
-        as in pyRiemann.
+        The subspace of the components comes from the sum of the matrices that have
+        any weight. ``True`` first divides each by its trace, so that weak bands count
+        too, as in pyRiemann.
     %(groups)s
     %(psd_method)s
     max_iter : int | "auto"
@@ -144,7 +144,7 @@ class AJDC(SpectralICA):
         used = weights > 0
         matrices = cospectra.data[used]
         levels = diagonal(matrices).sum(1) if self.normalize else 1.0
-        total = np.tensordot(weights[used] / levels, matrices, 1)
+        total = np.tensordot(np.diff(cospectra.bands[used])[:, 0] / levels, matrices, 1)
         whitener, colourer = principal_subspace(total, count)
         reduced = whitener @ matrices @ whitener.T
         reduced = (reduced + transpose(reduced)) / 2

@@ -27,6 +27,7 @@ def resolve_weights(
             # Being diagonal means something only between sensors.
             sensors = space.expand / space.scale[:, None]
             values = non_diagonality(sensors @ cospectra.data @ sensors.T)
+            values *= np.diff(cospectra.bands)[:, 0]  # a band pools many frequencies
     elif callable(weights):
         data = space.expand @ cospectra.data @ space.expand.T
         values = _check(weights(replace(cospectra, data=data)), cospectra)

@@ -68,9 +68,9 @@ def fit_band_pca(
         count = _count(asked[band], values, sizes[band], most)
         if count > most:
             raise ValueError(
-                f"Too little data in the band {bank.name(band)} for {count} components: "
-                f"it supports {most} ({recording.describe()}). Widen it, or use fewer "
-                "components or more data."
+                f"Too little data in the band {bank.name(band)} for {count} "
+                f"components: it supports {most} ({recording.describe()}). Widen it, "
+                "or use fewer components or more data."
             )
         logger.info(f"    {bank.name(band)}: {count} components")
         if count:

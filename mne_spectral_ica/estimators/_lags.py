@@ -16,10 +16,12 @@ def resolve_lags(lags: ArrayLike | None, recording: Recording, size: int) -> Arr
     """Return increasing, positive lags in samples, for ``size`` signals."""
     sfreq, longest = recording.sfreq, max(map(len, recording.spans))
     if lags is None:
+        check_size(size, n_matrices=len(DEFAULT_LAGS))
         samples = np.r_[1, _to_samples(DEFAULT_LAGS, sfreq)]
         samples = np.unique(samples[samples <= max(0.75 * longest, 1)])
     else:
         seconds = _check(lags)
+        check_size(size, n_matrices=len(seconds))
         samples = _to_samples(np.minimum(seconds, longest / sfreq), sfreq)
         if not len(samples):
             raise ValueError(
@@ -36,7 +38,6 @@ def resolve_lags(lags: ArrayLike | None, recording: Recording, size: int) -> Arr
                 f"lags are in seconds, and the shortest is {samples[0] / sfreq:g} s. "
                 f"If they count samples, divide them by the sampling rate, {sfreq:g}."
             )
-    check_size(size, n_matrices=len(samples))
     logger.info(
         f"    {len(samples)} lags from {1000 * samples[0] / sfreq:.4g} to "
         f"{1000 * samples[-1] / sfreq:.4g} ms"

@@ -12,14 +12,13 @@ from mne.utils import logger
 from numpy.typing import ArrayLike
 
 from .._typing import Array, Seed, Verbose
-from ..recording import Cospectra, Recording
+from ..recording import Recording
 from ..solvers._ajdc import output_powers
-from ..solvers._multiband import confine_to_bands
+from ..solvers._multiband import confine_to_bands, find_twins
 from ..solvers._non_gaussian import fit_non_gaussian
 from ..solvers._sobi import fit_sobi, lagged_covariances
-from ..solvers._spectral_shape import find_similar_outputs
 from ._band_filter import BandFilter
-from ._band_pca import BandPCA, fit_band_pca
+from ._band_pca import fit_band_pca
 from ._base import SpectralICA
 from ._decomposition import Decomposition
 from ._docs import fill_doc
@@ -140,7 +139,13 @@ class MultiBandICA(SpectralICA):
         filters = unmixing @ bank.spread(pca.filters, pca.homes, cospectra.freqs)
         similar = []
         if self.algorithm == "sobi":
-            similar = _find_twins(unmixing, pca, cospectra)
+            similar = find_twins(
+                unmixing,
+                pca.filters,
+                pca.homes,
+                cospectra.data,
+                cospectra.n_coefficients,
+            )
         return replace(
             stage,
             patterns=pca.patterns @ np.linalg.inv(unmixing),  # eq. 8
@@ -227,16 +232,3 @@ class MultiBandICA(SpectralICA):
                 "with mne_spectral_ica.read_spectral_ica to get sources or to clean."
             )
         return self
-
-
-def _find_twins(
-    unmixing: Array, pca: BandPCA, cospectra: Cospectra
-) -> list[tuple[int, int]]:
-    """Find components of one band whose sources have the same whole spectrum.
-
-    Within one narrow band most spectra look alike, which would be no news.
-    """
-    main = pca.homes[np.abs(unmixing).argmax(1)]
-    filters = (unmixing * (main[:, None] == pca.homes)) @ pca.filters
-    pairs = find_similar_outputs(cospectra.data, filters, cospectra.n_coefficients)
-    return [(i, j) for i, j in pairs if main[i] == main[j]]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,6 +103,7 @@ def joint_diagonalize(
     result : JointDiagonalization
         ``unmixing``, ``loss_history`` and ``converged``.
     """
+    check_stopping(max_iter, tol)
     with one_thread():
         stack, weights = check_matrices(matrices, weights, "matrices")
         start = _start(stack, weights)
@@ -129,10 +131,20 @@ def joint_diagonalize(
     )
 
 
+def check_stopping(max_iter: int, tol: float) -> None:
+    """Refuse a limit or a tolerance that no solver could work with."""
+    if not (isinstance(max_iter, Integral) and max_iter >= 1):
+        raise ValueError(f"max_iter must be a positive integer, got {max_iter!r}.")
+    if not (isinstance(tol, Real) and tol >= 0):
+        raise ValueError(f"tol must be a non-negative number, got {tol!r}.")
+
+
 def _start(stack: Array, weights: Array) -> Array:
     """Diagonalize two summaries exactly, whatever the channels' order and units."""
     whitener = inverse_cholesky(np.tensordot(weights, stack, 1)[None])[0][0]
     white = whitener @ stack @ whitener.T
     white /= diagonal(white).mean(-1)[:, None, None]
     rows = (np.sqrt(weights)[:, None, None] * white).reshape(-1, len(whitener))
-    return np.linalg.eigh(rows.T @ rows)[1].T @ whitener
+    # Sources that merely trade places tie in that summary, which can be a saddle.
+    uneven = np.tensordot(weights * np.cos(np.arange(len(stack))), white, 1)
+    return np.linalg.eigh(rows.T @ rows + 1e-7 * uneven)[1].T @ whitener

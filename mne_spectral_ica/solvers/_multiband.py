@@ -1,9 +1,10 @@
-"""Confinement of the sources of a multi-band ICA to the bands that they use."""
+"""What follows the second stage of a multi-band ICA."""
 
 import numpy as np
 
 from .._typing import Array
 from ._ajdc import output_powers
+from ._spectral_shape import find_similar_outputs
 
 _NEGLIGIBLE = 0.01  # of a source's variance
 
@@ -21,3 +22,28 @@ def confine_to_bands(unmixing: Array, covariance: Array, homes: Array) -> Array:
     )
     least = np.minimum(_NEGLIGIBLE * output_powers(unmixing, covariance), parts.max(0))
     return unmixing * (parts >= least)[index].T
+
+
+def find_twins(
+    unmixing: Array, filters: Array, homes: Array, matrices: Array, counts: Array
+) -> list[tuple[int, int]]:
+    """Find pairs of sources in one band that have the same spectrum in all bands.
+
+    Within a narrow band most spectra look alike, so the sources' spatial filters are
+    judged on the cospectra of all bands, with ``counts`` coefficients each. Two even
+    mixtures of unlike sources look alike too, but their correlation changes with
+    frequency.
+    """
+    main = homes[np.abs(unmixing).argmax(1)]
+    filters = (unmixing * (main[:, None] == homes)) @ filters
+    twins = []
+    for i, j in find_similar_outputs(matrices, filters, counts):
+        if main[i] == main[j]:
+            pair = filters[[i, j]] @ matrices @ filters[[i, j]].T
+            power = np.sqrt(pair[:, 0, 0] * pair[:, 1, 1])
+            share = counts * power / (counts @ power)
+            correlation = pair[:, 0, 1] / power
+            spread = share @ (correlation - share @ correlation) ** 2
+            if spread < 0.01 + 2 * share @ (1 / counts):  # room for sampling error
+                twins.append((i, j))
+    return twins

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
+from ._joint_diag import check_stopping
 from ._least_squares_diag import LeastSquaresDiagonalization, diagonalize_least_squares
 from ._linalg import inverse_cholesky, one_thread
 
@@ -39,6 +40,7 @@ def fit_sobi(
     Each lag is weighted by its count of pairs of samples. The result's ``unmixing``
     includes the whitening, so the sources have unit variance.
     """
+    check_stopping(max_iter, tol)
     with one_thread():
         whitener = inverse_cholesky(matrices[:1])[0][0]
         white = whitener @ matrices[1:] @ whitener.T
