@@ -12,7 +12,7 @@ import numpy as np
 from common import print_table, read_eegbci, timed
 from scipy.signal import lfilter
 
-from mne_spectral_ica import ColorICA
+from mne_spectral_ica import SOBI, ColorICA
 from mne_spectral_ica.solvers._color_ica._fit import amari
 from mne_spectral_ica.solvers._least_squares_diag import diagonalize_least_squares
 from mne_spectral_ica.solvers._non_gaussian import fit_non_gaussian
@@ -48,15 +48,15 @@ def simulate(n_times, seed):
     return np.linalg.solve(UNMIXING, sources), UNMIXING / sources.std(1)[:, None]
 
 
-def color(data, **options):
+def unmix(data, estimator=ColorICA, **options):
     raw = mne.io.RawArray(data, mne.create_info(len(data), SFREQ, "eeg"))
-    return ColorICA(**options).fit(raw).filters_
+    return estimator(**options).fit(raw).filters_
 
 
-def color_as_paper(data, **options):
+def as_in_paper(data, **options):
     """Fit one plain periodogram of the whole series, at all its frequencies."""
     bins = dict(fmin=0, fmax=SFREQ / 2, resolution=SFREQ / data.shape[1])
-    return color(data, taper="boxcar", **bins, **options)
+    return unmix(data, taper="boxcar", **bins, **options)
 
 
 def sobi(data, n_lags):
@@ -72,12 +72,13 @@ def non_gaussian(data, algorithm):
 
 
 METHODS = {
-    "ColorICA": color_as_paper,
-    "ColorICA, defaults": color,
-    "ColorICA, ortho": partial(color_as_paper, ortho=True),
-    "AR variant": partial(color_as_paper, spectrum="ar"),
-    "AR variant, defaults": partial(color, spectrum="ar"),
-    "AR variant, ortho": partial(color_as_paper, spectrum="ar", ortho=True),
+    "ColorICA": as_in_paper,
+    "ColorICA, defaults": unmix,
+    "ColorICA, ortho": partial(as_in_paper, ortho=True),
+    "AR variant": partial(as_in_paper, spectrum="ar"),
+    "AR variant, defaults": partial(unmix, spectrum="ar"),
+    "AR variant, ortho": partial(as_in_paper, spectrum="ar", ortho=True),
+    "SOBI, defaults": partial(unmix, estimator=SOBI),
     "SOBI, 12 lags": partial(sobi, n_lags=12),
     "SOBI, 100 lags": partial(sobi, n_lags=100),
     "FastICA": partial(non_gaussian, algorithm="fastica"),

@@ -10,7 +10,7 @@ whose lines lie a fraction of a hertz apart, and it reports those lines in Hz.
 # %%
 # Four sources with mixed spectra
 # -------------------------------
-# Two sources follow lights that flicker at 15 and 15.4 Hz, over the same background.
+# Two sources follow lights that flicker at 15.5 and 15.9 Hz, over the same background.
 # The third is a broad alpha rhythm, and the fourth is mains noise.
 
 import matplotlib.pyplot as plt
@@ -34,11 +34,11 @@ def tone(freq):
     return np.cos(2 * np.pi * (freq * times + rng.random()))
 
 
-names = ["15 Hz flicker", "15.4 Hz flicker", "Alpha", "Mains"]
+names = ["15.5 Hz flicker", "15.9 Hz flicker", "Alpha", "Mains"]
 sources = np.array(
     [
-        background(-0.8) + tone(15) + 0.5 * tone(30),
-        background(-0.8) + tone(15.4) + 0.5 * tone(30.8),
+        background(-0.8) + tone(15.5) + 0.5 * tone(31),
+        background(-0.8) + tone(15.9) + 0.5 * tone(31.8),
         background(-1.72, 0.87),
         background(0.2) + 2 * tone(50),
     ]
@@ -62,9 +62,10 @@ for index, freqs in enumerate(ica.line_freqs_):
 # %%
 # What the lines add
 # ------------------
-# The default bands of :class:`~mne_spectral_ica.AJDC` are 2 Hz wide here, so the
-# two flicker sources look alike to it. Narrower bands would help, if you knew that
-# you needed them. Each cell is a correlation of a component with a true source.
+# Each cell is the correlation of a component with a true source.
+# :class:`~mne_spectral_ica.AJDC` finds all four as well. But its default bands are
+# 2 Hz wide here and hide most of the difference between the flicker sources, so more
+# of each leaks into the other.
 
 fits = {"ColorICA": ica, "AJDC, default bands": AJDC(n_components=4).fit(raw)}
 fig, axes = plt.subplots(1, 2, figsize=(7, 3.2), sharey=True, layout="constrained")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Array, Verbose
 from ..recording import Recording, working_cospectra
+from ..solvers._ajdc import output_powers
 from ..solvers._color_ica import SPECTRA, differ_by_a_line, find_lines, fit_color_ica
 from ..solvers._spectral_shape import find_similar_outputs
 from ..viz import _mixed_spectra
@@ -115,7 +116,9 @@ class ColorICA(SpectralICA):
         if not (isinstance(self.tol, Real) and float(self.tol) > 0):
             raise ValueError(f"tol must be a positive number, got {self.tol!r}.")
         default = min(recording.space.rank, 30)
-        count = resolve_n_components(self.n_components, recording, default)
+        count = resolve_n_components(
+            self.n_components, recording, default, self.fmin, self.fmax
+        )
         banded = working_cospectra(
             recording, fmin=self.fmin, fmax=self.fmax, n_dims=count
         )
@@ -152,7 +155,7 @@ class ColorICA(SpectralICA):
             f"the last moved the unmixing by {fit.distance:.2g} (tol={self.tol:.2g})",
             similar=similar,
             per_component={
-                "source_powers_": (((filters @ banded.data) * filters).sum(2), 2),
+                "source_powers_": (output_powers(filters, banded.data), 2),
                 "periodograms_": (fit.powers.T, 2),
                 "smooth_spectra_": (fit.smooth.T, 2),
                 "line_spectra_": (fit.atoms.T, 2),

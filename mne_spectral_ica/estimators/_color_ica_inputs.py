@@ -54,7 +54,8 @@ def average_periodograms(
         tapered = windows if shape == "hann" else replace(windows, method="periodogram")
         sums, n_windows = np.zeros((len(bins), len(matrix), len(matrix))), 0
         for batch in window_batches(recording, group.pieces, windows):
-            fourier = fourier_coefficients(np.tensordot(matrix, batch, 1), tapered)
+            outputs = np.tensordot(matrix, batch, 1)
+            fourier = fourier_coefficients(outputs, tapered, slice(bins[-1] + 1))
             # Re(x y*) is the dot product of the real and imaginary parts.
             parts = fourier.transpose(2, 0, 1)[bins].copy().view(float)
             sums += parts @ parts.swapaxes(1, 2)
