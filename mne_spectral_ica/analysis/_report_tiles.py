@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterator
 
 import mne
 import numpy as np
@@ -30,20 +31,24 @@ def map_tiles(patterns: Array, info: mne.Info) -> dict[str, list[Html]]:
             continue
         some = mne.pick_info(info, chosen, verbose="error")
         if (picks := map_channels(some)) is not None:
-            tiles[kind] = [_map(values, some, picks) for values in patterns[chosen].T]
+            tiles[kind] = list(_maps(patterns[chosen], some, picks))
     return tiles
 
 
-def _map(values: Array, info: mne.Info, picks: Array) -> Html:
+def _maps(patterns: Array, info: mne.Info, picks: Array) -> Iterator[Html]:
+    """Draw every map in the same axes: making axes takes longer than a map does."""
     fig = Figure(figsize=(1, 1), dpi=1.5 * _MAP_SIZE)
     canvas, ax = FigureCanvasAgg(fig), fig.add_axes((0.01, 0.01, 0.98, 0.98))
-    draw_map(values, info, picks, ax)
     ax.set_axis_off()
-    canvas.draw()
-    buffer = io.BytesIO()
-    imsave(buffer, np.asarray(canvas.buffer_rgba()), format="png")
-    source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-    return tag("img", src=source, alt="Map", width=_MAP_SIZE, height=_MAP_SIZE)
+    for values in patterns.T:
+        draw_map(values, info, picks, ax)
+        canvas.draw()
+        buffer = io.BytesIO()
+        imsave(buffer, np.asarray(canvas.buffer_rgba()), format="png")
+        source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        yield tag("img", src=source, alt="Map", width=_MAP_SIZE, height=_MAP_SIZE)
+        for artist in [*ax.images, *ax.lines, *ax.patches, *ax.collections]:
+            artist.remove()
 
 
 def spectrum_tiles(bands: Array, powers: Array, colors: list[str]) -> list[Html]:

@@ -16,9 +16,9 @@ _WORDS = {
     "eog": r".*eog.*|[lr]oc|(io|lo|so)\d?|blink",
     "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*|chin\d?",
-    "stim": r"sti\d*|stim(ulus)?\d*|status|trig(ger)?s?\d*|ma?r?ke?rs?\d*|events?|ttl\d*",
+    "stim": r"(sti|stim|stimulus|status|trig|trigger|mkr|mrk|markers?|events?|ttl)\d*",
     "resp": r"resp\w*|airflow|thorax|abdomen",
-    "misc": r"s[ap]o2|pulse|pleth|ppg|photic|gsr\d?|eda|temp|dc\d+|(acc|gyro|aux)\w*",
+    "misc": r"s[ap]o2|pulse|pleth|ppg|photic|eda|(gsr|dc|aux)\d*|(acc|gyro)[xyz]?",
 }
 _REFERENCE = r"ref\d?|le|re|avg?|c?ar|([am][12]){1,2}"
 
@@ -60,8 +60,8 @@ def find_channels(
                 raise ValueError(
                     f"{option} names {one!r}, which matches "
                     f"{len(matches) or 'no'} channels of the recording. "
-                    f"{'Did you mean' if close else 'It has'} {name_some(close or names)}"
-                    f"{'?' if close else '.'}"
+                    f"{'The nearest are' if close else 'It has'} "
+                    f"{name_some(close or names)}."
                 )
             found += matches
     return list(dict.fromkeys(found))
@@ -87,14 +87,13 @@ def set_types(
         for name, kind in {**inferred, **given}.items()
         if kind != before[name]
     }
-    for proj in inst.info["projs"]:
-        if held := [name for name in proj["data"]["col_names"] if name in types]:
-            raise ValueError(
-                f"The projector {proj['desc']!r} treats {name_some(held)} as "
-                f"{before[held[0]].upper()}, but the name or an option says "
-                f"{types[held[0]].upper()}. Make the projector without that channel, or "
-                f"keep its type with --channel-type '{held[0]}={before[held[0]]}'."
-            )
+    projected = {n for proj in inst.info["projs"] for n in proj["data"]["col_names"]}
+    if held := [name for name in types if name in projected]:
+        warn(
+            f"The type of {name_some(held)} stays as it is, because a projector mixes "
+            "it with other channels. Set the types before making projectors."
+        )
+        types = {name: kind for name, kind in types.items() if name not in held}
     inst.set_channel_types(types, on_unit_change="ignore")
     notes = []
     for kind in sorted(set(types.values())):

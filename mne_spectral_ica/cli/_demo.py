@@ -81,8 +81,8 @@ def _describe(simulation: SimulatedEEG, result: CleaningResult) -> str:
     lines += [
         f"  {'brain':<11}{'kept':<11}{100 * kept:8.1f} %",
         "",
-        f"The RMS distance from the true, artifact-free EEG fell from {errors[0]:.1f} to "
-        f"{errors[1]:.1f} microvolts.",
+        f"The RMS distance from the true, artifact-free EEG fell from "
+        f"{errors[0]:.1f} to {errors[1]:.1f} microvolts.",
         "",
     ]
     return "\n".join(lines)

@@ -69,8 +69,8 @@ def make_fit_copy(original: Any, settings: Settings) -> FitCopy:
         everything = mne.pick_types(inst.info, **_FILTERED, exclude=())
         skipped = dict(skip_by_annotation=("edge", "bad")) if is_raw else {}
         inst.filter(settings.cutoff, None, everything, verbose="error", **skipped)
-        if not is_raw:
-            inst.baseline = None  # the filter has undone it
+    if not is_raw:
+        inst.baseline = None  # a fit centres each epoch, which undoes it
     return FitCopy(inst, picks, notes)
 
 
@@ -102,8 +102,9 @@ def _choose_channels(inst: Any, settings: Settings) -> list[str]:
     names = [name for name in names if name in asked or not asked]
     if len(names) < 2:
         raise ValueError(
-            f"Separating sources needs at least 2 good EEG or MEG channels that are not "
-            f"flat, and there are {len(names)}. Check --picks, --bads and --channel-type."
+            "Separating sources needs at least 2 good EEG or MEG channels that are "
+            f"not flat, and there are {len(names)}. Check --picks, --bads and "
+            "--channel-type."
         )
     return names
 

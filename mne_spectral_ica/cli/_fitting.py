@@ -60,8 +60,8 @@ def fit_and_judge(
     picks = [n for n in copies[0].picks if all(n in copy.picks for copy in copies)]
     if len(picks) < 2:
         raise ValueError(
-            f"The pooled runs have {len(picks)} good channels in common. Pool only runs "
-            "with the same channels."
+            f"The pooled runs have {len(picks)} good channels in common. Pool only "
+            "runs with the same channels."
         )
     if lost := sorted({name for copy in copies for name in copy.picks} - set(picks)):
         notes.append(f"Not good in every run, so left as they are: {name_some(lost)}.")

@@ -1,7 +1,6 @@
 """Electrode positions for a recording, under the recording's own channel names."""
 
 import os
-import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -115,13 +114,10 @@ def _standard(name: str) -> DigMontage:
 
 def _check_axes(montage: DigMontage, path: Path) -> None:
     """Refuse a file that puts electrodes with standard names in the wrong places."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # without landmarks, the axes stay as they are
-        in_head = montage.copy()
-        in_head.apply_trans(
-            mne.channels.compute_native_head_t(montage, verbose="error")
-        )
-    positions, standard = in_head.get_positions()["ch_pos"], standard_sites()
+    found = montage.get_positions()
+    if all(found[landmark] is not None for landmark in ("nasion", "lpa", "rpa")):
+        found = mne.channels.transform_to_head(montage).get_positions()
+    positions, standard = found["ch_pos"], standard_sites()
     pairs = [
         (positions[name], standard[site])
         for name, site in electrodes(list(positions)).items()

@@ -119,11 +119,12 @@ def _make_montage(positions: dict[str, Array]) -> DigMontage:
     scale = 0.095 / radius if not scales else scales[0]
     positions = {name: position * scale for name, position in positions.items()}
     landmarks = {
-        key: positions.pop(name)
+        key: name
         for key, spellings in _LANDMARKS.items()
-        for name in list(positions)
+        for name in positions
         if name.casefold() in spellings
     }
     if len(landmarks) < len(_LANDMARKS):
         return mne.channels.make_dig_montage(positions, coord_frame="head")
-    return mne.channels.make_dig_montage(positions, **landmarks)
+    points = {key: positions.pop(name) for key, name in landmarks.items()}
+    return mne.channels.make_dig_montage(positions, **points)

@@ -89,7 +89,7 @@ def _group_of(fname: Path, pool: bool | str) -> object:
         raise ValueError(f"{pool!r} is not a regular expression: {error}.") from None
     if not found or not any(found[-1]):
         raise ValueError(
-            f"The pattern {pool!r} finds no subject in {fname}. Pool by 'folder', or by "
-            r"a regular expression such as 'sub-\d+'."
+            f"The pattern {pool!r} finds no subject in {fname}. Pool by 'folder', or "
+            r"by a regular expression such as 'sub-\d+'."
         )
     return found[-1]  # the folders above a study may match by chance

@@ -35,7 +35,7 @@ class Input:
 
 
 def read_recording(path: Path) -> Any:
-    """Open a Raw, or the Epochs of a FIF or EEGLAB file, loading as little as may be."""
+    """Open a Raw without loading it, or load the Epochs of a FIF or EEGLAB file."""
     if not path.exists():
         raise FileNotFoundError("There is no such file. Check the name.")
     if path.is_dir() and not path.suffix:

@@ -147,8 +147,8 @@ def _check_visible(result: CleaningResult) -> CleaningResult:
     for path in result.outputs.values():
         if not (path.parent.is_dir() and path.name in os.listdir(path.parent)):
             message = (
-                f"A worker wrote {path}, which this machine cannot see. Choose an --out "
-                "on a file system that all share."
+                f"A worker wrote {path}, which this machine cannot see. Choose an "
+                "--out on a file system that all share."
             )
             return failure(result.fname, RuntimeError(message))
     return result

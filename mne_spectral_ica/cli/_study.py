@@ -17,7 +17,7 @@ from .._warn import warn
 from ._job import Job, run_job
 from ._outputs import Overwrite
 from ._plan import absolute, group_targets, list_inputs, make_targets
-from ._results import CleaningResult, describe_removed, failure
+from ._results import CleaningResult, describe_removed
 from ._runners import Results, connect, run_in_processes, run_on_cluster
 from ._settings import Settings
 from ._summary import Summary, is_study
@@ -173,14 +173,12 @@ def clean_one(
     job = Job(targets, settings, overwrite)
     if logger.isEnabledFor(logging.INFO):
         job = replace(job, level="info")
-    if summary:
-        summary.start(targets)
     (outcome,) = run_job(job)
-    result = failure(fname, outcome) if isinstance(outcome, Exception) else outcome
-    if summary:
-        summary.add([result])
-    if result.status != "failed":
-        logger.info(f"{fname.name}: {_describe(result)}")
+    if not isinstance(outcome, Exception):
+        logger.info(f"{fname.name}: {_describe(outcome)}")
+        if summary:
+            summary.start(targets)
+            summary.add([outcome])
     return outcome
 
 
@@ -208,8 +206,8 @@ def clean_many(
     jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
     if settings.exclude and len(jobs) > 1:
         raise ValueError(
-            "exclude needs one recording, or one pooled fit: the same number is another "
-            "component in each fit."
+            "exclude needs one recording, or one pooled fit: the same number is "
+            "another component in each fit."
         )
     with ExitStack() as stack:
         running: Iterator[Results] = run_in_processes(jobs, n_jobs or 1)

@@ -11,7 +11,7 @@ from ._outputs import Overwrite, Target
 from ._results import CleaningResult, describe_removed
 
 TABLE, INDEX, _STATE = "summary.tsv", "index.html", ".study.json"
-_PAGE_STYLE = "font-family: system-ui, sans-serif; max-width: 75rem; margin: 2rem auto; padding: 0 1rem"
+_PAGE_STYLE = "font-family: sans-serif; max-width: 75rem; margin: auto; padding: 1rem"
 
 
 def is_study(out: Path) -> bool:
@@ -27,8 +27,8 @@ class Summary:
         for path in (out / TABLE, out / INDEX):
             if not (is_study(out) or overwrite) and path.exists():
                 raise FileExistsError(
-                    f"{path} exists already. Pass --overwrite to replace it, or another "
-                    "--out."
+                    f"{path} exists already. Pass --overwrite to replace it, or "
+                    "another --out."
                 )
         self.rows: dict[Path, dict[str, Any]] = {
             Path(row["file"]): row for row in (state or {}).get("rows", [])
