@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from mne.utils import ProgressBar
 
@@ -13,15 +13,16 @@ PATIENCE = 3.0  # seconds
 def progress(name: str, max_iter: int) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with the loss after each iteration."""
     began, done, bar = time.monotonic(), 0, None
-    with ExitStack() as stack:
 
-        def step(loss: float) -> None:
-            nonlocal done, bar
-            done += 1
-            if bar is None and time.monotonic() - began >= PATIENCE:
-                message = f"Fitting {name} (stops when converged)"
-                bar = stack.enter_context(ProgressBar(max_iter, mesg=message))
-            if bar is not None:
-                bar.update(done)
+    def step(loss: float) -> None:
+        nonlocal done, bar
+        done += 1
+        if bar is None and time.monotonic() - began >= PATIENCE:
+            bar = ProgressBar(max_iter, mesg=f"Fitting {name} (stops when converged)")
+        if bar is not None:
+            bar.update(done)
 
+    try:
         yield step
+    finally:
+        bar = None  # closes it; MNE's own context manager is for parallel workers

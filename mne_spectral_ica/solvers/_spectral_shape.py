@@ -41,8 +41,10 @@ def find_similar_outputs(
     """Do as `find_similar` for a method with no noise model.
 
     A low eigenvalue of each matrix stands in for the level of the sensor noise.
+    With very few channels, all the eigenvalues may be sources.
     """
     floor = np.quantile(np.linalg.eigvalsh(matrices), 0.25, axis=1)
+    floor *= matrices.shape[1] >= 8
     outputs = ((filters @ matrices) * filters).sum(2)
     noise = np.maximum(floor[:, None] * (filters**2).sum(1), 1e-12 * outputs)
     return find_similar(outputs - noise, noise, n_coefficients)

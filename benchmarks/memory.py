@@ -1,0 +1,74 @@
+"""Peak memory of fits and of apply, as Python's tracemalloc counts it.
+
+python benchmarks/memory.py [streaming] [apply] [meg-memory]
+"""
+
+import sys
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import mne
+from common import print_table, timed
+
+from mne_spectral_ica import AJDC, SMICA, SOBI
+from mne_spectral_ica.simulation import simulate_eeg
+
+
+def peak_megabytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def measure(function):
+    """Tracing slows a program, so time and memory come from separate runs."""
+    return timed(function, 2)[1], peak_megabytes(function)
+
+
+def streaming():
+    raw = simulate_eeg(64, sfreq=250, duration=3000, n_sources=20).raw
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "short_raw.fif"), Path(folder, "long_raw.fif")
+        raw.save(paths[0], tmax=300)
+        raw.save(paths[1])
+        files = [mne.io.read_raw(path) for path in paths]
+        for cls in (SMICA, AJDC, SOBI):
+            short, long = (measure(lambda c=cls, f=f: c(20).fit(f)) for f in files)
+            ratios = long[1] / short[1], long[0] / short[0]
+            rows.append([cls.__name__, short[1], long[1], *ratios])
+    header = ["Method", "MB, 5 min", "MB, 50 min", "Memory ratio", "Time ratio"]
+    print_table(header, rows)
+
+
+def apply():
+    rows = []
+    for minutes in (2, 20):
+        raw = simulate_eeg(64, sfreq=250, duration=60 * minutes, n_sources=20).raw
+        ours = SMICA(20).fit(raw)
+        theirs = mne.preprocessing.ICA(20, method="picard", random_state=0)
+        theirs.fit(raw, stop=20_000)
+        for count in (3, 19):
+            mine, stock = (
+                measure(lambda i=ica, r=raw, n=count: i.apply(r, exclude=[*range(n)]))
+                for ica in (ours, theirs)
+            )
+            rows.append([minutes, count, mine[0] / stock[0], mine[1] / stock[1]])
+    print_table(["Minutes", "Removed", "Time / stock's", "Memory / stock's"], rows)
+
+
+def meg_memory():
+    raw = simulate_eeg(306, sfreq=250, duration=600, n_sources=60).raw
+    peak = peak_megabytes(lambda: SMICA(60).fit(raw))
+    size = 306 * raw.n_times * 8 / 1e6
+    print_table(["Case", "Data, MB", "Fit's peak, MB"], [["306 channels", size, peak]])
+
+
+PARTS = {"streaming": streaming, "apply": apply, "meg-memory": meg_memory}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

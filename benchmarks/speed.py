@@ -1,0 +1,87 @@
+"""Whole fits beside MNE's ICAs, with each method's accuracy, then the other timings.
+
+python benchmarks/speed.py [--threads N] [PART ...]
+"""
+
+import argparse
+import warnings
+
+import joint_diagonalization
+import memory
+import mne
+import numpy as np
+import smica_solver
+from common import print_table, read_eegbci, read_eeglab, timed
+from threadpoolctl import threadpool_limits
+
+from mne_spectral_ica import AJDC, SMICA, SOBI, metrics
+from mne_spectral_ica.simulation import simulate_eeg
+
+
+def stock(method, **fit_params):
+    return lambda count: mne.preprocessing.ICA(
+        count, method=method, fit_params=fit_params, random_state=0
+    )
+
+
+METHODS = {
+    "Picard": stock("picard"),
+    "FastICA": stock("fastica"),
+    "Extended Infomax": stock("infomax", extended=True),
+    "SMICA": SMICA,
+    "SMICA, refine": lambda count: SMICA(count, refine="picard"),
+    "AJDC": AJDC,
+    "SOBI": SOBI,
+}
+
+
+def compare(name, raw, count, truth=None):
+    """Real EEG: lower mutual information is better. Simulated: higher correlation."""
+    rows = []
+    for method, make in METHODS.items():
+        ica, seconds = timed(lambda make=make: make(count).fit(raw))
+        if seconds < 3:
+            seconds = timed(lambda make=make: make(count).fit(raw), 2)[1]
+        if truth is None:
+            accuracy = metrics.pairwise_mutual_information(ica, raw)
+        else:
+            sources = ica.get_sources(raw, stop=50_000).get_data()
+            both = np.corrcoef(truth[:, :50_000], sources)[: len(truth), len(truth) :]
+            accuracy = np.abs(both).max(1).mean()
+        picard = rows[0][2] if rows else seconds
+        rows.append([name, method, seconds, picard / seconds, float(accuracy)])
+    measure = "Mutual information" if truth is None else "Source correlation"
+    print_table(["Case", "Method", "Seconds", "Picard's / this", measure], rows)
+
+
+def simulated(n_channels, minutes, count):
+    truth = simulate_eeg(n_channels, sfreq=250, duration=60 * minutes, n_sources=count)
+    name = f"{n_channels} channels, {minutes} min, {count} sources"
+    compare(name, truth.raw, count, truth.sources)
+
+
+def real():
+    compare("EEGLAB, 32 channels, 4 min", read_eeglab(), 20)
+    compare("S001R03, 64 channels, 2 min", read_eegbci(1, 3), 20)
+
+
+PARTS = {
+    "real": real,
+    "long": lambda: simulated(64, 20, 20),
+    "102-40": lambda: simulated(102, 5, 40),
+    "102-100": lambda: simulated(102, 5, 100),
+    "306-60": lambda: simulated(306, 10, 60),
+    "ajdc": joint_diagonalization.timing,
+    **smica_solver.PARTS,
+    **memory.PARTS,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--threads", type=int, default=1, help="for every method")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    with threadpool_limits(arguments.threads):
+        for part in arguments.parts or PARTS:
+            PARTS[part]()
