@@ -179,7 +179,7 @@ class FactorICA(SpectralICA):
             noise_weighted_filter(fit.mixing, noise_cov)[0],
             fit.converged,
             fit.n_iter,
-            shortfall=f"{self.algorithm} cannot settle on sources that are Gaussian",
+            shortfall=f"{self.algorithm} still moved, as it does on Gaussian sources",
             attributes=_describe_noise(noise_cov, fit.noise_powers, recording)
             | {"_posterior": None},
         )

@@ -37,7 +37,7 @@ def plot_source_count(
         linear = 10 ** np.floor(np.log10(gaps.min())) if len(gaps) else 1
         axes.set_yscale("symlog", linthresh=linear)
         label = f"{label},\nless its optimum"
-    else:
+    elif values.max() > 10 * values.min():
         axes.set_yscale("log")
     axes.plot(candidates, values, ".-", color="C0")
     if threshold is not None:
