@@ -32,14 +32,14 @@ class Excerpt:
         The fixed spatial filters.
     """
 
-    def __init__(self, ica: ICA, inst: Any, others: list[str]) -> None:
-        match_channels(inst.ch_names, ica.ch_names)
-        check_compatible(ica.info, inst.info, "The data")
+    def __init__(self, ica: ICA, insts: list[Any], others: list[str]) -> None:
+        first = insts[0]
+        check_compatible(ica.info, first.info, "The data")
         names = list(dict.fromkeys([*ica.ch_names, *others]))
-        info = picked_info(inst.info, match_channels(inst.ch_names, names))
-        self._ica, self._reader = ica, Reader([inst], info)
+        info = picked_info(first.info, match_channels(first.ch_names, names))
+        self._ica, self._reader = ica, Reader(insts, info)
         self._others = [names.index(name) for name in others]
-        self.sfreq = self._reader.sfreq
+        self.sfreq, self.n_others = self._reader.sfreq, len(others)
         self.filters = _fixed_filters(ica)
 
         spans = list(self._reader.good_spans(None, None, True))

@@ -8,7 +8,7 @@ from ..._typing import Array
 from ._evidence import NOTHING, Evidence, either, every, ramp, unspoken
 from ._eye_maps import judge_eye_map, sees_eyes
 from ._scalp import Sensors
-from ._signals import Signals, ratio
+from ._signals import Signals, kurtosis, ratio
 
 _BAND = (0.5, 12.0)  # Hz
 _BLINK_WIDTHS = (0.06, 0.4)  # s, at half height
@@ -28,9 +28,10 @@ def judge_eyes(
             "their shape alone, and eye movements are not found."
         )
     found: dict[str, list[Evidence]] = {"blink": [], "saccade": []}
-    for index, share in enumerate(signals.share(0, 8)):
+    # Muscle and mains often leak into the eyes' components, and do not protect them.
+    for index, share in enumerate(ratio(signals.share(0, 8), signals.share(0, 25))):
         pulses = _judge_pulses(courses[index], signals.rate)
-        excess = _kurtosis(steps[index])
+        excess = kurtosis(steps[index])
         abrupt = ramp(
             excess, 0.5, 2.0, 5.0, f"its slope has a kurtosis of {excess:.1f}"
         )
@@ -38,8 +39,12 @@ def judge_eyes(
         if seeing:
             maps = [(*judge_eye_map(sensors, index), sensors) for sensors in seeing]
             place, sideways, sensors = max(maps, key=lambda one: one[0].score)
-            # Without a field model, the front of the brain would pass for the eyes.
-            cases.append(place if sensors.kind == "eeg" else every(place, abrupt))
+            # The front of the brain has a like map, but makes neither jumps nor pulses.
+            cases.append(every(place, abrupt))
+            if sensors.kind == "eeg":  # smooth movements need a closer match
+                close = ramp(place.score, 0.5, 0.85, 1.0, abrupt.doubt)
+                slower = ramp(share, 0.6, 0.85, 0.95, abrupt.doubt)
+                cases.append(every(place, unspoken(close), unspoken(slower)))
         elif not eog:
             broad = either(*(_judge_spread(sensors, index) for sensors in groups))
             cases.append(every(pulses, unspoken(broad)))
@@ -48,9 +53,10 @@ def judge_eyes(
             follows = ramp(r, 0.2, 0.6, 0.9, f"it follows {name} (|r| = {r:.2f})")
             # An EOG electrode also picks up the brain, whose waves are smooth.
             cases.append(every(follows, unspoken(abrupt)))
+        slow = f"{share:.0%} of its power up to 25 Hz is below 8 Hz"
         case = every(
             either(*cases),
-            ramp(share, 0.3, 0.55, 0.8, f"{share:.0%} of its power is below 8 Hz"),
+            ramp(share, 0.4, 0.65, 0.85, slow),
             signals.no_rhythm(index),
         )
         found["blink"].append(NOTHING if sideways else case)
@@ -62,14 +68,10 @@ def _correlation(first: Array, second: Array) -> float:
     return float(ratio(first @ second, np.linalg.norm(first) * np.linalg.norm(second)))
 
 
-def _kurtosis(course: Array) -> float:
-    return float(ratio(np.mean(course**4), np.mean(course**2) ** 2)) - 3
-
-
 def _judge_pulses(course: Array, rate: float) -> Evidence:
     """Look for large pulses of one sign and of a blink's length."""
     course = course - np.median(course)
-    course = course * (1 if (course**3).sum() >= 0 else -1)
+    course = course * (1 if course**2 @ course >= 0 else -1)
     least = max(
         4 * 1.4826 * np.median(np.abs(course)), 0.4 * np.quantile(course, 0.998)
     )
@@ -80,7 +82,7 @@ def _judge_pulses(course: Array, rate: float) -> Evidence:
     count = int(((widths > _BLINK_WIDTHS[0]) & (widths < _BLINK_WIDTHS[1])).sum())
     opposite = len(find_peaks(-course, least, distance=max(rate / 2, 1))[0])
     share = count / max(len(peaks) + opposite, 1)
-    skew = float(ratio(np.mean(course**3), np.mean(course**2) ** 1.5))
+    skew = float(ratio(np.mean(course**2 * course), np.mean(course**2) ** 1.5))
     return every(
         ramp(count, 0, 4, 10, f"it has {count} pulses shaped like blinks"),
         unspoken(

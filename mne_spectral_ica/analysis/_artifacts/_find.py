@@ -11,9 +11,11 @@ from mne.utils import logger
 
 from ..._typing import Verbose
 from ...recording._channels import name_some
+from ...recording._reader import as_list
 from .._patterns import get_patterns
+from ._alpha import alpha_shares, spares_alpha
 from ._channel import judge_channel_noise
-from ._evidence import THRESHOLD, Evidence
+from ._evidence import THRESHOLD, Evidence, every
 from ._excerpt import Excerpt
 from ._eyes import judge_eyes
 from ._heart import judge_heartbeat
@@ -56,9 +58,10 @@ def find_artifacts(
     ----------
     ica : mne.preprocessing.ICA
         A fitted estimator of this package, or a stock ICA. It is not changed.
-    inst : Raw | Epochs
+    inst : Raw | Epochs | list of Raw | list of Epochs
         Data with the fitted channels, filtered or not, loaded or not. They are not
         changed. Up to five minutes are read, spread evenly over the good spans.
+        Those of a list are pooled.
     eog, ecg : str | list of str | None
         The channels that record the eyes and the heart, of any type. ``None`` means
         the good channels of that type, and ``[]`` none. Neither is needed.
@@ -82,17 +85,16 @@ def find_artifacts(
         The components to exclude, and each component's label, score and reason.
     """
     patterns = get_patterns(ica)
-    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
-        raise TypeError(f"inst must be Raw or Epochs, got {type(inst).__name__}.")
+    insts = as_list(inst)
     wanted = _check_kinds(kinds)
-    line_freq = _check_line_freq(line_freq, inst.info)
+    line_freq = _check_line_freq(line_freq, insts[0].info)
     types = np.array(ica.info.get_channel_types())
     if reference is None and ("ref_meg" in types or not {"mag", "grad"} & set(types)):
         reference = []
     named = [
-        _channels(inst.info, "eog", eog, "eog"),
-        _channels(inst.info, "ecg", ecg, "ecg"),
-        _channels(inst.info, "reference", reference, "ref_meg"),
+        _channels(insts, "eog", eog, "eog"),
+        _channels(insts, "ecg", ecg, "ecg"),
+        _channels(insts, "reference", reference, "ref_meg"),
     ]
     others = list(dict.fromkeys(name for names in named for name in names))
     eog_rows, ecg_rows, reference_rows = (
@@ -103,13 +105,17 @@ def find_artifacts(
         raise ValueError("kinds='reference' needs channels: name them in reference=.")
 
     with mne.use_log_level(verbose):
-        signals = measure(Excerpt(ica, inst, others), types == "eeg")
+        signals = measure(Excerpt(ica, insts, others), types == "eeg")
         groups = split_sensors(ica.info, patterns)
         cases = judge_eyes(signals, groups, eog_rows)
         cases["line"] = judge_line(signals, line_freq)
-        cases["heartbeat"] = judge_heartbeat(signals, ecg_rows)
+
         cases["muscle"] = judge_muscle(signals, groups, line_freq)
         cases["channel_noise"] = judge_channel_noise(signals, groups)
+        alpha = alpha_shares(signals, groups, patterns)
+        for some in cases.values():
+            some[:] = map(every, some, map(spares_alpha, alpha))
+        cases["heartbeat"] = judge_heartbeat(signals, ecg_rows, alpha)
         if reference_rows:
             cases["reference"] = judge_reference(signals, reference_rows)
         labels, scores, reasons = zip(
@@ -159,17 +165,25 @@ def _check_line_freq(line_freq: Any, info: mne.Info) -> float | None:
     return float(line_freq)
 
 
-def _channels(info: mne.Info, option: str, names: Names, kind: str) -> list[str]:
-    """Return the named channels, or the good ones of a type."""
+def _channels(insts: list[Any], option: str, names: Names, kind: str) -> list[str]:
+    """Return the named channels, or those of a type that are good in every run."""
     if names is None:
-        typed = zip(info["ch_names"], info.get_channel_types(), strict=True)
-        return [name for name, its in typed if its == kind and name not in info["bads"]]
+        typed = zip(insts[0].ch_names, insts[0].get_channel_types(), strict=True)
+        return [
+            name
+            for name, its in typed
+            if its == kind
+            and all(
+                name in one.ch_names and name not in one.info["bads"] for one in insts
+            )
+        ]
     names = [names] if isinstance(names, str) else names
     if not np.iterable(names) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"{option} must be channel names or None, got {names!r}.")
-    if missing := [name for name in names if name not in info["ch_names"]]:
-        raise ValueError(
-            f"{option} names {name_some(missing)}, which the data lack. Their "
-            f"channels are {name_some(info['ch_names'])}."
-        )
+    for one in insts:
+        if missing := [name for name in names if name not in one.ch_names]:
+            raise ValueError(
+                f"{option} names {name_some(missing)}, which the data lack. Their "
+                f"channels are {name_some(one.ch_names)}."
+            )
     return [str(name) for name in names]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from ..._typing import Array
+from ._alpha import spares_alpha
 from ._evidence import NOTHING, Evidence, either, every, ramp
 from ._signals import Signals, ratio
 
@@ -13,7 +14,9 @@ _BEFORE, _AFTER = 0.25, 0.45  # s; from the P wave to the end of the T wave
 _FEWEST = 8  # beats
 
 
-def judge_heartbeat(signals: Signals, ecg: dict[str, int]) -> list[Evidence]:
+def judge_heartbeat(
+    signals: Signals, ecg: dict[str, int], alpha: Array
+) -> list[Evidence]:
     """Take the beats from an ECG channel or, failing that, from the sources."""
     count = len(signals.spectra)
     sharp = signals.band_passed(*_QRS_BAND)
@@ -36,7 +39,8 @@ def judge_heartbeat(signals: Signals, ecg: dict[str, int]) -> list[Evidence]:
         pace = f", {60 / interval:.0f} a minute" if interval else ""
         for index, share in enumerate(_locked_shares(signals, beats)):
             words = f"{share:.0%} of its power repeats with the beats of {name}{pace}"
-            case = every(ramp(share, 0.0, 0.3, 0.7, words), clock)
+            spared = spares_alpha((1 - share) * alpha[index])  # beats have some too
+            case = every(ramp(share, 0.0, 0.5, 0.85, words), clock, spared)
             found[index] = either(found[index], case)
     return found
 

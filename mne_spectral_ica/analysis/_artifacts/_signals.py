@@ -34,6 +34,8 @@ class Signals:
         The power behind the fixed filters, which no Wiener gain has shaped.
     channel_spectra : ndarray, shape (p, n_freqs)
         The power of the channels, with EEG against its average.
+    recorded_spectra : ndarray, shape (p, n_freqs)
+        The same against the recording's own reference.
     rate : float
         The sampling rate of ``courses``.
     courses : list of ndarray, shape (q + k, n_times)
@@ -49,6 +51,7 @@ class Signals:
     spectra: Array
     fixed_spectra: Array
     channel_spectra: Array
+    recorded_spectra: Array
     rate: float
     courses: list[Array]
     envelopes: Array
@@ -90,43 +93,50 @@ def ratio(top: Array | float, bottom: Array | float) -> Array:
     return top / np.maximum(bottom, 1e-30 * np.abs(top) + _TINY)
 
 
+def kurtosis(course: Array) -> float:
+    """Return the excess kurtosis of a centred time course, or -3 for a flat one."""
+    squares = course * course
+    return float(ratio(np.mean(squares * squares), np.mean(squares) ** 2)) - 3
+
+
 def measure(excerpt: Excerpt, is_eeg: Array) -> Signals:
     """Go through the excerpt once, holding one piece at a time at its full rate."""
     sfreq, window, count = excerpt.sfreq, excerpt.window, len(excerpt.filters)
     step = max(int(sfreq // _RATE), 1)
     block = min(round(_BLOCK * sfreq), window)
-    spectra, products, courses, envelopes = [], [], [], []
+    taper, courses, envelopes = hann(window, sym=False), [], []
+    own, fixed = np.zeros((2, count, window // 2 + 1))
+    recorded, averaged = np.zeros((2, len(is_eeg), window // 2 + 1))
+    products = np.zeros((count + 2 * excerpt.n_others,) * 2)
     for channels, sources, others in excerpt:
-        fixed = excerpt.filters @ channels
-        if is_eeg.sum() > 2:
-            channels[is_eeg] -= channels[is_eeg].mean(0)
-        spectra = [sum(spectra) + _power(np.vstack([sources, fixed, channels]), window)]
+        rows = np.vstack([sources, excerpt.filters @ channels, channels])
+        frames = sliding_window_view(rows, window, axis=1)[:, :: window // 2]
+        for frame in frames.swapaxes(0, 1):
+            parts = np.split(rfft(frame * taper), [count, 2 * count])
+            for total, part in zip((own, fixed, recorded), parts, strict=True):
+                total += part.real**2 + part.imag**2
+            if is_eeg.sum() > 2:
+                part[is_eeg] -= part[is_eeg].mean(0)
+            averaged += part.real**2 + part.imag**2
         rows = np.vstack([sources, others, others[:, ::-1]])
         rows -= rows.mean(1, keepdims=True)
-        products = [sum(products) + rows @ rows.T]
+        products += rows @ rows.T
         courses.append(_decimate(rows[: count + len(others)], step))
         fast = _band_pass(sources, sfreq, 20.0, np.inf)
         fast = fast[:, : fast.shape[1] // block * block].reshape(count, -1, block)
         envelopes.append((fast**2).mean(2))
-    own, fixed, channels = np.split(spectra[0], [count, 2 * count])
     return Signals(
         sfreq=sfreq,
         freqs=rfftfreq(window, 1 / sfreq),
         spectra=own,
         fixed_spectra=fixed,
-        channel_spectra=channels,
+        channel_spectra=averaged,
+        recorded_spectra=recorded,
         rate=sfreq / step,
         courses=courses,
         envelopes=np.hstack(envelopes),
-        products=products[0],
+        products=products,
     )
-
-
-def _power(data: Array, window: int) -> Array:
-    """Sum the periodograms of half-overlapping windows."""
-    frames = sliding_window_view(data, window, axis=1)[:, :: window // 2]
-    taper = hann(window, sym=False)
-    return sum(np.abs(rfft(frame * taper)) ** 2 for frame in frames.swapaxes(0, 1))
 
 
 def _band_pass(data: Array, sfreq: float, low: float, high: float) -> Array:
