@@ -51,8 +51,8 @@ def make_report(
     add_components(
         "Removed components",
         True,
-        "To choose other components, run the command again with --exclude, their "
-        "numbers and --overwrite.",
+        "To remove other components, clean this recording again with the same options, "
+        "--overwrite, and their numbers after --exclude.",
     )
     for name, plot, caption in (
         ("Spectra", plot_spectra, ""),

@@ -69,7 +69,7 @@ def find_channels(
 
 def infer_types(inst: Any) -> dict[str, str]:
     """Find the channels typed as EEG whose names say otherwise."""
-    inferred = {}
+    inferred: dict[str, str] = {}
     for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True):
         for other, pattern in _WORDS.items():
             if kind == "eeg" and any(re.fullmatch(pattern, w) for w in words(name)):

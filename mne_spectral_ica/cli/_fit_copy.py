@@ -11,19 +11,10 @@ from ..recording import Recording
 from ..recording._channels import name_some
 from ..recording._spans import Span
 from ._channels import find_channels
+from ._reading import load_copy
 from ._settings import Settings
 
-_FILTERED = dict(
-    meg=True,
-    ref_meg=True,
-    eeg=True,
-    csd=True,
-    seeg=True,
-    ecog=True,
-    dbs=True,
-    eog=True,
-    ecg=True,
-)
+_FILTERED = dict.fromkeys("meg ref_meg eeg csd seeg ecog dbs eog ecg".split(), True)
 
 
 @dataclass(frozen=True)
@@ -37,7 +28,7 @@ class FitCopy:
 
 def make_fit_copy(original: Any, settings: Settings) -> FitCopy:
     """Load a copy, and high-pass each good stretch of it on its own."""
-    inst = original.copy().load_data()
+    inst = load_copy(original)
     notes, is_raw = [], isinstance(inst, mne.io.BaseRaw)
     filtered = mne.pick_types(inst.info, **_FILTERED)
     if inst.info["bads"]:
@@ -88,7 +79,7 @@ def _flat_channels(inst: Any, picks: Any) -> list[str]:
 def _choose_channels(inst: Any, settings: Settings) -> list[str]:
     """Return the good data channels, or those of the types and names asked for."""
     kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    asked = []
+    asked: list[str] = []
     for item in settings.picks:
         for one in [item] if item in kinds else item.split(","):
             types = ("mag", "grad") if one.lower() == "meg" else (one.lower(),)

@@ -49,6 +49,8 @@ def _read_with_mne(path: Path) -> DigMontage:
     if path.suffix.lower() != ".bvef":  # XML declares its own encoding
         lines = filter(None, map(str.strip, _decode(content).splitlines()))
         content = "\n".join([*lines, ""]).encode("ascii", "replace")
+    if not content:
+        raise ValueError("it is empty.")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "montage" + path.suffix.lower())
         copy.write_bytes(content)
@@ -76,9 +78,12 @@ def _read_table(text: str) -> DigMontage:
                 f"line {number} has {len(cells)} cells where the header has {width}."
             )
         name, *values = (cells[column] for column in columns)
+        position = np.array([_number(value, number) for value in values])
+        if not name or 0 < np.isfinite(position).sum() < 3:
+            raise ValueError(f"line {number} lacks its name or one of its coordinates.")
         if name in positions:
             raise ValueError(f"line {number} gives {name!r} a second time.")
-        positions[name] = np.array([_number(value, number) for value in values])
+        positions[name] = position
     return _make_montage(positions)
 
 

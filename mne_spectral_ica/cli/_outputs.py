@@ -46,17 +46,13 @@ _OUTCOME = ("exclude", "labels", "removed_variance", "notes", "warnings")
 
 def fingerprint(path: Path, inst: Any) -> str:
     """Hash a recording, including what its reader took from other files."""
-    if isinstance(inst, mne.io.BaseRaw):
-        files = [Path(name) for name in inst.filenames if name is not None]
-        marks = inst.annotations
-        read = [
-            marks.onset.tolist(),
-            marks.duration.tolist(),
-            marks.description.tolist(),
-        ]
-    else:  # loaded already, by readers that do not name their files
-        files, read = [], [str(mne.utils.object_hash(loaded_data(inst)))]
-    return digest_text(digest(path, *files), read, inst.ch_names, inst.info["sfreq"])
+    if inst.preload:  # its reader may not say which files held the samples
+        content = [digest(path), str(mne.utils.object_hash(loaded_data(inst)))]
+    else:
+        content = [digest(path, *map(Path, inst.filenames))]
+    marks = inst.annotations or mne.Annotations([], [], [])
+    columns = [one.tolist() for one in (marks.onset, marks.duration, marks.description)]
+    return digest_text(content, columns, inst.ch_names, inst.info["sfreq"])
 
 
 def describe_options(settings: Settings) -> dict[str, Any]:

@@ -1,6 +1,9 @@
 """Opening a recording, with its channel types and positions."""
 
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,17 +46,44 @@ def read_recording(path: Path) -> Any:
     header = path.with_suffix(".set" if path.suffix.lower() == ".fdt" else ".vhdr")
     if path.suffix.lower() in (".eeg", ".vmrk", ".fdt") and header.exists():
         raise ValueError(f"This is only part of a recording. Name {header.name}.")
+    with _reading():
+        if path.suffix != path.suffix.lower() in (".set", ".vhdr"):
+            return _read_as_lower_case(path)
+        return _read(path)
+
+
+def load_copy(inst: Any) -> Any:
+    """Return a loaded copy. A truncated file opens, and fails only here."""
+    with _reading():
+        return inst.copy().load_data()
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _REMARKS)
-            return _read(path)
+            yield
     except (PermissionError, MemoryError):
         raise
     except Exception as error:  # MNE's readers raise many kinds on a damaged file
         raise ValueError(
-            "MNE cannot read this file. It may be damaged, incomplete or no recording "
-            f"({str(error).strip() or type(error).__name__})."
+            "MNE cannot read this file. It may be damaged, incomplete or not a "
+            f"recording ({str(error).strip(' .') or type(error).__name__})."
         ) from error
+
+
+def _read_as_lower_case(path: Path) -> Any:
+    """Read a file whose reader insists on a lower-case extension."""
+    lower = path.with_suffix(path.suffix.lower())
+    if lower.exists() and lower.samefile(path):  # the file system ignores case
+        return _read(lower)
+    with tempfile.TemporaryDirectory() as folder:
+        links = {p.with_suffix(p.suffix.lower()).name: p for p in path.parent.iterdir()}
+        links |= {p.name: p for p in path.parent.iterdir()} | {lower.name: path}
+        for name, target in links.items():
+            Path(folder, name).symlink_to(target)
+        return _read(Path(folder, lower.name)).load_data()
 
 
 def _read(path: Path) -> Any:

@@ -9,13 +9,14 @@ import mne
 from ._files import write_table, writing
 from ._fitting import Fit
 from ._outputs import Target
+from ._reading import load_copy
 from ._results import CleaningResult, describe_removed
 from ._settings import Settings
 
 
 def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> None:
     """Write the cleaned recording, the estimator and the table of components."""
-    inst = original.copy().load_data()
+    inst = load_copy(original)
     is_raw = isinstance(inst, mne.io.BaseRaw)
     baseline = None if is_raw else inst.baseline
     if baseline is not None:

@@ -171,6 +171,7 @@ def test_one_of_mnes_formats_saved_by_windows(tmp_path):
         (dict(axes=[1, 0, 2]), "x must point to the right ear"),
         (dict(edit=lambda text: text + "Oz,0,far,0"), "line 21 has 'far'"),
         (dict(edit=lambda text: text + "Oz,0,1,0,1,0,1"), "line 21 has 7 cells"),
+        (dict(edit=lambda text: text + "Oz,0,,1"), "line 21 lacks"),
         (dict(edit=lambda text: text + "Cz,0,0,1"), "'Cz' a second time"),
     ],
 )

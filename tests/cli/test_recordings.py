@@ -155,6 +155,21 @@ def test_baseline_corrected_epochs(simulation, save, clean, out):
     assert np.var(after.get_data() - truth) < 0.1 * np.var(before.get_data() - truth)
 
 
+@pytest.mark.parametrize("suffix", [".vhdr", ".set"])
+def test_upper_case_extensions(suffix, raw, tmp_path, clean, read, artifact_left):
+    fname = tmp_path / f"rec{suffix}"
+    raw.export(fname, verbose="error")
+    fname = fname.rename(fname.with_suffix(suffix.upper()))
+    assert clean(fname).status == 0 and artifact_left(read().get_data()) < 0.05
+    assert "already cleaned" in clean(fname).out
+
+
+def test_a_file_that_ends_in_mid_sample(save, clean):
+    fname = save()
+    fname.write_bytes(fname.read_bytes()[:200_001])
+    assert "damaged, incomplete" in clean(fname).only_error()
+
+
 def test_short_files(raw, save, clean):
     ran = clean(save(inst=raw.copy().crop(0, 2.5)))
     assert ran.status == 0 and "too little data" in ran.err

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -182,6 +183,15 @@ def test_a_dask_cluster(study, clean, table, read, out, quick, artifact_left):
         results = clean_study(study[::2], out, scheduler=client, **quick)
         assert [result.status for result in results] == ["skipped"] * 2
         assert client.status == "running"
+
+
+def test_a_scheduler_that_does_not_answer(study, clean, out):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+            ran = clean(*study, "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert "No Dask scheduler answers" in ran.only_error() and not out.exists()
 
 
 def test_a_scheduler_without_dask(study, clean, out, monkeypatch):
