@@ -92,10 +92,7 @@ def _component_cells(
     colors = [BEFORE if row["excluded"] else _KEPT for row in rows]
     maps = map_tiles(ica.patterns_, ica.info)
     columns: dict[str, Sequence[object]] = {
-        "Component": [
-            join([tag("b", row["component"]), tag("small", _share(row))])
-            for row in rows
-        ],
+        "No.": [_number(row) for row in rows],
         **{_MAP_TITLES[kind]: tiles for kind, tiles in maps.items()},
         "Spectrum": spectrum_tiles(ica.bands_, ica.source_powers_, colors),
         "Label and reason": [_verdict(row) for row in rows],
@@ -105,9 +102,10 @@ def _component_cells(
     return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
 
 
-def _share(row: Mapping[str, Any]) -> str:
+def _number(row: Mapping[str, Any]) -> Html:
     share = row["explained_variance_percent"]
-    return f"{share:.1f} % of variance" if share >= 0.1 else "< 0.1 % of variance"
+    lines = f"{share:.1f} %" if share >= 0.1 else "< 0.1 %", "of variance"
+    return join([tag("b", row["component"]), *(tag("small", line) for line in lines)])
 
 
 def _verdict(row: Mapping[str, Any]) -> Html:
@@ -118,5 +116,7 @@ def _verdict(row: Mapping[str, Any]) -> Html:
 
 def _dipole(row: Mapping[str, Any]) -> Html:
     position = ", ".join(str(round(row[f"dipole_{axis}_mm"])) for axis in "xyz")
-    residual = f"{row['residual_variance_percent']:.1f} % residual variance"
-    return join([tag("small", f"({position}) mm"), tag("small", residual)])
+    residual = f"{row['residual_variance_percent']:.1f} % residual"
+    return join(
+        tag("small", line) for line in (f"({position}) mm", residual, "variance")
+    )

@@ -68,11 +68,11 @@ def fit_and_judge(
     messages: list[str] = []
     with collecting(messages):
         ica = _make_estimator(settings)
-        ica.fit(insts if len(insts) > 1 else insts[0], picks=picks, verbose=level)
+        ica.fit(insts, picks=picks, verbose=level)
         manual = component_indices("exclude", settings.exclude, ica.n_components_)
         artifacts = find_artifacts(
             ica,
-            max(insts, key=len),
+            insts,
             eog=first.eog or None,
             ecg=first.ecg or None,
             line_freq=settings.line_freq,

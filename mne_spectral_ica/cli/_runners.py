@@ -86,10 +86,10 @@ def _exit_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_in_worker(job: Job) -> Results:
+def _run_in_worker(job: Job, threads: int | None = None) -> Results:
     import matplotlib
 
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, threadpool_limits(threads):
         matplotlib.use("agg")
         return run_here(job)
 
@@ -97,8 +97,7 @@ def _run_in_worker(job: Job) -> Results:
 def _run_in_dask(job: Job) -> Results:
     from distributed import get_worker
 
-    with threadpool_limits(get_worker().state.nthreads):
-        return _run_in_worker(job)
+    return _run_in_worker(job, get_worker().state.nthreads)
 
 
 def connect(scheduler: Any) -> tuple[Any, bool]:

@@ -103,7 +103,7 @@ def test_cleans_the_original_data_and_writes_what_it_did(
         assert f'alt="{title}"' in page
     for row in rows:
         assert row["reason"].replace("'", "&#x27;") in page
-        assert f"{row['residual_variance_percent']} % residual variance" in page
+        assert f"{row['residual_variance_percent']} % residual" in page
 
 
 @pytest.mark.parametrize(
