@@ -21,6 +21,8 @@ except ImportError:  # before pyRiemann 0.12
     from pyriemann.utils.ajd import ajd_pham
 
 WINDOW = 256  # samples; pyRiemann needs a power of two
+EXPECTED = "(?s).*same spectrum|Convergence not reached"
+SOLVER_HEADER = ["Cospectra", "Solver", "Criterion", "Ours above (%)", "s", "/ ours"]
 
 
 def criterion(unmixing, matrices, weights):
@@ -114,35 +116,32 @@ def compare_eyes(subject):
     return rows
 
 
-if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "(?s).*same spectrum|Convergence not reached")
-    solver_header = [
-        "Cospectra",
-        "Solver",
-        "Criterion",
-        "Ours above (%)",
-        "s",
-        "/ ours",
-    ]
+def timing():
     eeglab, eegbci = read_eeglab(), read_eegbci(1, 3)
-    if "--accuracy" in sys.argv:
-        rows = []
-        for subject, run in [(1, 1), (1, 2), (2, 1), (2, 2), (2, 3)]:
-            raw = read_eegbci(subject, run)
-            rows += compare_solvers(f"S{subject:03}R{run:02}", raw, with_pham=False)
-        print_table(solver_header, rows)
-        print_table(
-            ["Channels", "Components", "Median |cos|", "Least", "Ours", "pyRiemann"],
-            [agreement(eeglab, 20), *(agreement(eegbci, n) for n in (10, 20, 40))],
-        )
-        print_table(
-            ["Subject", "Conditions", "Peak", "Alpha closed / open", "Largest ratio"],
-            compare_eyes(1) + compare_eyes(2),
-        )
-    else:
-        print_table(
-            solver_header,
-            compare_solvers("EEGLAB, 32", eeglab)
-            + compare_solvers("S001R03, 64", eegbci),
-        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", EXPECTED)
+        rows = compare_solvers("EEGLAB, 32", eeglab)
+        print_table(SOLVER_HEADER, rows + compare_solvers("S001R03, 64", eegbci))
         print_table(["AJDC", "Matrices", "s", "Speed-up"], time_ajdc(eegbci, 40))
+
+
+def accuracy():
+    rows = []
+    for subject, run in [(1, 1), (1, 2), (2, 1), (2, 2), (2, 3)]:
+        raw = read_eegbci(subject, run)
+        rows += compare_solvers(f"S{subject:03}R{run:02}", raw, with_pham=False)
+    print_table(SOLVER_HEADER, rows)
+    eeglab, eegbci = read_eeglab(), read_eegbci(1, 3)
+    print_table(
+        ["Channels", "Components", "Median |cos|", "Least", "Ours", "pyRiemann"],
+        [agreement(eeglab, 20), *(agreement(eegbci, n) for n in (10, 20, 40))],
+    )
+    print_table(
+        ["Subject", "Conditions", "Peak", "Alpha closed / open", "Largest ratio"],
+        compare_eyes(1) + compare_eyes(2),
+    )
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", EXPECTED)
+    accuracy() if "--accuracy" in sys.argv else timing()

@@ -61,7 +61,8 @@ class AJDC(SpectralICA):
     ----------
     %(attributes)s
     explained_variance_ratio_ : ndarray, shape (n_components,)
-        Each component's share of the variance of the fitted data.
+        Each component's share of the variance of the fitted data. Components may be
+        correlated, so the shares can sum to more than one.
     band_variance_ratio_ : ndarray, shape (n_bands, n_components)
         The same within each of ``bands_``.
     weights_ : ndarray, shape (n_matrices,)
@@ -129,7 +130,9 @@ class AJDC(SpectralICA):
 
     def _decompose(self, recording: Recording) -> Decomposition:
         max_iter = resolve_max_iter(self.max_iter, 5000)
-        count = resolve_n_components(self.n_components, recording, recording.space.rank)
+        count = resolve_n_components(
+            self.n_components, recording, recording.space.rank, self.fmin, self.fmax
+        )
         spectral: dict[str, Any] = dict(
             fmin=self.fmin, fmax=self.fmax, bands=self.bands, method=self.psd_method
         )

@@ -76,8 +76,8 @@ class MultiBandICA(SpectralICA):
     Notes
     -----
     Stock MNE opens a saved file and shows the right maps, but has no filter bank. Its
-    sources and cleaning use ``filters_``, a stand-in that acts on all frequencies.
-    Use :func:`read_spectral_ica` to get sources or to clean.
+    sources and cleaning use ``filters_``, a stand-in that acts on all frequencies and
+    amplifies noise. Use :func:`read_spectral_ica` to get sources or to clean.
     """
 
     _method = "multiband"
@@ -228,7 +228,7 @@ class MultiBandICA(SpectralICA):
             logger.warning(
                 "Stock MNE (mne.preprocessing.read_ica) can show this file's maps and "
                 "edit its exclude list, but has no filter bank: its get_sources and "
-                "apply act on all frequencies and give other results. Open the file "
-                "with mne_spectral_ica.read_spectral_ica to get sources or to clean."
+                "apply give wrong results, and removing a component can add noise. "
+                "Open the file with mne_spectral_ica.read_spectral_ica for those."
             )
         return self

@@ -107,9 +107,9 @@ def test_same_spectra_separate_once_their_powers_differ(options):
     for seed in range(3):
         changing = two_conditions(seed=seed)
         assert worst(AJDC(bands=10, **options).fit(changing)) > 0.998
-        with doubts_allowed():
+        with pytest.warns(RuntimeWarning, match="same spectrum"):
             unused.append(worst(AJDC(bands=10).fit(changing)))
-        with doubts_allowed():
+        with pytest.warns(RuntimeWarning, match="same spectrum"):
             ica = AJDC(bands=10, **options).fit(two_conditions([1], seed))
         steady.append(worst(ica))
     assert min(steady) < 0.97 and min(unused) < 0.97
