@@ -12,7 +12,6 @@ from mne_spectral_ica.metrics import dipolarity, pairwise_mutual_information
 COUNT = 20
 METHODS = {
     'SMICA(refine="picard")': SMICA(COUNT, refine="picard"),
-    'SMICA(refine="infomax")': SMICA(COUNT, refine="infomax"),
     "SMICA": SMICA(COUNT),
     "JDIAG": AJDC(COUNT, weights="samples"),
     "Picard": ICA(COUNT, method="picard", random_state=0),

@@ -43,7 +43,8 @@ def compare(name, raw, count, truth=None):
         if seconds < 3:
             seconds = timed(lambda make=make: make(count).fit(raw), 2)[1]
         if truth is None:
-            accuracy = metrics.pairwise_mutual_information(ica, raw)
+            pairs = metrics.pairwise_mutual_information(ica, raw)
+            accuracy = pairs[np.triu_indices(count, 1)].mean()
         else:
             sources = ica.get_sources(raw, stop=50_000).get_data()
             both = np.corrcoef(truth[:, :50_000], sources)[: len(truth), len(truth) :]

@@ -11,6 +11,12 @@ matplotlib.use("Agg")
 mne.set_log_level("WARNING")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-data", action="store_true", help="fail if a recording is missing"
+    )
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _one_thread():
     """Keep parallel test workers from competing for cores."""
@@ -25,13 +31,14 @@ def _close_figures():
 
 
 @pytest.fixture(scope="session")
-def data_file():
+def data_file(pytestconfig):
     """Find a real recording under MNE_DATA, or skip the test."""
 
     def find(name):
         path = Path(os.environ.get("MNE_DATA", "~/mne_data")).expanduser() / name
         if not path.exists():
-            pytest.skip(f"{name} is not in the folder that MNE_DATA names")
+            stop = pytest.fail if pytestconfig.option.require_data else pytest.skip
+            stop(f"{name} is not in the folder that MNE_DATA names")
         return path
 
     return find

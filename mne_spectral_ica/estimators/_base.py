@@ -21,7 +21,7 @@ from ._decomposition import Decomposition, standardize
 from ._file import read_file, write_file
 from ._options import component_indices
 from ._plotting import PlottingICA
-from ._stock import stock_matrices
+from ._stock import fixed_filters, stand_in_matrices, stock_matrices
 
 _CLASSES: dict[str, type["SpectralICA"]] = {}
 
@@ -143,20 +143,22 @@ class SpectralICA(PlottingICA):
         """Replace any earlier fit, now that nothing more can fail."""
         found, space = standardize(result, recording), recording.space
         back = space.expand @ space.reduce
-        stock = stock_matrices(
-            found.patterns,
-            found.filters,
+        data = (
             space.scale,
             recording.mean,
             back @ recording.physical_covariance @ back.T,
         )
+        if found.filters is None:
+            stock = stand_in_matrices(found.patterns, *data)
+        else:
+            stock = stock_matrices(found.patterns, found.filters, *data)
         if self.current_fit != "unfitted":
             self.exclude, self.labels_ = [], {}
         for name in [*self._fitted, "labels_scores_"]:
             vars(self).pop(name, None)
         fitted = found.attributes | {
             "patterns_": found.patterns,
-            "filters_": found.filters,
+            "filters_": fixed_filters(stock),
             "converged_": bool(result.converged),
             "rank_": space.rank,
             "drop_inds_": recording.dropped,
@@ -165,7 +167,7 @@ class SpectralICA(PlottingICA):
         vars(self).update(stock | fitted)
         self._fitted, self._band_filter = list(fitted), found.band_filter
         self.info, self.ch_names = recording.info, list(recording.info["ch_names"])
-        self.n_components_, self.n_iter_ = len(found.filters), int(result.n_iter)
+        self.n_components_, self.n_iter_ = found.patterns.shape[1], int(result.n_iter)
         self.n_samples_ = recording.n_samples
         self.current_fit = "raw" if recording.reader.is_raw else "epochs"
         # MNE prints these in reports, and its file holds only plain values.

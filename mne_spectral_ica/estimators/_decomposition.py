@@ -1,6 +1,6 @@
 """The one result type that every method yields."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ class Decomposition:
     patterns : ndarray, shape (r, q)
         A. There may be more components than dimensions.
     filters : ndarray, shape (q, r) | None
-        The fixed filter W, with WA = I, which stock MNE sees. With ``None``, a
-        least-squares stand-in for ``band_filter`` is made.
+        The fixed filter W, with WA = I, which stock MNE sees. With ``None``, it
+        gets a stand-in for ``band_filter``.
     converged : bool
         Whether the solver reached its tolerance.
     n_iter : int
@@ -58,7 +58,7 @@ class Components:
     """In physical units: unit variance, largest first, peak positive."""
 
     patterns: Array
-    filters: Array
+    filters: Array | None
     band_filter: BandFilter
     similar: list[tuple[int, int]]
     attributes: dict[str, Any]
@@ -67,17 +67,13 @@ class Components:
 def standardize(result: Decomposition, recording: Recording) -> Components:
     """Fix the order, scale and sign, and return to the channels."""
     space, covariance = recording.space, recording.covariance
-    if result.filters is None:
-        assert result.variances is not None
-        deviations = np.sqrt(result.variances)
-        stand_in = _stand_in(result.patterns * deviations, covariance)
-        result = replace(result, filters=stand_in * deviations[:, None])
-    assert result.filters is not None
-    variances = result.variances
+    filters, variances = result.filters, result.variances
     if variances is None:
-        variances = ((result.filters @ covariance) * result.filters).sum(1)
+        assert filters is not None
+        variances = ((filters @ covariance) * filters).sum(1)
+    bank = result.band_filter or BandFilter.fixed(np.asarray(filters))
     patterns = space.expand @ result.patterns * np.sqrt(variances)
-    if not (np.isfinite(patterns).all() and np.isfinite(result.filters).all()):
+    if not (np.isfinite(patterns).all() and np.isfinite(bank.matrices).all()):
         raise RuntimeError(
             "The fit broke down and gave values that are not finite. Use fewer "
             "components, or pass a lower rank."
@@ -87,10 +83,9 @@ def standardize(result: Decomposition, recording: Recording) -> Components:
     signs = np.sign(scaled[np.abs(scaled).argmax(0), np.arange(len(order))])
     gains = signs / np.sqrt(variances)
 
-    def convert(filters: Array) -> Array:
-        return (filters * gains[:, None])[..., order, :] @ space.reduce
+    def convert(matrices: Array) -> Array:
+        return (matrices * gains[:, None])[..., order, :] @ space.reduce
 
-    bank = result.band_filter or BandFilter.fixed(result.filters)
     attributes = dict(result.attributes)
     for name, (values, degree) in result.per_component.items():
         attributes[name] = (values * gains**degree if degree else values)[..., order]
@@ -98,15 +93,8 @@ def standardize(result: Decomposition, recording: Recording) -> Components:
     pairs = [(place[i], place[j]) for i, j in result.similar]
     return Components(
         patterns=(patterns * signs)[:, order],
-        filters=convert(result.filters),
+        filters=None if filters is None else convert(filters),
         band_filter=BandFilter(bank.edges, convert(bank.matrices)),
         similar=sorted((min(pair), max(pair)) for pair in pairs),
         attributes=attributes,
     )
-
-
-def _stand_in(patterns: Array, covariance: Array) -> Array:
-    """Estimate unit-variance sources by generalized least squares of least norm."""
-    root = np.linalg.cholesky(covariance)
-    inverse = np.linalg.pinv(np.linalg.solve(root, patterns), 1e-6)
-    return np.linalg.solve(root.T, inverse.T).T

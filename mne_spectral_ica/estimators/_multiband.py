@@ -228,7 +228,8 @@ class MultiBandICA(SpectralICA):
             logger.warning(
                 "Stock MNE (mne.preprocessing.read_ica) can show this file's maps and "
                 "edit its exclude list, but has no filter bank: its get_sources and "
-                "apply give wrong results, and removing a component can add noise. "
-                "Open the file with mne_spectral_ica.read_spectral_ica for those."
+                "apply use a stand-in that acts on all frequencies and removes only "
+                "part of a component. Open the file with "
+                "mne_spectral_ica.read_spectral_ica for those."
             )
         return self

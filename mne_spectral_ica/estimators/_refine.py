@@ -7,6 +7,7 @@ from .._typing import Array, Seed
 from ..recording import Recording
 from ..solvers._non_gaussian import NonGaussianFit, fit_non_gaussian
 from ._band_filter import BandFilter
+from ._filtered import filtered_blocks
 
 
 def refine_sources(
@@ -24,14 +25,10 @@ def refine_sources(
     )
     if chosen.sum() < 2:
         return NonGaussianFit(unmixing, 0, True)
-    bank = BandFilter(bank.edges, bank.matrices[:, chosen] @ recording.space.reduce)
-    context, parts = bank.context(recording.sfreq), []
-    for span in recording.spans:
-        for piece in recording.reader.chunks(span, 6 * context):
-            wide = span.cut(piece.start - context, piece.stop + context)
-            sources = bank(recording.read(span, wide), recording.sfreq)
-            first = piece.start - wide.start
-            parts.append(sources[:, first : first + len(piece) : recording.decim])
+    blocks = filtered_blocks(recording, bank.rows(chosen))
+    parts = [block[:, :: recording.decim] for block, _ in blocks]
+    # Wiener sources need not be uncorrelated, and forcing them to be spoils the maps.
+    algorithm = "infomax" if algorithm == "picard" else algorithm
     fit = fit_non_gaussian(np.hstack(parts), algorithm, random_state=random_state)
     unmixing[np.ix_(chosen, chosen)] = fit.unmixing
     return NonGaussianFit(unmixing, fit.n_iter, fit.converged)

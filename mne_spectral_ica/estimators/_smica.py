@@ -50,6 +50,8 @@ class SMICA(SpectralICA):
     refine : "picard" | "fastica" | "infomax" | None
         Follow with a non-Gaussian ICA of the sources, which separates those with
         like spectra. Narrow-band components, such as line noise, are left alone.
+        ``"picard"`` and ``"infomax"`` are the same: Picard's solver on the extended
+        Infomax likelihood. Only ``"fastica"`` forces uncorrelated sources.
     correlated : bool
         Let the sources be correlated, which finds only their subspace. It needs
         ``refine``.

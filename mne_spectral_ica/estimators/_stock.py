@@ -1,11 +1,10 @@
-"""A pair of patterns and filters, expressed in the matrices of MNE's ICA.
+"""Patterns and filters, expressed in the matrices of MNE's ICA.
 
-MNE assumes that the filters are the pseudo-inverse of the patterns. Ours are
-oblique, so the pre-whitener takes a shear that leaves the patterns unchanged.
+Both functions take physical patterns A of shape (p, q), and the channels' scale, mean
+and covariance.
 """
 
 import numpy as np
-from scipy.linalg import null_space
 
 from .._typing import Array
 
@@ -13,35 +12,65 @@ from .._typing import Array
 def stock_matrices(
     patterns: Array, filters: Array, scale: Array, mean: Array, covariance: Array
 ) -> dict[str, Array]:
-    """Return MNE's attributes for physical patterns A and filters W with WAW = W."""
+    """Return MNE's attributes for filters W with WA = I.
+
+    MNE assumes that W is the pseudo-inverse of A. Ours are oblique, so the
+    pre-whitener takes a shear that leaves the patterns unchanged.
+    """
     n_channels, count = patterns.shape
-    patterns, filters = patterns / scale[:, None], filters * scale
-    projector = patterns @ filters
-    used = round(np.trace(projector))  # below count if the patterns are dependent
+    patterns, scaled_filters = patterns / scale[:, None], filters * scale
     basis = np.linalg.svd(patterns / np.linalg.norm(patterns, axis=0))[0]
-    if used < count:
-        basis = np.linalg.svd(projector)[0]
-    inside, outside = basis[:, :used], basis[:, used:]
-    whitener = (np.eye(n_channels) + projector - inside @ inside.T) / scale
+    inside, outside = basis[:, :count], basis[:, count:]
+    shear = patterns @ scaled_filters - inside @ inside.T
+    whitener = (np.eye(n_channels) + shear) / scale
 
     # What the components leave is ordered by variance, for n_pca_components.
     whitened = whitener @ covariance @ whitener.T
     values, vectors = np.linalg.eigh(outside.T @ whitened @ outside)
-    explained = (patterns**2).sum(0)
-    variances = np.maximum(np.r_[explained, values[::-1]], 1e-15 * explained.max())
+    rows = np.vstack([inside.T, (outside @ vectors[:, ::-1]).T])
+    return _attributes(whitener, mean, rows, inside.T @ patterns, values[::-1])
 
-    # Components past the patterns' rank get principal components of zeros.
-    mixing = inside.T @ patterns
-    if used < count:
-        mixing = np.vstack([mixing, null_space((filters @ inside).T).T])
-    padding = np.zeros((count - used, n_channels))
+
+def stand_in_matrices(
+    patterns: Array, scale: Array, mean: Array, covariance: Array
+) -> dict[str, Array]:
+    """Return MNE's attributes for a method that has no fixed filter; q may exceed p.
+
+    The stand-in is a ridge regression on the patterns. The ridge is the least with
+    which no source has a variance over one, so stock MNE never removes more than a
+    component's own power. Rows past the first q hold what the sources leave.
+    """
+    patterns, count = patterns / scale[:, None], patterns.shape[1]
+    covariance = covariance / np.outer(scale, scale)
+    left, sizes, right = np.linalg.svd(patterns)
+    ridge = np.linalg.eigvalsh(covariance - patterns @ patterns.T)[-1]
+    ridge = max(ridge, 1e-8 * sizes[0] ** 2)
+    right, norms = right[: len(sizes)], np.sqrt(sizes**2 + ridge)
+    mixing = norms[0] * np.eye(count) + (right.T * (norms - norms[0])) @ right
+    kept = np.ones(len(left))
+    kept[: len(sizes)] = np.sqrt(ridge) / norms
+    rest = (left * kept).T
+    rows = np.vstack([(right.T * sizes / norms) @ left.T[: len(sizes)], rest])
+    variances = ((rest @ covariance) * rest).sum(1)
+    return _attributes(np.diag(1 / scale), mean, rows, mixing, variances)
+
+
+def _attributes(
+    whitener: Array, mean: Array, rows: Array, mixing: Array, leftover: Array
+) -> dict[str, Array]:
+    unmixing, first = np.linalg.inv(mixing), rows[: len(mixing)]
+    variances = np.r_[((first.T @ mixing) ** 2).sum(0), leftover]
     return {
         "pre_whitener_": whitener,
         "pca_mean_": whitener @ mean,
-        "pca_components_": np.vstack(
-            [inside.T, padding, (outside @ vectors[:, ::-1]).T]
-        ),
-        "pca_explained_variance_": variances,
+        "pca_components_": rows,
+        "pca_explained_variance_": np.maximum(variances, 1e-15 * variances.max()),
         "mixing_matrix_": mixing,
-        "unmixing_matrix_": np.linalg.inv(mixing),
+        "unmixing_matrix_": unmixing,
     }
+
+
+def fixed_filters(stock: dict[str, Array]) -> Array:
+    """Return the (q, p) filter that stock MNE applies with these attributes."""
+    unmixing = stock["unmixing_matrix_"]
+    return unmixing @ stock["pca_components_"][: len(unmixing)] @ stock["pre_whitener_"]

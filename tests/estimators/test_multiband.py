@@ -179,6 +179,7 @@ def test_saving_says_what_stock_mne_can_do(ica, tmp_path):
     assert cosines(stock.get_components(), ica.patterns_).diagonal().min() > 1 - 1e-9
     ours = clean(ica, raw).get_data()
     assert np.abs(clean(stock, raw).get_data() - ours).max() > 0.01 * ours.max()
+    assert stock.get_sources(raw).get_data().std(1).max() <= 1  # never amplifies
     stock.exclude = [0]
     stock.save(path, overwrite=True)
     read = read_spectral_ica(path)

@@ -101,7 +101,7 @@ def add_twins(raw, loudness=(1, 1)):
     [
         {"refine": "picard"},
         {"refine": "fastica", "source_estimate": "pinv"},
-        {"refine": "infomax"},
+        {"refine": "infomax", "random_state": 1},
         {"refine": "picard", "correlated": True},
     ],
 )
