@@ -3,6 +3,7 @@
 from ..viz._dipoles import plot_dipoles
 from ._artifacts import Artifacts, find_artifacts
 from ._dipoles import fit_dipoles
+from ._iclabel import find_artifacts_iclabel
 from ._phantom import PhantomScores, localize_phantom
 from ._single_channel import separate_single_channel
 
@@ -10,6 +11,7 @@ __all__ = [
     "Artifacts",
     "PhantomScores",
     "find_artifacts",
+    "find_artifacts_iclabel",
     "fit_dipoles",
     "localize_phantom",
     "plot_dipoles",

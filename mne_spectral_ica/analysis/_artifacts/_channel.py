@@ -6,7 +6,7 @@ from ._evidence import NOTHING, Evidence, either, every, ramp, unspoken
 from ._scalp import Sensors
 from ._signals import Signals, kurtosis, ratio
 
-_FEWEST = 8  # with fewer sensors, brain activity too may reach only one
+_FEWEST = 12  # with fewer sensors, brain activity too may reach only one
 
 
 def judge_channel_noise(signals: Signals, groups: list[Sensors]) -> list[Evidence]:

@@ -1,9 +1,11 @@
 """Whether a map is the field of the eyes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Array
-from ._evidence import Evidence, every, ramp
+from ._evidence import NOTHING, Evidence, every, ramp
 from ._scalp import Sensors
 from ._signals import ratio
 
@@ -16,17 +18,23 @@ _BLURS = (0.25, 0.5)  # for the spread of current through scalp and skull
 _NEAR = 1.0  # a cap must have a sensor within this distance of an eye
 
 
+class EyeMap(NamedTuple):
+    """How well a map fits the eyes, which way they move, and if purely sideways."""
+
+    evidence: Evidence
+    sideways: bool
+    opposed: Evidence
+
+
 def sees_eyes(sensors: Sensors) -> bool:
     """Say whether enough sensors have positions, and some lie over the forehead."""
     return sensors.placed.sum() >= 6 and np.nanmin(_distances(sensors)) < _NEAR
 
 
-def judge_eye_map(sensors: Sensors, index: int) -> tuple[Evidence, bool]:
-    """Return the evidence, and whether the eyes move sideways."""
+def judge_eye_map(sensors: Sensors, index: int) -> EyeMap:
+    """Compare a component's map with the eyes' field."""
     placed, distances = sensors.placed, _distances(sensors)[sensors.placed]
     values, directions = sensors.maps[placed, index], sensors.directions[placed]
-    peak = np.abs(values).argmax()
-    name = np.array(sensors.names)[placed][peak]
     if sensors.kind != "eeg":
         near = distances <= np.quantile(distances, 0.2)
         share = float(ratio((values[near] ** 2).sum(), (values**2).sum()))
@@ -35,19 +43,25 @@ def judge_eye_map(sensors: Sensors, index: int) -> tuple[Evidence, bool]:
             values[near & (side * directions[:, 0] > 0)].sum() for side in (-1, 1)
         )
         # A magnetic field turns round its current, which swaps the two symmetries.
-        sideways = sensors.kind != "grad" and (left * right > 0) == (
-            sensors.kind == "mag"
-        )
-        return ramp(share, 0.3, 0.6, 0.85, words), bool(sideways)
-    fit, sideways = max(
+        sideways = {"mag": left * right > 0, "csd": left * right < 0}.get(sensors.kind)
+        return EyeMap(ramp(share, 0.3, 0.6, 0.85, words), bool(sideways), NOTHING)
+    fit, across = max(
         _fit_field(values, directions, eyes, blur) for eyes in _EYES for blur in _BLURS
     )
-    beyond = distances[peak] - distances.min()
+    peak = np.abs(values).argmax()
+    name, beyond = (
+        np.array(sensors.names)[placed][peak],
+        distances[peak] - distances.min(),
+    )
     where = "near" if beyond < 0.35 else "away from"
-    return every(
-        ramp(fit, 0.4, 0.7, 0.9, f"the eyes' field explains {fit:.0%} of its map"),
-        ramp(beyond, 0.55, 0.35, 0.2, f"it peaks {where} the eyes, at {name}"),
-    ), sideways
+    return EyeMap(
+        every(
+            ramp(fit, 0.4, 0.7, 0.9, f"the eyes' field explains {fit:.0%} of its map"),
+            ramp(beyond, 0.55, 0.35, 0.2, f"it peaks {where} the eyes, at {name}"),
+        ),
+        across > fit / 2,
+        ramp(across, 0.6, 0.8, 0.95, f"a sideways turn explains {across:.0%}"),
+    )
 
 
 def _distances(sensors: Sensors) -> Array:
@@ -56,13 +70,16 @@ def _distances(sensors: Sensors) -> Array:
 
 def _fit_field(
     values: Array, directions: Array, eyes: Array, blur: float
-) -> tuple[float, bool]:
-    """Fit the same dipole in both eyes, against any reference; return its R²."""
+) -> tuple[float, float]:
+    """Fit the same dipole in both eyes, against any reference.
+
+    Return its R², and that of its sideways part.
+    """
     offsets = directions[:, None] - eyes
     lengths = np.hypot(np.linalg.norm(offsets, axis=2, keepdims=True), blur)
     fields = (offsets / lengths**3).sum(1)
     fields, values = fields - fields.mean(0), values - values.mean()
     moment = np.linalg.lstsq(fields, values, rcond=None)[0]
-    across, along = fields[:, 0] * moment[0], fields[:, 1:] @ moment[1:]
-    fit = ratio(((across + along) ** 2).sum(), (values**2).sum())
-    return float(fit), bool(across @ across > along @ along)
+    parts = np.array([fields @ moment, fields[:, 0] * moment[0]])
+    fit, across = ratio((parts**2).sum(1), values @ values)
+    return float(fit), float(min(across, fit))

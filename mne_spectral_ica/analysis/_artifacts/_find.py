@@ -68,7 +68,7 @@ def find_artifacts(
     reference : str | list of str | None
         Channels that record only artifacts. A component is excluded when together
         they explain over 13 % of its variance. ``None`` means the good MEG reference
-        channels, if MEG was fitted without them.
+        channels, if MEG was fitted without them; those must explain over half.
     line_freq : float | None
         The mains frequency in Hz. ``None`` means ``inst.info["line_freq"]``, or both
         50 and 60 Hz if that is not set.
@@ -117,7 +117,9 @@ def find_artifacts(
             some[:] = map(every, some, map(spares_alpha, alpha))
         cases["heartbeat"] = judge_heartbeat(signals, ecg_rows, alpha)
         if reference_rows:
-            cases["reference"] = judge_reference(signals, reference_rows)
+            cases["reference"] = judge_reference(
+                signals, reference_rows, reference is not None
+            )
         labels, scores, reasons = zip(
             *(
                 _decide({kind: cases[kind][index] for kind in wanted if kind in cases})

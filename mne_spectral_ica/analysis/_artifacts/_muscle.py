@@ -58,7 +58,10 @@ def judge_muscle(
                     ),
                 ),
                 either(
-                    *(_judge_map(signals, sensors, index, fast) for sensors in groups)
+                    *(
+                        _judge_map(signals, sensors, index, fast, burst)
+                        for sensors in groups
+                    )
                 ),
                 signals.no_rhythm(index),
             )
@@ -77,12 +80,16 @@ def _passband_end(signals: Signals, groups: list[Sensors]) -> float:
 
 
 def _burstiness(envelopes: Array) -> Array:
-    """Compare the strongest twentieth of the time with the median."""
-    strongest = np.sort(envelopes)[:, -max(envelopes.shape[1] // 20, 1) :]
+    """Compare the strongest twentieth of the time, less a glitch, with the median."""
+    count = envelopes.shape[1]
+    stop = count - min(count // 50, 3)
+    strongest = np.sort(envelopes)[:, stop - max(count // 20, 1) : stop]
     return ratio(strongest.mean(1), np.median(envelopes, axis=1))
 
 
-def _judge_map(signals: Signals, sensors: Sensors, index: int, fast: Array) -> Evidence:
+def _judge_map(
+    signals: Signals, sensors: Sensors, index: int, fast: Array, burst: float
+) -> Evidence:
     """Muscles lie on the skull, so their maps are sharp, or peak at the cap's rim."""
     peak, energy = sensors.peak(index), sensors.energy(index)
     name = sensors.names[peak]
@@ -103,8 +110,29 @@ def _judge_map(signals: Signals, sensors: Sensors, index: int, fast: Array) -> E
             unspoken(ramp(spread / few, 4.0, 2.5, 1.5, place.reason)),
         )
         place = either(rim, place)
-    power = sensors.maps[peak, index] ** 2 * signals.spectra[index, fast].sum()
-    typical = np.median(signals.channel_spectra[sensors.picks] @ fast)
-    size = float(ratio(power, typical))
-    words = f"it has {size:.2g} times a typical sensor's fast power"
-    return every(place, unspoken(ramp(size, 0.1, 0.3, 1.0, words)))
+    power = sensors.maps[peak, index] ** 2 * signals.spectra[index, fast].mean()
+    channels = signals.channel_spectra[sensors.picks]
+    size = float(ratio(power, np.median(channels[:, fast].mean(1))))
+    # A filter bank cuts out the fast tail of a brain source, far below its rhythms.
+    tail = float(ratio(burst * power, channels[peak, signals.between(7, 20)].mean()))
+    return every(
+        place,
+        unspoken(
+            ramp(
+                size,
+                0.1,
+                0.3,
+                1.0,
+                f"it has {size:.2g} times a typical sensor's fast power",
+            )
+        ),
+        unspoken(
+            ramp(
+                tail,
+                0.2,
+                0.6,
+                1.5,
+                f"it reaches {tail:.0%} of the 7-20 Hz level at {name}",
+            )
+        ),
+    )

@@ -10,10 +10,18 @@ from ._signals import Signals, ratio
 _MEDIUM_EFFECT = 0.13  # Cohen's f² = 0.15
 
 
-def judge_reference(signals: Signals, rows: dict[str, int]) -> list[Evidence]:
-    """Regress each source on the channels, whose rows in ``signals`` are given."""
+def judge_reference(
+    signals: Signals, rows: dict[str, int], named: bool
+) -> list[Evidence]:
+    """Regress each source on the channels, whose rows in ``signals`` are given.
+
+    Channels that the user has not ``named`` must explain most of a source: a little
+    outside noise is in nearly every MEG component.
+    """
     forward = np.array(list(rows.values()))
     n_others = len(signals.products) - len(signals.courses[0])
+    names = name_some(rows) if len(rows) <= 4 else f"{len(rows)} reference channels"
+    needed = _MEDIUM_EFFECT if named else 0.5
     found = []
     # Channels played backwards keep their spectra, and so show what chance explains.
     for share, chance in zip(
@@ -21,12 +29,13 @@ def judge_reference(signals: Signals, rows: dict[str, int]) -> list[Evidence]:
         _explained(signals, forward + n_others),
         strict=True,
     ):
-        words = f"{share:.0%} of its variance is explained by {name_some(rows)}"
+        words = f"{share:.0%} of its variance is explained by {names}"
         luck = f"chance alone explains {chance:.0%} in so little data"
+        beyond = 1 - float(ratio(1 - share, 1 - chance))
         found.append(
             every(
-                ramp(share, 0.0, _MEDIUM_EFFECT, 0.6, words),
-                unspoken(ramp(float(ratio(1 - share, 1 - chance)), 1, 0.92, 0.8, luck)),
+                ramp(share, 0.0, needed, 0.8, words),
+                unspoken(ramp(beyond, 0.0, needed - 0.05, needed + 0.1, luck)),
             )
         )
     return found

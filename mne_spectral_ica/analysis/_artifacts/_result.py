@@ -22,12 +22,16 @@ class Artifacts:
         more are excluded. It is not a probability.
     reasons : tuple of str
         Why each component got its label, with the measured values.
+    probabilities : dict | None
+        From :func:`find_artifacts_iclabel` only, which has labels and scores of its
+        own: the probability of each class, as an array over components.
     """
 
     exclude: list[int]
     labels: tuple[str, ...]
     scores: Array
     reasons: tuple[str, ...]
+    probabilities: dict[str, Array] | None = None
 
     def __repr__(self) -> str:
         lines = [f"<Artifacts | {len(self.exclude)} of {len(self.labels)} components>"]

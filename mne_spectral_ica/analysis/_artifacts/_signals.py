@@ -40,6 +40,8 @@ class Signals:
         The sampling rate of ``courses``.
     courses : list of ndarray, shape (q + k, n_times)
         Continuous pieces of the sources, then the other channels.
+    fixed_courses : list of ndarray, shape (q, n_times)
+        The same pieces behind the fixed filters.
     envelopes : ndarray, shape (q, n_blocks)
         The sources' power above 20 Hz in each quarter of a second.
     products : ndarray, shape (q + 2 k, q + 2 k)
@@ -54,6 +56,7 @@ class Signals:
     recorded_spectra: Array
     rate: float
     courses: list[Array]
+    fixed_courses: list[Array]
     envelopes: Array
     products: Array
 
@@ -67,7 +70,7 @@ class Signals:
 
     def band_passed(self, low: float, high: float) -> list[Array]:
         """Filter each piece of ``courses``."""
-        return [_band_pass(piece, self.rate, low, high) for piece in self.courses]
+        return [band_pass(piece, self.rate, low, high) for piece in self.courses]
 
     @cached_property
     def _rhythms(self) -> tuple[Array, Array]:
@@ -104,12 +107,13 @@ def measure(excerpt: Excerpt, is_eeg: Array) -> Signals:
     sfreq, window, count = excerpt.sfreq, excerpt.window, len(excerpt.filters)
     step = max(int(sfreq // _RATE), 1)
     block = min(round(_BLOCK * sfreq), window)
-    taper, courses, envelopes = hann(window, sym=False), [], []
+    taper, courses, fixed_courses, envelopes = hann(window, sym=False), [], [], []
     own, fixed = np.zeros((2, count, window // 2 + 1))
     recorded, averaged = np.zeros((2, len(is_eeg), window // 2 + 1))
     products = np.zeros((count + 2 * excerpt.n_others,) * 2)
     for channels, sources, others in excerpt:
         rows = np.vstack([sources, excerpt.filters @ channels, channels])
+        fixed_courses.append(_decimate(rows[count : 2 * count], step))
         frames = sliding_window_view(rows, window, axis=1)[:, :: window // 2]
         for frame in frames.swapaxes(0, 1):
             parts = np.split(rfft(frame * taper), [count, 2 * count])
@@ -122,7 +126,7 @@ def measure(excerpt: Excerpt, is_eeg: Array) -> Signals:
         rows -= rows.mean(1, keepdims=True)
         products += rows @ rows.T
         courses.append(_decimate(rows[: count + len(others)], step))
-        fast = _band_pass(sources, sfreq, 20.0, np.inf)
+        fast = band_pass(sources, sfreq, 20.0, np.inf)
         fast = fast[:, : fast.shape[1] // block * block].reshape(count, -1, block)
         envelopes.append((fast**2).mean(2))
     return Signals(
@@ -134,12 +138,13 @@ def measure(excerpt: Excerpt, is_eeg: Array) -> Signals:
         recorded_spectra=recorded,
         rate=sfreq / step,
         courses=courses,
+        fixed_courses=fixed_courses,
         envelopes=np.hstack(envelopes),
         products=products,
     )
 
 
-def _band_pass(data: Array, sfreq: float, low: float, high: float) -> Array:
+def band_pass(data: Array, sfreq: float, low: float, high: float) -> Array:
     """Apply a zero-phase Butterworth gain to data mirrored at their ends."""
     freqs = np.maximum(np.arange(data.shape[1]) * sfreq / (2 * data.shape[1]), 1e-9)
     return idct(dct(data) / ((1 + (low / freqs) ** 6) * (1 + (freqs / high) ** 6)))
