@@ -37,7 +37,7 @@ def find_twins(
     main = homes[np.abs(unmixing).argmax(1)]
     filters = (unmixing * (main[:, None] == homes)) @ filters
     twins = []
-    for i, j in find_similar_outputs(matrices, filters, counts):
+    for i, j in find_similar_outputs(matrices, filters, counts, leaky=True):
         if main[i] == main[j]:
             pair = filters[[i, j]] @ matrices @ filters[[i, j]].T
             power = np.sqrt(pair[:, 0, 0] * pair[:, 1, 1])

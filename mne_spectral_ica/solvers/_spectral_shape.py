@@ -6,15 +6,17 @@ from .._typing import Array
 
 
 def find_similar(
-    powers: Array, noise: Array, n_coefficients: Array
+    powers: Array, noise: Array, n_coefficients: Array, leaky: bool = False
 ) -> list[tuple[int, int]]:
     """Find pairs of sources whose powers are proportional, up to sampling error.
 
     Second-order statistics cannot tell such sources apart. ``powers`` and ``noise``
     have shape (n_matrices, q): each source's own power, and the noise that its filter
-    lets through. Only matrices in which both stand clear of the noise count.
+    lets through. Only matrices in which one stands clear of the noise count; with
+    ``leaky`` filters, which pass other sources too, only those in which both do.
     """
-    powers = np.maximum(powers, 1e-12 * noise)
+    size = (powers + noise).max(0)
+    powers, noise = np.maximum(powers, 1e-12 * noise) / size, noise / size
     clear = powers > 3 * noise
     share = n_coefficients[:, None] * powers
     share /= share.sum(0)
@@ -27,16 +29,21 @@ def find_similar(
         covered = np.minimum((share * both).sum(0), share[:, i] @ both) > 0.8
         trust = both / (variance + variance[:, [i]])
         ratio = logs - logs[:, [i]]
-        ratio -= (trust * ratio).sum(0) / np.maximum(trust.sum(0), 1e-300)
+        gain = np.exp((trust * ratio).sum(0) / np.maximum(trust.sum(0), 1e-300))
+        spread = (powers + noise) ** 2 + (gain * (powers + noise)[:, [i]]) ** 2
+        misfit = (
+            n_coefficients[:, None] * (powers - gain * powers[:, [i]]) ** 2 / spread
+        )
+        used = both if leaky else clear | clear[:, [i]]
         # A chi-square, with room for the solver having maximized the difference.
-        alike = (trust * ratio**2).sum(0) < 2.5 * count + 5
+        alike = (misfit * used).sum(0) / 2 < (np.sqrt(used.sum(0)) + 2.5 + leaky) ** 2
         found = np.flatnonzero(alike & covered & (count > 2))
         pairs += [(i, int(j)) for j in found if j > i]
     return pairs
 
 
 def find_similar_outputs(
-    matrices: Array, filters: Array, n_coefficients: Array
+    matrices: Array, filters: Array, n_coefficients: Array, leaky: bool = False
 ) -> list[tuple[int, int]]:
     """Do as `find_similar` for a method with no noise model.
 
@@ -47,7 +54,7 @@ def find_similar_outputs(
     floor *= matrices.shape[1] >= 8
     outputs = ((filters @ matrices) * filters).sum(2)
     noise = np.maximum(floor[:, None] * (filters**2).sum(1), 1e-12 * outputs)
-    return find_similar(outputs - noise, noise, n_coefficients)
+    return find_similar(outputs - noise, noise, n_coefficients, leaky)
 
 
 def find_narrow_band(powers: Array, bands: Array) -> Array:
