@@ -54,6 +54,7 @@ mne.set_log_level("WARNING")
 def _visit_math(translator, node):
     block = isinstance(node, nodes.math_block)
     for equation in node.astext().split("\n\n"):
+        equation = equation.replace(r"\dots", r"\ldots")  # unknown to docutils
         translator.body.append(tex2mathml(equation, as_block=block))
     raise nodes.SkipNode
 
