@@ -7,7 +7,7 @@ of a recording in which the answer is known, then fits that many.
 """
 
 # %%
-# Eight dipoles are seen by 32 electrodes, whose noise levels differ by up to four times.
+# Eight dipoles are seen by 32 electrodes, whose noise levels span a factor of four.
 
 import matplotlib.pyplot as plt
 import mne

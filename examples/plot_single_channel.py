@@ -2,8 +2,8 @@
 Separate a single channel
 =========================
 
-With one electrode there is no spatial filter to learn. Delayed copies of the channel can
-take the place of sensors, and ICA then separates it by waveform and frequency.
+With one electrode there is no spatial filter to learn. Delayed copies of the channel
+can take the place of sensors, and ICA then separates it by waveform and frequency.
 """
 
 # %%
@@ -30,8 +30,8 @@ signal = sources.sum(axis=0) + rng.normal(0, 1e-6, len(times))
 raw = mne.io.RawArray([signal], mne.create_info(["Cz"], 200, "eeg"))
 
 # %%
-# ICA finds a sine at two phases, and a pulse at many delays. Such copies are merged. The
-# result is a Raw whose channels sum to the input.
+# ICA finds a sine at two phases, and a pulse at many delays. Such copies are merged.
+# The result is a Raw whose channels sum to the input.
 
 components = separate_single_channel(raw, "Cz")
 parts = components.get_data()

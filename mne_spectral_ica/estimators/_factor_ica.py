@@ -131,7 +131,7 @@ class FactorICA(SpectralICA):
             value = getattr(self, name)
             if self.algorithm != "ifa" and value in ("lms", "map", "full"):
                 raise ValueError(
-                    f"{name}={value!r} needs the sources' densities. Add algorithm='ifa'."
+                    f"{name}={value!r} needs source densities. Add algorithm='ifa'."
                 )
 
     def _count(self, recording: Recording) -> int:
@@ -258,7 +258,7 @@ def _infer(
 def _describe_noise(
     noise_cov: Array, powers: Array | None, recording: Recording
 ) -> dict[str, Any]:
-    """Return the noise in physical units. A channel outside the data's range has none."""
+    """Return the noise in physical units. A flat channel has none."""
     space = recording.space
     covariance = space.expand @ noise_cov @ space.expand.T
     variances = np.diag(covariance).copy()

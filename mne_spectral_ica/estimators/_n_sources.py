@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mne.utils import logger
+from scipy.linalg import eigvalsh
 
 from .._typing import Array, Seed, Verbose
 from .._warn import warn
@@ -31,6 +32,7 @@ _METHODS = {
 }
 _N_BANDS = 20
 _N_BLOCKS = 8  # of time; alternate ones form the two folds of held-out SMICA
+_MAX_IMBALANCE = 20  # between their powers, past which one event decides the score
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -276,6 +278,13 @@ def _held_out(
     counts = cospectra.n_coefficients.reshape(n_blocks, -1, 1, 1)
     sums = counts * cospectra.data.reshape(n_blocks, -1, rank, rank)
     folds = np.array([sums[i::2].sum(0) / counts[i::2].sum(0) for i in (0, 1)])
-    return model_criteria.held_out_smica(
-        folds, counts.sum(0).ravel(), recording.space.noise_map
-    )
+    weights = counts.sum(0).ravel()
+    gains = weights / model_criteria.noise_levels(folds.mean(0), weights)
+    ratios = eigvalsh(*np.tensordot(gains, folds, (0, 1)))
+    if (ratio := max(ratios[-1], 1 / ratios[0])) > _MAX_IMBALANCE:
+        warn(
+            f"One pattern has {ratio:.0f} times the power in one half of the data as "
+            "in the other, so the held-out count is unreliable. Annotate large, brief "
+            "artifacts as bad, pass reject, or use the default method."
+        )
+    return model_criteria.held_out_smica(folds, weights, recording.space.noise_map)

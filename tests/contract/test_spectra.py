@@ -87,7 +87,10 @@ def test_ten_seconds(kind, raw):
 
 @pytest.mark.parametrize("n_components", [None, 1, 4])
 def test_four_channels(kind, n_components):
-    truth = simulate_eeg(4, n_sources=n_components or 2, duration=20, noise=0.05)
+    # One covariance of four noisy channels identifies one source (Ledermann's bound),
+    # and a method that has no spectra to go by stays within that unless told otherwise.
+    default = 2 if kind.second_order else 1
+    truth = simulate_eeg(4, n_sources=n_components or default, duration=20, noise=0.05)
     with doubts_allowed():
         ica = kind(n_components).fit(truth.raw)
     assert_identity(ica, truth.raw)

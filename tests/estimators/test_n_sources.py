@@ -111,6 +111,14 @@ def test_a_flat_channel_does_no_harm(method):
         assert estimate_n_sources(raw, method).n_sources == 3
 
 
+def test_held_out_likelihood_warns_of_an_artifact_that_one_half_lacks():
+    data = equal_noise(3).get_data()
+    data[4, 1000:1020] += 300 * np.random.default_rng(0).standard_normal(20)
+    with pytest.warns(RuntimeWarning, match="times the power in one half"):
+        estimate_n_sources(as_raw(data), "smica")
+    assert estimate_n_sources(as_raw(data), "smica", reject={"eeg": 100}).n_sources == 3
+
+
 def test_only_sources_in_the_frequency_range_count():
     data = equal_noise(2).get_data()
     data[::2] += np.sin(2 * np.pi * 50 * np.arange(6000) / 200)
@@ -139,7 +147,9 @@ def test_the_reference_hardly_changes_the_count_of_real_eeg(eegbci):
     raw = eegbci(1, 1)
     result = estimate_n_sources(raw)
     assert 15 < result.n_sources and not result.at_limit
-    assert abs(count_sources(Recording(raw.set_eeg_reference())) - result.n_sources) <= 3
+    assert (
+        abs(count_sources(Recording(raw.set_eeg_reference())) - result.n_sources) <= 3
+    )
 
 
 def test_plot_takes_one_axes():

@@ -155,7 +155,9 @@ def test_only_bands_with_power_count_as_samples():
 
 
 @pytest.mark.parametrize("weak_bands, power", [(slice(2), 0.7), (slice(2, None), 0.42)])
-def test_a_weak_source_is_found_in_or_outside_the_bands_of_the_others(weak_bands, power):
+def test_a_weak_source_is_found_in_or_outside_the_bands_of_the_others(
+    weak_bands, power
+):
     rng = np.random.default_rng(0)
     mixing = np.linalg.qr(rng.standard_normal((16, 4)))[0]
     powers = np.zeros((10, 4, 1))
