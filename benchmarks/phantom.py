@@ -91,10 +91,6 @@ def simulated():
     draw(study("Simulated noise, 75 s"))
 
 
-def others():
-    study("Simulated noise, MNE's other ICAs", [20], methods=["FastICA", "Infomax"])
-
-
 def unweighted():
     study("Simulated noise, equal weights", [200, 20], noise_cov=None)
     for amplitude in (200, 20):
@@ -110,8 +106,8 @@ def room():
 
 if __name__ == "__main__":
     # The noise here is Gaussian, on which non-Gaussian ICA need not converge.
-    warnings.filterwarnings("ignore", "(Picard|FastICA) did not converge")
-    studies = {run.__name__: run for run in (simulated, others, unweighted, room)}
+    warnings.filterwarnings("ignore", "Picard did not converge")
+    studies = {run.__name__: run for run in (simulated, unweighted, room)}
     if unknown := set(sys.argv[1:]) - set(studies):
         sys.exit(f"Unknown study {sorted(unknown)}; choose from {list(studies)}.")
     for name in sys.argv[1:] or studies:
