@@ -34,6 +34,10 @@ class SpectralICA(PlottingICA):
     """
 
     _method: ClassVar[str]  # names the class in files, for good
+    current_fit: str
+    fit_params: dict[str, Any]
+    exclude: list[int]
+    labels_: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
         """Register the class, so that its files can be read."""
@@ -155,7 +159,7 @@ class SpectralICA(PlottingICA):
         if self.current_fit != "unfitted":
             self.exclude, self.labels_ = [], {}
         for name in [*self._fitted, "labels_scores_"]:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         fitted = found.attributes | {
             "patterns_": found.patterns,
             "filters_": fixed_filters(stock),
@@ -164,7 +168,7 @@ class SpectralICA(PlottingICA):
             "drop_inds_": recording.dropped,
             "_mean": recording.mean,
         }
-        vars(self).update(stock | fitted)
+        self.__dict__.update(stock | fitted)
         self._fitted, self._band_filter = list(fitted), found.band_filter
         self.info, self.ch_names = recording.info, list(recording.info["ch_names"])
         self.n_components_, self.n_iter_ = found.patterns.shape[1], int(result.n_iter)
@@ -263,7 +267,7 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
             "Upgrade mne-spectral-ica."
         ) from error
     copy_fit(stock, ica)
-    vars(ica).update(state["fitted"])
+    ica.__dict__.update(state["fitted"])
     ica.fit_params, ica.ch_names = stock.fit_params, list(stock.info["ch_names"])
     ica._fitted = list(state["fitted"])
     ica._band_filter = BandFilter(*state["band_filter"])

@@ -39,7 +39,7 @@ def make_groups(
         raise ValueError(
             f"time_window must be a positive time in seconds, got {time_window}."
         )
-    groups = []
+    groups: list[Group] = []
     for name, pieces in _by_condition(recording, conditions).items():
         total = sum(len(piece) for _, piece in pieces)
         count = 1
@@ -61,7 +61,7 @@ def make_groups(
 def _by_condition(
     recording: Recording, conditions: Conditions
 ) -> dict[str, list[Piece]]:
-    if not has_conditions(conditions):
+    if conditions is None or not has_conditions(conditions):
         return {"": [(span, span) for span in recording.spans]}
     found: dict[str, list[Piece]] = {}
     for span in recording.spans:

@@ -110,7 +110,7 @@ class Reader:
             if limits is not None and not isinstance(limits, dict):
                 raise TypeError(f"{name} must be a dict such as dict(eeg=100e-6).")
             unused = set(limits or ()) - set(self.info.get_channel_types())
-            if unused and unused == set(limits):
+            if unused and unused == set(limits or ()):
                 warn(
                     f"{name} has no effect: no fitted channel is of type "
                     f"{', '.join(sorted(unused))}."

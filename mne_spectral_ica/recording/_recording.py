@@ -113,8 +113,8 @@ class Recording:
                 "is annotated as bad, rejected or flat, or there is no epoch. Check "
                 "the annotations, reject and flat, or pass reject_by_annotation=False."
             )
-        self.mean = sum(len(s) * mean for s, mean in self._means.items())
-        self.mean = self.mean / self.n_samples
+        lengths = [len(span) for span in self.spans]
+        self.mean: Array = np.average(list(self._means.values()), 0, lengths)
         logger.info(f"    Using {self.describe()}")
         varies = total > 1e-20 * self.n_samples * self.mean**2
         drifts = self.keep_from is not None and (slow > 0.05 * total)[varies].any()

@@ -171,6 +171,7 @@ def fit_smica(
 
         run = _Run(max_iter, callback)
         model: Model
+        steps: Iterator[Evaluation]
         if solver == "em":
             model = SensorModel(data, weights, mapping)
             steps = iterate_em(model, model.lift @ mixing, powers, sensors, bounds)

@@ -97,6 +97,7 @@ def _mixing_blocks(point: _Point, precision: Array, gains: Array) -> Preconditio
         point.value.powers,
         point.model.weights,
     )
+    gains = np.maximum(np.abs(gains), 1e-30 / powers)  # rounding can flip their sign
     strength = powers * gains
     curvature = weights[:, None] * powers * (strength + 1e-6)
     blocks = np.tensordot(curvature.T, precision, 1)
