@@ -43,9 +43,9 @@ def test_dipoles_outside_reach_the_constrained_optimum():
         unit(maps), fit.positions, fit.residuals, strict=True
     ):
         polished = minimize(
-            lambda x, y=target: np.linalg.lstsq(free_field(RADIUS * x[None])[0], y)[1][
-                0
-            ],
+            lambda x, y=target: np.linalg.lstsq(
+                free_field(RADIUS * x[None])[0], y, None
+            )[1][0],
             found / RADIUS,
             constraints={"type": "ineq", "fun": lambda x: 1 - x @ x},
         )
