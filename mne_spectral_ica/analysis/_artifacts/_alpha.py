@@ -24,7 +24,8 @@ def alpha_shares(signals: Signals, groups: list[Sensors], patterns: Array) -> Ar
     return np.minimum(np.max(typical, axis=0), 1)
 
 
-def spares_alpha(share: float) -> Evidence:
+def spares_alpha(share: float, limit: float = 0.2) -> Evidence:
     """Protect a component that holds this share of the alpha band."""
     words = f"it holds {share:.0%} of the 8-13 Hz power at the back of the head"
-    return unspoken(ramp(share, 0.5, 0.2, 0.05, words))
+    # The score stays above a quarter, so that the user is told why the component stays.
+    return unspoken(ramp(min(share, 1.7 * limit), 2.5 * limit, limit, limit / 4, words))

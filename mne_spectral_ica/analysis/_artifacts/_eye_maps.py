@@ -35,20 +35,21 @@ def judge_eye_map(sensors: Sensors, index: int) -> EyeMap:
     """Compare a component's map with the eyes' field."""
     placed, distances = sensors.placed, _distances(sensors)[sensors.placed]
     values, directions = sensors.maps[placed, index], sensors.directions[placed]
+    peak = np.abs(values).argmax()
     if sensors.kind != "eeg":
-        near = distances <= np.quantile(distances, 0.2)
+        near = distances <= np.quantile(distances, 0.25)
         share = float(ratio((values[near] ** 2).sum(), (values**2).sum()))
-        words = f"{share:.0%} of its map is on the sensors nearest the eyes"
+        words = f"{share:.0%} of its map is on the quarter of sensors nearest the eyes"
         left, right = (
             values[near & (side * directions[:, 0] > 0)].sum() for side in (-1, 1)
         )
         # A magnetic field turns round its current, which swaps the two symmetries.
         sideways = {"mag": left * right > 0, "csd": left * right < 0}.get(sensors.kind)
-        return EyeMap(ramp(share, 0.3, 0.6, 0.85, words), bool(sideways), NOTHING)
+        evidence = ramp(share, 0.3, 0.55, 0.8, words) if near[peak] else NOTHING
+        return EyeMap(evidence, bool(sideways), NOTHING)
     fit, across = max(
         _fit_field(values, directions, eyes, blur) for eyes in _EYES for blur in _BLURS
     )
-    peak = np.abs(values).argmax()
     name, beyond = (
         np.array(sensors.names)[placed][peak],
         distances[peak] - distances.min(),

@@ -55,6 +55,12 @@ def _judge(
     The front of the brain has maps like the eyes', and reaches the EOG. So a source
     with no pulses or jumps must match more closely.
     """
+    maps = [judge_eye_map(one, index) for one in groups if sees_eyes(one)]
+    hints = [one.evidence.score for one in maps] + [
+        r > 0.2 for r in correlations.values()
+    ]
+    if hints and not any(hints):
+        return NOTHING, False
     rate, drift = signals.rate, _judge_drift(signals, index)
     events = judge_events(pieces, rate)
     if signals.share(5, np.inf)[index] < 0.01:  # a filter bank has rounded them off
@@ -64,7 +70,7 @@ def _judge(
         ]
         events = either(events, judge_events(fixed, rate))
     cases, place = [NOTHING], None
-    if maps := [judge_eye_map(one, index) for one in groups if sees_eyes(one)]:
+    if maps:
         place, sideways, opposed = max(maps, key=lambda one: one.evidence.score)
         cases += [every(place, events), every(place, opposed, drift)]
     else:

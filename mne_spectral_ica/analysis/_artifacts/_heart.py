@@ -19,7 +19,7 @@ def judge_heartbeat(
 ) -> list[Evidence]:
     """Take the beats from an ECG channel or, failing that, from the sources."""
     count = len(signals.spectra)
-    sharp = signals.band_passed(*_QRS_BAND)
+    sharp, rhythms = signals.band_passed(*_QRS_BAND), signals.band_passed(8, 13)
     found = [NOTHING] * count
     clocks = [(name, row, True) for name, row in ecg.items()]
     clocks += [(f"component {row}", row, False) for row in range(count)]
@@ -37,9 +37,12 @@ def judge_heartbeat(
         if clock.score < 0.5:
             continue
         pace = f", {60 / interval:.0f} a minute" if interval else ""
-        for index, share in enumerate(_locked_shares(signals, beats)):
+        shares = _locked_shares(signals, signals.courses, beats)
+        # The beats have power at 8-13 Hz too. The rest of that band is the brain's.
+        others = 1 - _locked_shares(signals, rhythms, beats)
+        for index, share in enumerate(shares * signals.share(0, signals.rate / 2)):
             words = f"{share:.0%} of its power repeats with the beats of {name}{pace}"
-            spared = spares_alpha((1 - share) * alpha[index])  # beats have some too
+            spared = spares_alpha(others[index] * alpha[index], 0.05)
             case = every(ramp(share, 0.0, 0.5, 0.85, words), clock, spared)
             found[index] = either(found[index], case)
     return found
@@ -69,13 +72,13 @@ def _regularity(beats: list[Array], rate: float) -> tuple[float, float]:
     return float(steady) * (usual < _SLOWEST), usual
 
 
-def _locked_shares(signals: Signals, beats: list[Array]) -> Array:
+def _locked_shares(signals: Signals, pieces: list[Array], beats: list[Array]) -> Array:
     """Return the share of each source's power in its average beat, less chance."""
     count, rate = len(signals.spectra), signals.rate
     lags = np.arange(-round(_BEFORE * rate), round(_AFTER * rate))
     sums, squares = np.zeros((2, count, len(lags)))
     counts = np.zeros(len(lags))
-    for piece, some in zip(signals.courses, beats, strict=True):
+    for piece, some in zip(pieces, beats, strict=True):
         # A sample belongs to one beat, however fast the heart.
         middles = some[:-1] + np.diff(some) * _AFTER / (_BEFORE + _AFTER)
         limits = np.r_[0, middles, piece.shape[1]]
@@ -88,5 +91,5 @@ def _locked_shares(signals: Signals, beats: list[Array]) -> Array:
         squares += (values**2).sum(1)
         counts += valid.sum(0)
     locked = ((sums**2 - squares) / np.maximum(counts - 1, 1)).sum(1)
-    total = sum((piece[:count] ** 2).sum(1) for piece in signals.courses)
-    return np.clip(ratio(locked, total) * signals.share(0, rate / 2), 0, 1)
+    total = sum((piece[:count] ** 2).sum(1) for piece in pieces)
+    return np.clip(ratio(locked, total), 0, 1)
