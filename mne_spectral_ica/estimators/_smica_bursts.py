@@ -30,6 +30,7 @@ def limit_noise(
         usual[:, kinds == kind] = np.median(own[:, kinds == kind], 1, keepdims=True)
     widths = np.diff(pooled.bands)
     size = (widths * own).sum(0) / (widths * usual).sum(0)
+    size *= recording.space.noise_map.any(0)  # a flat channel has no size
     large = np.argsort(-size)[: (size > _LARGE).sum()]
     if len(large):
         large = large[_kurtosis(recording, large) > _HEAVY][

@@ -13,6 +13,7 @@ from .._mne_private import pick_indices, picked_info
 from .._typing import Array
 from .._warn import warn
 from ._drift import highpass_kernel, read_without_drift, slow_power
+from ._glitches import GlitchWatch
 from ._limits import check_size
 from ._reader import Reader, as_list, frozen_stretches
 from ._space import ChannelSpace, build_space
@@ -79,6 +80,7 @@ class Recording:
                 for part in span.without(found)
             ]
         self._scan(spans)
+        self._glitches = GlitchWatch(self.reader)
 
     def _scan(self, spans: list[Span]) -> None:
         """Check every sample, drop frozen stretches, and look for drift."""
@@ -144,6 +146,7 @@ class Recording:
             for piece in self.chunks(span):
                 data = self.read(span, piece)
                 total += data @ data.T
+                self._glitches.add(piece, data)
         return total / self.n_samples
 
     @cached_property
@@ -158,6 +161,7 @@ class Recording:
         space = build_space(
             self.info, self.physical_covariance, self._rank, self._noise_cov
         )
+        self._glitches.warn()
         if self.n_samples < 20 * space.rank:
             warn(
                 f"{self.n_samples} samples are too little data for reliable components "

@@ -42,6 +42,14 @@ def test_what_a_bad_span_holds_has_no_effect(kind, raw, value):
     assert ica.get_sources(spoiled).n_times == raw.n_times
 
 
+def test_unmarked_glitch_is_named(kind, raw):
+    data = raw.get_data()
+    data[5, 4100:4110] += 0.1
+    message = f"Glitches.*'{raw.ch_names[5]}'.*near 20 s.*BAD"
+    with doubts_allowed(), pytest.warns(RuntimeWarning, match=message):
+        kind().fit(with_data(raw, data))
+
+
 def test_many_bad_spans(kind, raw):
     mark(raw, [*np.arange(1.0, 60, 2), 1.5], 0.3)
     with mne.utils.catch_logging() as log:
