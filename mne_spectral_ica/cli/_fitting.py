@@ -17,6 +17,7 @@ from ..analysis._report_components import (
 )
 from ..estimators import SpectralICA
 from ..estimators._options import component_indices
+from ..recording import Recording
 from ..recording._channels import name_some
 from ._fit_copy import FitCopy, make_fit_copy
 from ._reading import Input, read_recording
@@ -67,7 +68,7 @@ def fit_and_judge(
         notes.append(f"Not good in every run, so left as they are: {name_some(lost)}.")
     messages: list[str] = []
     with collecting(messages):
-        ica = _make_estimator(settings)
+        ica = _make_estimator(settings, insts, picks)
         ica.fit(insts, picks=picks, verbose=level)
         manual = component_indices("exclude", settings.exclude, ica.n_components_)
         artifacts = find_artifacts(
@@ -96,7 +97,9 @@ def fit_and_judge(
     return Fit(ica, rows, dipoles, notes, messages)
 
 
-def _make_estimator(settings: Settings) -> SpectralICA:
+def _make_estimator(
+    settings: Settings, insts: list[Any], picks: list[str]
+) -> SpectralICA:
     options = settings.estimator_options
     for name, path in settings.option_files.items():
         if name == "noise":
@@ -104,4 +107,9 @@ def _make_estimator(settings: Settings) -> SpectralICA:
             options[name] = make_fit_copy(read_recording(path), plain).inst
         else:
             options[name] = mne.read_cov(path)
+    if settings.method == "smica" and options.get("n_components") is None:
+        # More components than SMICA's own default separate weak artifacts better.
+        with mne.use_log_level("error"):
+            rank = Recording(insts, picks=picks, rank=options.get("rank")).space.rank
+        options["n_components"] = min(max(3 * rank // 4, 1), 48)
     return settings.estimator_class(**options)

@@ -61,7 +61,8 @@ def clean_file(
         ``"smica"`` (the default), ``"ajdc"``, ``"jdiag"``, ``"sobi"``,
         ``"multiband"``, ``"color"`` or ``"factor"``.
     n_components : int | float | "auto" | None
-        The number of components. ``None`` is the estimator's default.
+        The number of components. ``None`` is three quarters of the rank, at most
+        48, for SMICA, and the estimator's default for the other methods.
     fmin, fmax : float | None
         The range of the fit in Hz, for the methods that take one.
     method_options : dict
