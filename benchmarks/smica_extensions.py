@@ -8,6 +8,7 @@ import warnings
 
 import mne
 import numpy as np
+from cleaning import best_errors
 from common import DATA, print_table, read_eegbci
 from planted import plant
 
@@ -15,17 +16,10 @@ from mne_spectral_ica import SMICA
 from mne_spectral_ica.simulation import simulate_eeg
 
 
-def best_error(ica, raw, planted):
-    """Return the least error with which one component gives a planted artifact."""
-    sources = ica.get_sources(raw).get_data()
-    sizes = (ica.patterns_**2).sum(0) * (sources**2).sum(1)
-    overlaps = ((ica.patterns_.T @ planted) * sources).sum(1)
-    return min(1 + (sizes - 2 * overlaps).min() / (planted**2).sum(), 1.0)
-
-
 def windows():
     settings = {
-        "plain": {},
+        "defaults": {},
+        "weights='samples'": {"weights": "samples"},
         "time_window=10": {"time_window": 10},
         "time_window=2": {"time_window": 2},
         "refine='picard'": {"refine": "picard"},
@@ -36,7 +30,7 @@ def windows():
         raw, planted = plant(read_eegbci(1 + seed % 2, 3), seed)
         for name, options in settings.items():
             ica = SMICA(**options).fit(raw)
-            errors[name].append([best_error(ica, raw, x) for x in planted.values()])
+            errors[name].append(best_errors(ica, raw, planted))
     rows = [[name, *np.median(found, axis=0)] for name, found in errors.items()]
     print_table(["SMICA", *planted], rows)
 

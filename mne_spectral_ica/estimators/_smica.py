@@ -41,6 +41,10 @@ class SMICA(SpectralICA):
     ----------
     %(n_components)s ``None`` is half the rank, at most 40.
     %(bands)s
+    weights : "balanced" | "samples"
+        ``"samples"`` weighs each band by its Fourier coefficients, which is the
+        paper's likelihood. ``"balanced"`` spreads half of the weight evenly over
+        octaves, so that blinks and slow rhythms count for more.
     noise : "band" | "constant" | Raw
         Fit each sensor's noise in each band, or one level per sensor, or take the
         noise from an empty-room recording that was processed like the data.
@@ -88,6 +92,7 @@ class SMICA(SpectralICA):
         fmin: float | None = None,
         fmax: float | None = None,
         bands: Bands = None,
+        weights: str = "balanced",
         noise: Any = "band",
         source_estimate: str = "wiener",
         refine: str | None = None,
@@ -116,7 +121,7 @@ class SMICA(SpectralICA):
         self.correlated, self.psd_method = correlated, psd_method
         self.time_window, self.conditions = time_window, conditions
         self.solver, self.max_iter, self.tol = solver, max_iter, tol
-        self.random_state = random_state
+        self.weights, self.random_state = weights, random_state
 
     def _options(self) -> dict[str, Any]:
         noise = self.noise if isinstance(self.noise, str) else UNSAVED_ROOM
@@ -127,6 +132,7 @@ class SMICA(SpectralICA):
             "source_estimate", self.source_estimate, ("wiener", "spatial", "pinv")
         )
         check_choice("refine", self.refine, (None, "picard", "fastica", "infomax"))
+        check_choice("weights", self.weights, ("balanced", "samples"))
         check_choice("solver", self.solver, ("lbfgs", "em"))
         if self.correlated and self.refine is None:
             raise ValueError(
@@ -160,7 +166,7 @@ class SMICA(SpectralICA):
         with progress("SMICA", max_iter) as step:
             fit = fit_smica(
                 inputs.matrices,
-                inputs.counts,
+                inputs.weights(self.weights),
                 count,
                 solver=self.solver,
                 noise=inputs.noise,

@@ -26,8 +26,21 @@ class Inputs:
     pooled: Cospectra
     matrices: Array
     counts: Array
-    nearest: Array  # for each matrix, the pooled band that is most like it
+    freqs: Array
     noise: str | Array
+
+    @property
+    def nearest(self) -> Array:
+        """For each matrix, the pooled band that is most like it."""
+        return np.abs(self.freqs[:, None] - self.pooled.freqs).argmin(1)
+
+    def weights(self, kind: str) -> Array:
+        """Weigh each hertz alike or, if "balanced", half so and half by octave."""
+        by_hertz = self.counts / self.counts.sum()
+        if kind == "samples":
+            return by_hertz
+        by_octave = by_hertz / np.maximum(self.freqs, 2.0)
+        return (by_hertz + by_octave / by_octave.sum()) / 2
 
 
 def gather_inputs(
@@ -58,12 +71,11 @@ def gather_inputs(
         noise = np.concatenate(
             [_room_noise(room, s.bands, spectral["method"]) for s in sets]
         )
-    freqs = np.concatenate([one.freqs for one in sets])
     return Inputs(
         sets[0],
         np.concatenate([one.data for one in sets]),
         np.concatenate([one.n_coefficients for one in sets]),
-        np.abs(freqs[:, None] - sets[0].freqs).argmin(1),
+        np.concatenate([one.freqs for one in sets]),
         noise,
     )
 

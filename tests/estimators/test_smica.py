@@ -67,6 +67,7 @@ def test_held_out_score_prefers_the_true_count(truth):
     [
         {"solver": "em", "tol": 1e-6},
         {"noise": "constant"},
+        {"weights": "samples"},
         {"psd_method": "multitaper"},
         {"psd_method": "periodogram"},
         {"time_window": 10},
@@ -120,6 +121,19 @@ def test_windows_and_conditions_separate_like_spectra(truth, options):
     raw, patterns = add_twins(truth.raw, (2, 0.5))
     raw.set_annotations(mne.Annotations([0, 30], [30, 30], ["a", "b"]))
     assert cosines(patterns, SMICA(8, **options).fit(raw).patterns_).max(1).min() > 0.99
+
+
+def test_balanced_weights_give_a_slow_source_its_component(truth):
+    """One component is left for a slow source and a stronger broadband one."""
+    rng = np.random.default_rng(0)
+    slow = mne.filter.filter_data(rng.normal(size=12_000), 200, 1, 4)
+    fast = mne.filter.filter_data(rng.normal(size=12_000), 200, 40, 95)
+    patterns = 1e-6 * rng.normal(size=(32, 2))
+    added = patterns @ np.array([4 * slow / slow.std(), 1.3 * fast / fast.std()])
+    raw = with_data(truth.raw, truth.raw.get_data() + added)
+    for index, weights in enumerate(["balanced", "samples"]):
+        found = SMICA(7, weights=weights).fit(raw).patterns_
+        assert cosines(patterns, found).max(1).argmax() == index
 
 
 def test_empty_room_field_takes_no_component(tmp_path):
