@@ -22,7 +22,7 @@ from ._docs import fill_doc
 from ._options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._progress import progress
 from ._refine import refine_sources
-from ._smica_bursts import limit_noise
+from ._smica_bursts import fit_with_bursts
 from ._smica_inputs import UNSAVED_ROOM, Inputs, gather_inputs
 from ._smica_model import SpectralModel, unbiased_filter
 
@@ -156,27 +156,28 @@ class SMICA(SpectralICA):
             bands=self.bands,
             method=self.psd_method,
         )
-        if isinstance(self.tol, str):
-            check_choice("tol", self.tol, ("auto",))
-        tol = 0.5 / inputs.pooled.n_coefficients.sum()
-        tol = tol if isinstance(self.tol, str) else self.tol
-        limit = None
-        if isinstance(self.noise, str) and self.noise == "band":
-            limit = limit_noise(recording, inputs.pooled, count)
-        with progress("SMICA", max_iter) as step:
-            fit = fit_smica(
-                inputs.matrices,
-                inputs.weights(self.weights),
-                count,
-                solver=self.solver,
-                noise=inputs.noise,
-                noise_map=recording.space.noise_map,
-                noise_limit=None if limit is None else limit[inputs.nearest],
-                correlated=bool(self.correlated),
-                max_iter=max_iter,
-                tol=tol,
-                callback=step,
-            )
+        tol = self.tol
+        if isinstance(tol, str):
+            check_choice("tol", tol, ("auto",))
+            tol = float(0.5 / inputs.pooled.n_coefficients.sum())
+
+        def solve(noise_limit: Array | None) -> SMICAFit:
+            with progress("SMICA", max_iter) as step:
+                return fit_smica(
+                    inputs.matrices,
+                    inputs.weights(self.weights),
+                    count,
+                    solver=self.solver,
+                    noise=inputs.noise,
+                    noise_map=recording.space.noise_map,
+                    noise_limit=noise_limit,
+                    correlated=bool(self.correlated),
+                    max_iter=max_iter,
+                    tol=tol,
+                    callback=step,
+                )
+
+        fit = fit_with_bursts(solve, recording, inputs, count)
         with one_thread():
             result = self._describe(fit, inputs, recording)
         shortfall = f"the loss still fell by {fit.progress:.2g} in each (tol={tol:.2g})"

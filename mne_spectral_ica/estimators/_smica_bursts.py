@@ -5,20 +5,47 @@ noise term, and no component could then remove it. Noise is Gaussian in the mode
 what is both large and heavy-tailed is handed to the sources.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from mne.utils import logger
 
 from .._typing import Array
 from ..recording import Cospectra, Recording
 from ..recording._channels import name_some
+from ..solvers import SMICAFit
 from ..solvers._factor_analysis import unexplained_variance
+from ._smica_inputs import Inputs
 
 _LARGE = 8.0  # times the variance that the median sensor has of its own
 _HEAVY = 3.0  # excess kurtosis
-_SOURCES_EACH = 8  # so that bursts take few of the sources
+_SOURCES_EACH = 4  # so that bursts take few of the sources
+_PRICE = 1.3  # a loss that grows more than this has lost a clear source
 
 
-def limit_noise(
+def fit_with_bursts(
+    solve: Callable[[Array | None], SMICAFit],
+    recording: Recording,
+    inputs: Inputs,
+    n_sources: int,
+) -> SMICAFit:
+    """Fit, and give bursts their sources if some can be spared."""
+    plain = solve(None)
+    if not (isinstance(inputs.noise, str) and inputs.noise == "band"):
+        return plain
+    limit = _limit_noise(recording, inputs.pooled, n_sources)
+    if limit is None:
+        return plain
+    fit = solve(limit[inputs.nearest])
+    names = name_some(np.array(recording.info["ch_names"])[np.isfinite(limit).any(0)])
+    if fit.loss_history[-1] > _PRICE * plain.loss_history[-1]:
+        logger.info(f"    Bursts in {names} stay in the noise; use more components")
+        return plain
+    logger.info(f"    Bursts in {names} count as sources, not as sensor noise")
+    return fit
+
+
+def _limit_noise(
     recording: Recording, pooled: Cospectra, n_sources: int
 ) -> Array | None:
     """Return the most noise of each band and sensor, or None if there is no limit."""
@@ -38,8 +65,6 @@ def limit_noise(
         ]
     if not len(large):
         return None
-    names = name_some(np.array(recording.info["ch_names"])[large])
-    logger.info(f"    Bursts in {names} count as sources, not as sensor noise")
     # Only the bands that hold most of the excess are limited, so that the sensor's
     # ordinary noise does not pull the source's map towards that one sensor.
     excess = (own - usual)[:, large]

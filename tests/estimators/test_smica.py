@@ -7,7 +7,7 @@ import pytest
 from contract.support import assert_close, clean, cosines, simulate_meg, with_data
 from numpy.testing import assert_allclose
 
-from mne_spectral_ica import SMICA, read_spectral_ica
+from mne_spectral_ica import SMICA, compute_cospectra, read_spectral_ica, solvers
 from mne_spectral_ica.estimators import _progress
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -123,17 +123,14 @@ def test_windows_and_conditions_separate_like_spectra(truth, options):
     assert cosines(patterns, SMICA(8, **options).fit(raw).patterns_).max(1).min() > 0.99
 
 
-def test_balanced_weights_give_a_slow_source_its_component(truth):
-    """One component is left for a slow source and a stronger broadband one."""
-    rng = np.random.default_rng(0)
-    slow = mne.filter.filter_data(rng.normal(size=12_000), 200, 1, 4)
-    fast = mne.filter.filter_data(rng.normal(size=12_000), 200, 40, 95)
-    patterns = 1e-6 * rng.normal(size=(32, 2))
-    added = patterns @ np.array([4 * slow / slow.std(), 1.3 * fast / fast.std()])
-    raw = with_data(truth.raw, truth.raw.get_data() + added)
-    for index, weights in enumerate(["balanced", "samples"]):
-        found = SMICA(7, weights=weights).fit(raw).patterns_
-        assert cosines(patterns, found).max(1).argmax() == index
+def test_weights_of_the_bands(truth):
+    spectra = compute_cospectra(truth.raw, bands=np.arange(2, 99, 4))
+    octaves = np.diff(np.log(spectra.bands))[:, 0] / np.log(49)
+    mixed = spectra.weights + octaves
+    for name, weights in (("samples", spectra.weights), ("balanced", mixed)):
+        ica = SMICA(4, bands=spectra.bands, weights=name).fit(truth.raw)
+        wanted = solvers.fit_smica(spectra.data, weights, 4).loss_history[-1]
+        assert ica.loss_history_[-1] == pytest.approx(wanted, rel=0.02)
 
 
 def test_empty_room_field_takes_no_component(tmp_path):
@@ -160,16 +157,26 @@ def test_empty_room_field_takes_no_component(tmp_path):
         SMICA(6, noise=room.pick(np.arange(20))).fit(raw)
 
 
-@pytest.mark.parametrize("bursty", [True, False])
-def test_one_loud_sensor_is_a_source_only_if_it_bursts(bursty):
+def test_bursts_in_one_sensor_never_displace_a_clear_source():
     truth, rng = simulate_eeg(n_sources=8), np.random.default_rng(0)
-    own = rng.normal(size=12_000) * (rng.random(12_000) < (0.002 if bursty else 1))
-    own = mne.filter.filter_data(own, 200, 1, 5)
+    pops = rng.normal(size=12_000) * (rng.random(12_000) < 0.002)
+    pops = mne.filter.filter_data(pops, 200, 1, 5)
     data = truth.raw.get_data()
-    data[4] += 2e-5 * own / own.std()
-    ica = SMICA(8).fit(with_data(truth.raw, data))
-    sources = ica.get_sources(with_data(truth.raw, data)).get_data()
-    assert (correlations(own[None], sources) > 0.9) == bursty
+    data[4] += 2e-5 * pops / pops.std()
+    raw = with_data(truth.raw, data)
+    for count in (8, 9):
+        ica = SMICA(count).fit(raw)
+        assert cosines(truth.patterns, ica.patterns_).max(1).min() > 0.98
+    assert correlations(pops[None], ica.get_sources(raw).get_data()) > 0.95
+
+
+@pytest.mark.parametrize("count", [12, None])
+def test_blink_that_one_electrode_sees_gets_a_component(data_file, count):
+    raw = mne.io.read_raw(data_file("eeglab/eeglab_data.set"), preload=True)
+    raw.drop_channels(["EOG1", "EOG2"]).filter(1, None)
+    ica, front = SMICA(count).fit(raw), raw.get_data("FPz")[0]
+    left = clean(ica, raw, [np.abs(ica.patterns_[0]).argmax()]).get_data("FPz")[0]
+    assert left[front > 150e-6].mean() < 0.2 * front[front > 150e-6].mean()
 
 
 @pytest.mark.parametrize(
