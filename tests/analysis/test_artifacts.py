@@ -144,6 +144,18 @@ def test_brain_waves_with_an_artifacts_map_stay(truth, kind, band):
     assert find_artifacts(ica, raw).exclude == []
 
 
+@pytest.mark.parametrize("blinking", [False, True])
+def test_smooth_drift_goes_only_beside_blinks(truth, blinking):
+    lower = truth.patterns[:, 6] + 0.4 * truth.patterns[:, 7]
+    patterns = np.c_[truth.patterns[:, :7], lower]
+    drift = noise(truth, 0.5, 1.5)
+    pulses = truth.sources[6] if blinking else noise(truth, 9, 11)
+    data = patterns @ np.vstack([truth.sources[:6], pulses, drift / drift.std()])
+    ica = exact_ica(truth.raw.info, patterns)
+    found = find_artifacts(ica, mne.io.RawArray(data, ica.info))
+    assert found.exclude == ([6, 7] if blinking else [])
+
+
 def test_pulses_away_from_the_eyes_stay(truth):
     ica, raw = with_source(truth, truth.patterns[:, 0] + 2e-5, truth.sources[6])
     assert find_artifacts(ica, raw).exclude == []

@@ -1,5 +1,7 @@
 """Blinks and eye movements: slow activity that follows an EOG or has the eyes' map."""
 
+from itertools import product
+
 import numpy as np
 from mne.utils import logger
 
@@ -26,7 +28,8 @@ def judge_eyes(
     courses, count = np.hstack(pieces), len(signals.spectra)
     found = {"blink": [NOTHING] * count, "saccade": [NOTHING] * count}
     # Muscle and mains often leak into the eyes' components, and do not protect them.
-    for index, share in enumerate(ratio(signals.share(0, 8), signals.share(0, 25))):
+    slowness = ratio(signals.share(0, 8), signals.share(0, 25))
+    for index, share in enumerate(slowness):
         words = f"{share:.0%} of its power up to 25 Hz is below 8 Hz"
         slow = every(ramp(share, 0.4, 0.65, 0.85, words), signals.no_rhythm(index))
         if slow.score:
@@ -40,6 +43,8 @@ def judge_eyes(
             found["saccade" if sideways else "blink"][index] = every(case, slow)
     for cases in found.values():
         _add_other_bands(cases, courses, groups, signals)
+    if max(case.score for case in found["blink"]) >= THRESHOLD:
+        _add_smooth_parts(found, slowness, groups, signals)
     return found
 
 
@@ -88,6 +93,29 @@ def _judge(
     return either(*cases), sideways
 
 
+def _add_smooth_parts(
+    found: dict[str, list[Evidence]],
+    slowness: Array,
+    groups: list[Sensors],
+    signals: Signals,
+) -> None:
+    """Add, in place, the slow drift of eyes that are known to blink."""
+    seeing = [one for one in groups if one.kind == "eeg" and sees_eyes(one)]
+    for sensors, index in product(seeing, np.flatnonzero(slowness > 0.75)):
+        place, sideways, _ = judge_eye_map(sensors, index)
+        words = f"{slowness[index]:.0%} of its power up to 25 Hz is below 8 Hz"
+        case = every(
+            ramp(place.score, 0.7, 0.95, 1.1, place.reason),
+            ramp(slowness[index], 0.75, 0.85, 0.95, words),
+            Evidence(1.0, "the eyes blink in another component"),
+            _judge_drift(signals, index),
+            signals.no_rhythm(index),
+        )
+        cases = found["saccade" if sideways else "blink"]
+        if cases[index].score < THRESHOLD <= case.score:
+            cases[index] = case
+
+
 def _add_other_bands(
     cases: list[Evidence], courses: Array, groups: list[Sensors], signals: Signals
 ) -> None:
@@ -122,5 +150,5 @@ def _judge_spread(sensors: Sensors, index: int) -> Evidence:
 
 def _correlation(first: Array, second: Array) -> float:
     return float(
-        ratio(abs(first @ second), np.linalg.norm(first) * np.linalg.norm(second))
+        ratio(abs(first @ second), np.sqrt((first @ first) * (second @ second)))
     )
