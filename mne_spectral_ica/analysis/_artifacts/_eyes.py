@@ -101,7 +101,7 @@ def _add_smooth_parts(
 ) -> None:
     """Add, in place, the slow drift of eyes that are known to blink."""
     seeing = [one for one in groups if one.kind == "eeg" and sees_eyes(one)]
-    for sensors, index in product(seeing, np.flatnonzero(slowness > 0.75)):
+    for sensors, index in product(seeing, np.flatnonzero(slowness > 0.75).tolist()):
         place, sideways, _ = judge_eye_map(sensors, index)
         words = f"{slowness[index]:.0%} of its power up to 25 Hz is below 8 Hz"
         case = every(
