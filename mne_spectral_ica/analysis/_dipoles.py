@@ -9,10 +9,10 @@ from mne.cov import compute_whitener
 from mne.io.constants import FIFF
 from mne.preprocessing import ICA
 from mne.transforms import apply_trans
-from mne.utils import logger, use_log_level
+from mne.utils import logger
 
+from .._logging import log_level, warn
 from .._typing import Array, Verbose
-from .._warn import warn
 from ..recording._channels import name_some
 from ..recording._positions import check_positions
 from ..solvers._dipole_search import search_dipoles
@@ -74,7 +74,7 @@ def fit_dipoles(
     plot_dipoles
     """
     patterns = get_patterns(ica)
-    with use_log_level(verbose):
+    with log_level(verbose):
         dipoles = fit_maps(
             patterns, ica.info, bem, trans, noise_cov, rank=rank, geometry=info
         )

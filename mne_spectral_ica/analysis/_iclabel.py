@@ -16,6 +16,7 @@ from mne.preprocessing import ICA
 from mne.utils import logger
 from scipy.signal import resample_poly
 
+from .._logging import log_level
 from .._typing import Array, Verbose
 from ..recording import check_positions
 from ..recording._channels import match_channels
@@ -67,7 +68,7 @@ def find_artifacts_iclabel(
             f"{eeg.sum()}. Use find_artifacts, which also reads MEG."
         )
     network = _import_network()
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         picks = match_channels(insts[0].ch_names, ica.ch_names)[eeg]
         info = _eeg_info(insts[0].info, picks)
         sources = _read_sources(ica, insts, eeg, info["sfreq"])

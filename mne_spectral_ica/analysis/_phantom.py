@@ -11,8 +11,8 @@ from mne.bem import ConductorModel
 from mne.preprocessing import ICA
 from mne.utils import logger, use_log_level
 
+from .._logging import log_level, warn
 from .._typing import Array, Seed, Verbose
-from .._warn import warn
 from ..viz._phantom import plot_phantom_scores
 from ._dipoles import NoiseCov, fit_maps, get_covariance
 from ._phantom_blocks import Block, find_spans, load_block, read_events
@@ -155,7 +155,7 @@ def localize_phantom(
     positions = _check_truth(positions, sphere)
     extractors = select_methods(methods, n_components, frequency, random_state)
 
-    with use_log_level(verbose):
+    with log_level(verbose):
         events = read_events(raw, stim_channel)
         spans = find_spans(events, len(positions), dipoles, raw.n_times)
         fits: dict[str, list[mne.Dipole]] = {name: [] for name in extractors}

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._logging import log_level, warn
 from .._typing import Array, Seed, Verbose
-from .._warn import warn
 from ..recording import Recording
 from ..solvers import _embedding
 from ..solvers._least_squares_diag import diagonalize_least_squares
@@ -84,7 +84,7 @@ def separate_single_channel(
     if merge == "auto":
         merge = 0.1 if algorithm == "sobi" else 0.5
     _check_options(n_components, n_delays, algorithm, merge)
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         signal = inst.get_data([index])[0]
         recording = Recording(
             inst,

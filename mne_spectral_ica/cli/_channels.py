@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from .._warn import warn
+from .._logging import warn
 from ..recording._channels import name_some
 
 CHANNEL_TYPES = "eeg eog ecg emg stim resp bio misc seeg ecog dbs".split()

@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 
+from .._logging import log_level
 from ..analysis import find_artifacts
 from ..analysis._report_components import (
     component_rows,
@@ -39,7 +40,7 @@ class Fit:
 @contextmanager
 def collecting(messages: list[str], level: str | None = "warning") -> Iterator[None]:
     """Gather warnings as lines of text, and hide MNE's log below a level."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level(level):
+    with warnings.catch_warnings(record=True) as caught, log_level(level):
         warnings.simplefilter("always")
         for category in (
             DeprecationWarning,

@@ -9,11 +9,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-import mne
 from mne.utils import logger
 
+from .._logging import log_level, warn
 from .._typing import Verbose
-from .._warn import warn
 from ._job import Job, run_job
 from ._outputs import Overwrite
 from ._plan import absolute, group_targets, list_inputs, make_targets
@@ -95,7 +94,7 @@ def clean_file(
     --------
     clean_study
     """
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         settings = Settings.from_options(options)
         outcome = clean_one(absolute(fname), absolute(out), settings, overwrite)
         if isinstance(outcome, Exception):
@@ -147,7 +146,7 @@ def clean_study(
     results : list of CleaningResult
         One for each distinct input, in the order given.
     """
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         settings = Settings.from_options(options)
         results = clean_many(
             list_inputs(fnames),

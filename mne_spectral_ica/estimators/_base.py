@@ -10,9 +10,9 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._logging import log_level, warn
 from .._mne_private import copy_fit
 from .._typing import Array, Verbose
-from .._warn import warn
 from ..recording import Recording, working_cospectra
 from ..recording._bands import lowest_frequency
 from ..recording._reader import as_list
@@ -117,7 +117,7 @@ class SpectralICA(PlottingICA):
         self : SpectralICA
             The fitted estimator.
         """
-        with mne.use_log_level(self._verbose if verbose is None else verbose):
+        with log_level(self._verbose if verbose is None else verbose):
             began, insts = time.perf_counter(), as_list(inst)
             raw_only = dict(start=start, stop=stop, reject=reject, flat=flat)
             if isinstance(insts[0], mne.BaseEpochs):
@@ -233,7 +233,7 @@ class SpectralICA(PlottingICA):
             "fitted": {name: getattr(self, name) for name in names},
             "band_filter": [bank.edges, bank.matrices],
         }
-        with mne.use_log_level(verbose):
+        with log_level(verbose):
             stock = self._as_stock()
             stock.exclude = component_indices(
                 "exclude", self.exclude, self.n_components_
@@ -257,7 +257,7 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
     ica : SpectralICA
         The fitted estimator.
     """
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         stock, state = read_file(fname)
     try:
         ica = _CLASSES[state["method"]](**state["options"])

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._logging import warn
 from .._mne_private import HookedICA, loaded_data, projection_matrix
 from .._typing import Array, Verbose
-from .._warn import warn
 from ..recording._channels import match_channels
 from ._band_filter import BandFilter
 from ._options import component_indices

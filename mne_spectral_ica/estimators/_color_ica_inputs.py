@@ -7,8 +7,8 @@ import numpy as np
 from mne.utils import logger
 from scipy.fft import rfftfreq
 
+from .._logging import warn
 from .._typing import Array
-from .._warn import warn
 from ..recording import Recording
 from ..recording._fourier import Windows, fourier_coefficients, window_batches
 from ..recording._groups import Piece, make_groups

@@ -6,8 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._logging import warn
 from .._typing import Array, Seed, Verbose
-from .._warn import warn
 from ..recording import Recording
 from ..solvers._factor_ica import FactorICAFit, fit_factor_ica, noise_weighted_filter
 from ..solvers._ifa import (

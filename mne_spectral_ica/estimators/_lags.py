@@ -4,8 +4,8 @@ import numpy as np
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._logging import warn
 from .._typing import Array
-from .._warn import warn
 from ..recording import Recording
 from ..recording._limits import check_size
 

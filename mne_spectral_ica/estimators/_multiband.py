@@ -11,6 +11,7 @@ import numpy as np
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._logging import log_level
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording
 from ..solvers._ajdc import output_powers
@@ -224,7 +225,7 @@ class MultiBandICA(SpectralICA):
         self, fname: Any, *, overwrite: bool = False, verbose: Verbose = None
     ) -> Self:
         super().save(fname, overwrite=overwrite, verbose=verbose)
-        with mne.use_log_level(verbose):
+        with log_level(verbose):
             logger.warning(
                 "Stock MNE (mne.preprocessing.read_ica) can show this file's maps and "
                 "edit its exclude list, but has no filter bank: its get_sources and "

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mne.utils import logger
 from scipy.linalg import eigvalsh
 
+from .._logging import log_level, warn
 from .._typing import Array, Seed, Verbose
-from .._warn import warn
 from ..recording import Recording, working_cospectra
 from ..recording._bands import lowest_frequency
 from ..solvers import _source_count as eigenvalue_criteria
@@ -182,7 +181,7 @@ def estimate_n_sources(
     """
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {tuple(_METHODS)}, got {method!r}.")
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         recording = Recording(
             inst,
             picks=picks,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from .._logging import log_level
 from .._typing import Array, Seed, Verbose
 from ..recording import Cospectra, Recording, working_cospectra
 from ..recording._bands import Bands
@@ -282,7 +283,7 @@ class SMICA(SpectralICA):
         """
         self._check_fitted()
         reduce, scale = self._model["reduce"], self._model["scale"]
-        with mne.use_log_level(verbose):
+        with log_level(verbose):
             recording = Recording(inst, info=self.info, keep_from=self._keep_from())
             recording.space = ChannelSpace(scale, reduce, np.linalg.pinv(reduce))
             held_out = working_cospectra(

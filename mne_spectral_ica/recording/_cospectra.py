@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import mne
 import numpy as np
 from mne.utils import logger
 
+from .._logging import log_level
 from .._typing import Array, Verbose
 from . import _bands
 from ._bands import Bands
@@ -125,7 +125,7 @@ def compute_cospectra(
     cospectra : Cospectra
         The matrices, their weights and their bands.
     """
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         recording = Recording(
             inst,
             picks=picks,

@@ -6,8 +6,8 @@ variance, that is enough to spoil every map.
 
 import numpy as np
 
+from .._logging import warn
 from .._typing import Array
-from .._warn import warn
 from ._reader import Reader
 from ._spans import Span
 

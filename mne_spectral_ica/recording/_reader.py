@@ -7,9 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._logging import warn
 from .._mne_private import sample_range
 from .._typing import Array
-from .._warn import warn
 from ._channels import check_compatible, check_finite, match_channels
 from ._limits import CHUNK_VALUES
 from ._spans import Span, partition_raw, runs

@@ -9,9 +9,9 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._logging import warn
 from .._mne_private import pick_indices, picked_info
 from .._typing import Array
-from .._warn import warn
 from ._drift import highpass_kernel, read_without_drift, slow_power
 from ._glitches import GlitchWatch
 from ._limits import check_size

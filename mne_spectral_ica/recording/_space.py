@@ -9,9 +9,9 @@ import numpy as np
 from mne.utils import logger
 from scipy.linalg import block_diag
 
+from .._logging import warn
 from .._mne_private import projection_matrix
 from .._typing import Array
-from .._warn import warn
 from ._channels import match_channels, name_some
 
 _ROUNDING = 1e-12  # share of the largest eigenvalue below which only rounding is left

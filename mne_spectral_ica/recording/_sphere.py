@@ -4,8 +4,8 @@ import mne
 import numpy as np
 from mne.bem import fit_sphere_to_headshape
 
+from .._logging import warn
 from .._typing import Array
-from .._warn import warn
 
 _DEFAULT_ORIGIN, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from .._logging import warn
 from .._typing import Array
-from .._warn import warn
 from ..recording import check_positions
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ import numpy as np
 from mne.preprocessing import ICA
 from mne.utils import logger
 
+from ..._logging import log_level
 from ..._typing import Verbose
 from ...recording._channels import name_some
 from ...recording._reader import as_list
@@ -104,7 +105,7 @@ def find_artifacts(
     if kinds is not None and wanted == ["reference"] and not reference_rows:
         raise ValueError("kinds='reference' needs channels: name them in reference=.")
 
-    with mne.use_log_level(verbose):
+    with log_level(verbose):
         signals = measure(Excerpt(ica, insts, others), types == "eeg")
         groups = split_sensors(ica.info, patterns)
         cases = judge_eyes(signals, groups, eog_rows)
