@@ -26,6 +26,7 @@ from ._refine import refine_sources
 from ._smica_bursts import fit_with_bursts
 from ._smica_inputs import UNSAVED_ROOM, Inputs, gather_inputs
 from ._smica_model import SpectralModel, unbiased_filter
+from ._smica_weights import weigh
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,10 +43,11 @@ class SMICA(SpectralICA):
     ----------
     %(n_components)s ``None`` is half the rank, at most 40.
     %(bands)s
-    weights : "balanced" | "samples"
+    weights : "auto" | "balanced" | "samples"
         ``"samples"`` weighs each band by its Fourier coefficients, which is the
         paper's likelihood. ``"balanced"`` spreads half of the weight evenly over
-        octaves, so that blinks and slow rhythms count for more.
+        octaves, so that blinks and slow rhythms count for more. ``"auto"`` does that
+        when the data hold clearly more sources than ``n_components``.
     noise : "band" | "constant" | Raw
         Fit each sensor's noise in each band, or one level per sensor, or take the
         noise from an empty-room recording that was processed like the data.
@@ -93,7 +95,7 @@ class SMICA(SpectralICA):
         fmin: float | None = None,
         fmax: float | None = None,
         bands: Bands = None,
-        weights: str = "balanced",
+        weights: str = "auto",
         noise: Any = "band",
         source_estimate: str = "wiener",
         refine: str | None = None,
@@ -133,7 +135,7 @@ class SMICA(SpectralICA):
             "source_estimate", self.source_estimate, ("wiener", "spatial", "pinv")
         )
         check_choice("refine", self.refine, (None, "picard", "fastica", "infomax"))
-        check_choice("weights", self.weights, ("balanced", "samples"))
+        check_choice("weights", self.weights, ("auto", "balanced", "samples"))
         check_choice("solver", self.solver, ("lbfgs", "em"))
         if self.correlated and self.refine is None:
             raise ValueError(
@@ -161,12 +163,13 @@ class SMICA(SpectralICA):
         if isinstance(tol, str):
             check_choice("tol", tol, ("auto",))
             tol = float(0.5 / inputs.pooled.n_coefficients.sum())
+        weights = weigh(self.weights, inputs, recording.space.noise_map, count)
 
         def solve(noise_limit: Array | None) -> SMICAFit:
             with progress("SMICA", max_iter) as step:
                 return fit_smica(
                     inputs.matrices,
-                    inputs.weights(self.weights),
+                    weights,
                     count,
                     solver=self.solver,
                     noise=inputs.noise,

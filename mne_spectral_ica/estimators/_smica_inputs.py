@@ -34,14 +34,6 @@ class Inputs:
         """For each matrix, the pooled band that is most like it."""
         return np.abs(self.freqs[:, None] - self.pooled.freqs).argmin(1)
 
-    def weights(self, kind: str) -> Array:
-        """Weigh each hertz alike or, if "balanced", half so and half by octave."""
-        by_hertz = self.counts / self.counts.sum()
-        if kind == "samples":
-            return by_hertz
-        by_octave = by_hertz / np.maximum(self.freqs, 2.0)
-        return (by_hertz + by_octave / by_octave.sum()) / 2
-
 
 def gather_inputs(
     recording: Recording,

@@ -92,7 +92,7 @@ def test_every_kind(n_channels, sfreq, line_freq, sensors):
     ("ica", "left", "lost"),
     [
         (SMICA(), 0.03, 0.02),
-        (SMICA(source_estimate="spatial"), 0.03, 0.15),
+        (SMICA(source_estimate="spatial"), 0.03, 0.08),
         (AJDC(12), 0.1, 0.08),
         (ICA(12, method="picard", random_state=0), 0.03, 0.08),
         (MultiBandICA(7), 0.4, 0.15),

@@ -101,7 +101,8 @@ def test_bad_spans_and_channels_are_left_out(base):
     raw = as_raw(data).set_annotations(mne.Annotations(5, 2, "BAD"))
     raw.info["bads"] = ["5"]
     assert estimate_n_sources(raw).n_sources == 6
-    assert estimate_n_sources(raw, reject_by_annotation=False).n_sources > 6
+    with pytest.warns(RuntimeWarning, match="Glitches"):
+        assert estimate_n_sources(raw, reject_by_annotation=False).n_sources > 6
 
 
 @pytest.mark.parametrize("method", ["factor_bic", "smica", "corrected_laplace"])

@@ -67,7 +67,7 @@ def test_held_out_score_prefers_the_true_count(truth):
     [
         {"solver": "em", "tol": 1e-6},
         {"noise": "constant"},
-        {"weights": "samples"},
+        {"weights": "balanced"},
         {"psd_method": "multitaper"},
         {"psd_method": "periodogram"},
         {"time_window": 10},
@@ -131,6 +131,9 @@ def test_weights_of_the_bands(truth):
         ica = SMICA(4, bands=spectra.bands, weights=name).fit(truth.raw)
         wanted = solvers.fit_smica(spectra.data, weights, 4).loss_history[-1]
         assert ica.loss_history_[-1] == pytest.approx(wanted, rel=0.02)
+    for count, name in ((5, "balanced"), (6, "samples"), (16, "samples")):
+        automatic, chosen = (SMICA(count, weights=w) for w in ("auto", name))
+        assert_close(*(ica.fit(truth.raw).patterns_ for ica in (automatic, chosen)))
 
 
 def test_empty_room_field_takes_no_component(tmp_path):
