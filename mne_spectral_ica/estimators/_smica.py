@@ -8,13 +8,13 @@ import numpy as np
 
 from .._logging import log_level
 from .._typing import Array, Seed, Verbose
-from ..recording import Cospectra, Recording, working_cospectra
+from ..recording import Recording, working_cospectra
 from ..recording._bands import Bands
 from ..recording._groups import Conditions
 from ..recording._space import ChannelSpace
 from ..solvers import SMICAFit, fit_smica
 from ..solvers._linalg import diagonal, one_thread
-from ..solvers._spectral_shape import find_narrow_band, find_similar
+from ..solvers._spectral_shape import find_similar
 from ..viz import _noise
 from ._band_filter import BandFilter
 from ._base import SpectralICA
@@ -22,8 +22,9 @@ from ._decomposition import Decomposition
 from ._docs import fill_doc
 from ._options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._progress import progress
-from ._refine import refine_sources
+from ._refine import refine
 from ._smica_bursts import fit_with_bursts
+from ._smica_gains import limit_gains, wiener_variances
 from ._smica_inputs import UNSAVED_ROOM, Inputs, gather_inputs
 from ._smica_model import SpectralModel, unbiased_filter
 from ._smica_weights import weigh
@@ -186,9 +187,15 @@ class SMICA(SpectralICA):
             result = self._describe(fit, inputs, recording)
         shortfall = f"the loss still fell by {fit.progress:.2g} in each (tol={tol:.2g})"
         result = replace(result, shortfall=shortfall)
-        return (
-            result if self.refine is None else self._refine(result, inputs, recording)
-        )
+        covariances = fit.source_covariances
+        if covariances is None:  # correlated sources may cancel with good reason
+            result = limit_gains(result, inputs.pooled)
+        else:
+            covariances = covariances[: len(inputs.pooled.data)]
+        if self.refine is None:
+            return result
+        result = refine(result, covariances, recording, self.refine, self.random_state)
+        return limit_gains(result, inputs.pooled)
 
     def _describe(
         self, fit: SMICAFit, inputs: Inputs, recording: Recording
@@ -225,7 +232,7 @@ class SMICA(SpectralICA):
             fit.converged,
             len(fit.loss_history) - 1,
             band_filter=bank,
-            variances=_variances(bank, filters, pooled),
+            variances=None if bank is None else wiener_variances(bank, filters, pooled),
             similar=find_similar(
                 fit.source_powers, leak[inputs.nearest], inputs.counts
             ),
@@ -236,36 +243,6 @@ class SMICA(SpectralICA):
                 "loss_history_": fit.loss_history,
                 "_model": saved,
             },
-        )
-
-    def _refine(
-        self, result: Decomposition, inputs: Inputs, recording: Recording
-    ) -> Decomposition:
-        assert result.filters is not None and self.refine is not None
-        sources = _restore(result.attributes["_model"]).sources
-        chosen = ~find_narrow_band(diagonal(sources), inputs.pooled.bands)
-        chosen[[index for pair in result.similar for index in pair]] = True
-        if result.variances is not None:
-            spatial = ((result.filters @ recording.covariance) * result.filters).sum(1)
-            chosen &= result.variances > 1e-6 * spatial
-        bank = result.band_filter or BandFilter.fixed(result.filters)
-        fit = refine_sources(recording, bank, chosen, self.refine, self.random_state)
-        filters = fit.unmixing @ result.filters
-        refined = result.band_filter and BandFilter(
-            bank.edges, fit.unmixing @ bank.matrices
-        )
-        powers = ((fit.unmixing @ sources) * fit.unmixing).sum(2)
-        if result.converged and not fit.converged:
-            shortfall = f"refine={self.refine!r} ran all of its {fit.n_iter} iterations"
-            result = replace(result, converged=False, shortfall=shortfall)
-        return replace(
-            result,
-            patterns=np.linalg.solve(fit.unmixing.T, result.patterns.T).T,
-            filters=filters,
-            band_filter=refined,
-            variances=_variances(refined, filters, inputs.pooled),
-            similar=[],
-            per_component={"source_powers_": (powers, 2)},
         )
 
     def score(self, inst: Any, *, verbose: Verbose = None) -> float:
@@ -320,16 +297,3 @@ def _restore(saved: dict[str, Any]) -> SpectralModel:
         noise_map = saved["reduce"] * saved["scale"]
         noise = (noise_map * noise[:, None]) @ noise_map.T
     return SpectralModel(saved["mixing"], sources, noise)
-
-
-def _variances(
-    bank: BandFilter | None, filters: Array, pooled: Cospectra
-) -> Array | None:
-    """Integrate the spectra of the Wiener sources, which are never quite zero."""
-    if bank is None:
-        return None
-    wiener, spatial = (
-        np.diff(pooled.bands)[:, 0] @ ((matrices @ pooled.data) * matrices).sum(2)
-        for matrices in (bank.matrices, filters)
-    )
-    return np.maximum(wiener, 1e-8 * spatial)

@@ -173,6 +173,16 @@ def test_bursts_in_one_sensor_never_displace_a_clear_source():
     assert correlations(pops[None], ica.get_sources(raw).get_data()) > 0.95
 
 
+@pytest.mark.parametrize("seed", [3, 6])
+def test_too_few_components_never_amplify_the_data(seed):
+    kinds = ("blink", "saccade", "heartbeat", "muscle", "line", "channel_noise")
+    raw = simulate_eeg(19, artifacts=kinds, random_state=seed).raw
+    with pytest.warns(RuntimeWarning, match="cancel each other at 48-50.5 Hz.*more"):
+        ica = SMICA(9).fit(raw)
+    for index in range(9):
+        assert clean(ica, raw, [index]).get_data().var() < 1.05 * raw.get_data().var()
+
+
 @pytest.mark.parametrize("count", [12, None])
 def test_blink_that_one_electrode_sees_gets_a_component(data_file, count):
     raw = mne.io.read_raw(data_file("eeglab/eeglab_data.set"), preload=True)
