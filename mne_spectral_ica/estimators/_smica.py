@@ -166,7 +166,9 @@ class SMICA(SpectralICA):
             tol = float(0.5 / inputs.pooled.n_coefficients.sum())
         weights = weigh(self.weights, inputs, recording.space.noise_map, count)
 
-        def solve(noise_limit: Array | None) -> SMICAFit:
+        def solve(
+            noise_limit: Array | None = None, max_iter: int = max_iter
+        ) -> SMICAFit:
             with progress("SMICA", max_iter) as step:
                 return fit_smica(
                     inputs.matrices,

@@ -24,23 +24,22 @@ _PRICE = 1.3  # a loss that grows more than this has lost a clear source
 
 
 def fit_with_bursts(
-    solve: Callable[[Array | None], SMICAFit],
+    solve: Callable[..., SMICAFit],
     recording: Recording,
     inputs: Inputs,
     n_sources: int,
 ) -> SMICAFit:
     """Fit, and give bursts their sources if some can be spared."""
-    plain = solve(None)
-    if not (isinstance(inputs.noise, str) and inputs.noise == "band"):
-        return plain
-    limit = _limit_noise(recording, inputs.pooled, n_sources)
+    limit = None
+    if isinstance(inputs.noise, str) and inputs.noise == "band":
+        limit = _limit_noise(recording, inputs.pooled, n_sources)
     if limit is None:
-        return plain
-    fit = solve(limit[inputs.nearest])
+        return solve()
+    fit = solve(noise_limit=limit[inputs.nearest])
     names = name_some(np.array(recording.info["ch_names"])[np.isfinite(limit).any(0)])
-    if fit.loss_history[-1] > _PRICE * plain.loss_history[-1]:
+    if fit.loss_history[-1] > _PRICE * solve(max_iter=12).loss_history[-1]:
         logger.info(f"    Bursts in {names} stay in the noise; use more components")
-        return plain
+        return solve()
     logger.info(f"    Bursts in {names} count as sources, not as sensor noise")
     return fit
 

@@ -129,7 +129,7 @@ def fourier_coefficients(
         return tapered.reshape(size, count * len(weights), -1)
     kept = range(length // 2 + 1)[bins]
     out = np.empty((size, len(kept), count), complex).swapaxes(1, 2)
-    step = max(2**17 // (count * length), 1)  # channels that fit in a CPU's cache
+    step = max(2**18 // (count * length), 1)  # channels that fit in a CPU's cache
     for start in range(0, size, step):
         coefficients, _ = psd_array_welch(
             batch[start : start + step],

@@ -220,8 +220,9 @@ def _search(
     rough = max(tol, 1e-3)
     best = run.follow(iterate_quasi_newton(model, *start, bounds), rough)
     for _ in range(best.mixing.shape[1]):
-        mixing, powers = swap_weakest(model, best)
-        steps = iterate_quasi_newton(model, mixing, powers, best.noise, bounds)
+        if (swapped := swap_weakest(model, best)) is None:
+            break
+        steps = iterate_quasi_newton(model, *swapped, best.noise, bounds)
         trial = run.follow(steps, rough, rival=best.loss)
         improved = trial.loss < best.loss - _WINDOW * rough
         best = trial if trial.loss < best.loss else best

@@ -52,10 +52,11 @@ def first_noise(
     return np.broadcast_to(level, ceiling.shape), bounds
 
 
-def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array]:
+def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array] | None:
     """Replace the least useful source by the best direction of the residual.
 
-    Both are judged with all else held still. Returns the mixing and the powers.
+    Both are judged with all else held still. Returns the mixing and the powers, or
+    None if the residual holds next to nothing.
     """
     precision, weights = point.precision(), model.weights
 
@@ -79,6 +80,8 @@ def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array]:
     gain = weights @ (ratio - 1 - np.log(ratio)) / 2
 
     old, new = worth.argmin(), gain.argmax()
+    if gain[new] < 0.01 * worth[old]:
+        return None
     mixing, powers = point.mixing.copy(), point.powers.copy()
     mixing[:, old] = candidates[:, new]
     powers[:, old] = (ratio[:, new] - 1) / modelled[:, new]
