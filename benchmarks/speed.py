@@ -39,9 +39,12 @@ def compare(name, raw, count, truth=None):
     """Real EEG: lower mutual information is better. Simulated: higher correlation."""
     rows = []
     for method, make in METHODS.items():
+        if "refine" in method and count > 20:
+            continue  # as slow as Picard, which it runs
         ica, seconds = timed(lambda make=make: make(count).fit(raw))
         if seconds < 3:
-            seconds = timed(lambda make=make: make(count).fit(raw), 2)[1]
+            again = timed(lambda make=make: make(count).fit(raw), 2)[1]
+            seconds = min(seconds, again)
         if truth is None:
             pairs = metrics.pairwise_mutual_information(ica, raw)
             accuracy = pairs[np.triu_indices(count, 1)].mean()
@@ -69,8 +72,8 @@ def real():
 PARTS = {
     "real": real,
     "long": lambda: simulated(64, 20, 20),
-    "102-40": lambda: simulated(102, 5, 40),
-    "102-100": lambda: simulated(102, 5, 100),
+    "102-40": lambda: simulated(102, 3, 40),
+    "102-100": lambda: simulated(102, 3, 100),
     "306-60": lambda: simulated(306, 10, 60),
     "ajdc": joint_diagonalization.timing,
     **smica_solver.PARTS,
