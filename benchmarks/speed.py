@@ -49,8 +49,9 @@ def compare(name, raw, count, truth=None):
             pairs = metrics.pairwise_mutual_information(ica, raw)
             accuracy = pairs[np.triu_indices(count, 1)].mean()
         else:
-            sources = ica.get_sources(raw, stop=50_000).get_data()
-            both = np.corrcoef(truth[:, :50_000], sources)[: len(truth), len(truth) :]
+            stop = min(50_000, int(raw.n_times))
+            sources = ica.get_sources(raw, stop=stop).get_data()
+            both = np.corrcoef(truth[:, :stop], sources)[: len(truth), len(truth) :]
             accuracy = np.abs(both).max(1).mean()
         picard = rows[0][2] if rows else seconds
         rows.append([name, method, seconds, picard / seconds, float(accuracy)])
