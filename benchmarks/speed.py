@@ -4,6 +4,7 @@ python benchmarks/speed.py [--threads N] [PART ...]
 """
 
 import argparse
+import sys
 import warnings
 
 import joint_diagonalization
@@ -18,9 +19,9 @@ from mne_spectral_ica import AJDC, SMICA, SOBI, metrics
 from mne_spectral_ica.simulation import simulate_eeg
 
 
-def stock(method, **fit_params):
+def stock(method, max_iter="auto", **fit_params):
     return lambda count: mne.preprocessing.ICA(
-        count, method=method, fit_params=fit_params, random_state=0
+        count, method=method, fit_params=fit_params, max_iter=max_iter, random_state=0
     )
 
 
@@ -33,14 +34,23 @@ METHODS = {
     "AJDC": AJDC,
     "SOBI": SOBI,
 }
+# Past 20 components, Infomax's 500 passes take too long to wait for. Its time here is
+# a lower bound. Refinement is left out: it runs Picard, and is as slow.
+LARGE_METHODS = {
+    "Picard": stock("picard"),
+    "FastICA": stock("fastica"),
+    "Extended Infomax, 40 passes": stock("infomax", max_iter=40, extended=True),
+    "SMICA": SMICA,
+    "AJDC": AJDC,
+    "SOBI": SOBI,
+}
 
 
 def compare(name, raw, count, truth=None):
     """Real EEG: lower mutual information is better. Simulated: higher correlation."""
     rows = []
-    for method, make in METHODS.items():
-        if "refine" in method and count > 20:
-            continue  # as slow as Picard, which it runs
+    for method, make in (METHODS if count <= 20 else LARGE_METHODS).items():
+        print(f"Fitting {method}", file=sys.stderr, flush=True)
         ica, seconds = timed(lambda make=make: make(count).fit(raw))
         if seconds < 3:
             again = timed(lambda make=make: make(count).fit(raw), 2)[1]
