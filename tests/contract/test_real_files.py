@@ -58,6 +58,8 @@ def maxwell_filtered(data_file):
     )
 
 
+# Twenty iterations on two seconds of data leave two of SMICA's maps nearly alike.
+@pytest.mark.filterwarnings("ignore:Some components cancel each other")
 @pytest.mark.parametrize("picks", ["eeg", "meg"])
 def test_ctf(kind, data_file, picks):
     raw = mne.io.read_raw(data_file("meg/ctf_raw.fif"), preload=True)
