@@ -6,6 +6,7 @@ from pathlib import Path
 import mne
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx_gallery.sorting import ExplicitOrder
 
 import mne_spectral_ica
 
@@ -41,7 +42,14 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "filename_pattern": r"[/\\]plot_" + ("" if HAS_EEG else "(?!eeg_)"),
-    "within_subsection_order": "ExampleTitleSortKey",
+    "within_subsection_order": ExplicitOrder(
+        [
+            "plot_eeg_cleaning.py",
+            "plot_smica_and_picard.py",
+            "*",
+            "brainstorm_phantom.py",
+        ]
+    ),
     "reset_modules": ("matplotlib",),
     "capture_repr": (),
     "remove_config_comments": True,

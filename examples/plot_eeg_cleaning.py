@@ -36,6 +36,7 @@ ica = SMICA(48).fit(raw.copy().filter(1, None))
 artifacts = find_artifacts(ica, raw)
 print(artifacts)
 ica.exclude = artifacts.exclude
+# sphinx_gallery_thumbnail_number = 2
 ica.plot_spectra(artifacts.exclude)
 
 # %%
