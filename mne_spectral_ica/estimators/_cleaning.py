@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import logger
 
 from .._logging import warn
-from .._mne_private import HookedICA, loaded_data, projection_matrix
+from .._mne_private import HookedICA, loaded_data, projection_matrix, sample_range
 from .._typing import Array, Verbose
 from ..recording._channels import match_channels
 from ._band_filter import BandFilter
@@ -140,9 +140,13 @@ class FittedICA(HookedICA):
         return super().apply(inst, *args, **kwargs)
 
     @wraps(HookedICA.get_sources, assigned=["__doc__"])
-    def get_sources(self, inst: Any, *args: Any, **kwargs: Any) -> Any:
+    def get_sources(
+        self, inst: Any, add_channels: Any = None, start: Any = None, stop: Any = None
+    ) -> Any:
         self._check_fitted()
-        return super().get_sources(inst, *args, **kwargs)
+        if isinstance(inst, mne.io.BaseRaw):  # MNE asserts that stop is within the data
+            start, stop = sample_range(inst, start, stop)
+        return super().get_sources(inst, add_channels, start, stop)
 
     @wraps(HookedICA.find_bads_muscle, assigned=["__doc__"])
     def find_bads_muscle(self, inst: Any, *args: Any, **kwargs: Any) -> Any:

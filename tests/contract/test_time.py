@@ -101,6 +101,8 @@ def test_cropped_start_stop_and_not_loaded(kind, raw, tmp_path):
     assert_close(
         ica.get_sources(lazy, start=2.0, stop=8.0).get_data(), whole[:, 400:1600], 1e-6
     )
+    past_the_end = ica.get_sources(raw, start=400, stop=10**7)
+    assert_close(past_the_end.get_data(), whole[:, 400:], 1e-6)
     part = clean(ica, raw, start=400, stop=1600).get_data()
     assert_close(part[:, 400:1600], clean(ica, raw).get_data()[:, 400:1600], 1e-6)
     assert_close(part[:, 1600:], raw.get_data()[:, 1600:], 0)
