@@ -1,6 +1,6 @@
 """Whole fits beside MNE's ICAs, with each method's accuracy, then the other timings.
 
-python benchmarks/speed.py [--threads N] [PART ...]
+python benchmarks/speed.py [--threads N] [--skip METHOD] [PART ...]
 """
 
 import argparse
@@ -44,12 +44,15 @@ LARGE_METHODS = {
     "AJDC": AJDC,
     "SOBI": SOBI,
 }
+SKIPPED = []  # filled by --skip
 
 
 def compare(name, raw, count, truth=None):
     """Real EEG: lower mutual information is better. Simulated: higher correlation."""
     rows = []
     for method, make in (METHODS if count <= 20 else LARGE_METHODS).items():
+        if any(word in method for word in SKIPPED):
+            continue
         print(f"Fitting {method}", file=sys.stderr, flush=True)
         ica, seconds = timed(lambda make=make: make(count).fit(raw))
         if seconds < 3:
@@ -95,7 +98,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--threads", type=int, default=1, help="for every method")
+    parser.add_argument(
+        "--skip",
+        action="append",
+        default=[],
+        choices=["FastICA", "Infomax"],
+        help="leave a slow method out of the whole fits; may be repeated",
+    )
     arguments = parser.parse_args()
+    SKIPPED.extend(arguments.skip)
     warnings.simplefilter("ignore")
     with threadpool_limits(arguments.threads):
         for part in arguments.parts or PARTS:
