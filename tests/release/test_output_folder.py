@@ -1,0 +1,58 @@
+"""A study's folder from an earlier release stays whole, and new ones hold its files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import mne
+import pytest
+from contract.support import assert_close
+
+import mne_spectral_ica as msi
+from mne_spectral_ica.cli import main
+
+RELEASED = Path(__file__).parents[1] / "files" / "format-1" / "study"
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Copy the study, as if it had been cleaned here and not in /study."""
+    folder = shutil.copytree(RELEASED, tmp_path / "study")
+    for path in (folder / "out").glob("*.json"):
+        prefix = json.dumps(str(folder / "_"))[:-2]
+        path.write_text(path.read_text().replace('"/study/', prefix))
+    return folder
+
+
+def clean(study, out):
+    inputs = [str(study / name) for name in ("a_raw.fif", "b_raw.fif")]
+    return main(["clean", *inputs, "--out", str(out), "--no-report"])
+
+
+def columns(path):
+    return path.read_text().splitlines()[0].split("\t")
+
+
+def test_a_rerun_keeps_the_results(study, capsys):
+    out = study / "out"
+    before = {path: path.read_bytes() for path in out.glob("[ab]_raw*")}
+    assert clean(study, out) == 0
+    assert "0 cleaned, 2 already done, 0 failed" in capsys.readouterr().out
+    assert {path: path.read_bytes() for path in out.glob("[ab]_raw*")} == before
+
+
+def test_the_saved_ica_still_gives_the_cleaned_file(study):
+    ica = msi.read_spectral_ica(study / "out" / "a_raw-ica.fif")
+    raw = mne.io.read_raw(study / "a_raw.fif", preload=True)
+    cleaned = mne.io.read_raw(study / "out" / "a_raw_clean_raw.fif")
+    assert_close(ica.apply(raw), cleaned, 1e-6)
+
+
+def test_a_new_folder_has_the_released_files_columns_and_keys(study):
+    old, new = study / "out", study / "new"
+    assert clean(study, new) == 0
+    assert {path.name for path in old.iterdir()} <= {p.name for p in new.iterdir()}
+    for name in ("a_raw_components.tsv", "summary.tsv"):
+        assert columns(new / name)[: len(columns(old / name))] == columns(old / name)
+    records = [json.loads((f / "a_raw_clean.json").read_text()) for f in (old, new)]
+    assert set(records[0]) <= set(records[1])
