@@ -16,7 +16,7 @@ from planted import plant
 from scipy.signal import find_peaks
 
 from mne_spectral_ica import SMICA, find_artifacts
-from mne_spectral_ica.analysis._patterns import get_patterns
+from mne_spectral_ica.estimators.patterns import get_patterns
 from mne_spectral_ica.simulation import simulate_eeg
 
 KINDS = ("blink", "saccade", "heartbeat", "muscle", "line", "channel_noise")

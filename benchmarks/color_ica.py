@@ -13,9 +13,9 @@ from common import print_table, read_eegbci, timed
 from scipy.signal import lfilter
 
 from mne_spectral_ica import SOBI, ColorICA
-from mne_spectral_ica.solvers._color_ica._fit import amari
-from mne_spectral_ica.solvers._least_squares_diag import diagonalize_least_squares
-from mne_spectral_ica.solvers._non_gaussian import fit_non_gaussian
+from mne_spectral_ica.solvers.color_ica._fit import amari
+from mne_spectral_ica.solvers.least_squares_diag import diagonalize_least_squares
+from mne_spectral_ica.solvers.non_gaussian import fit_non_gaussian
 
 SFREQ = 256.0  # the paper has none; this puts the lines between 2 and 14 Hz
 AR, MA = 0.8, 0.5  # nor does it give these coefficients

@@ -6,7 +6,7 @@ from mne.preprocessing import ICA
 from scipy.linalg import polar, qr
 
 from mne_spectral_ica import AJDC, SMICA
-from mne_spectral_ica.analysis._dipoles import fit_maps
+from mne_spectral_ica.localization.dipoles import fit_maps
 from mne_spectral_ica.metrics import dipolarity, pairwise_mutual_information
 
 COUNT = 20

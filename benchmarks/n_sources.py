@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from mne_spectral_ica import estimate_n_sources
 from mne_spectral_ica.simulation import simulate_eeg
-from mne_spectral_ica.solvers._source_count import corrected_laplace, laplace
+from mne_spectral_ica.solvers.source_count import corrected_laplace, laplace
 
 METHODS = (
     "factor_bic",

@@ -1,17 +1,8 @@
 """Spectral source separation for MNE-Python."""
 
 from . import metrics, simulation, solvers
-from .analysis import (
-    Artifacts,
-    PhantomScores,
-    find_artifacts,
-    find_artifacts_iclabel,
-    fit_dipoles,
-    localize_phantom,
-    plot_dipoles,
-    separate_single_channel,
-)
-from .cli import CleaningResult, clean_file, clean_study
+from ._aliases import install_aliases
+from .artifacts import Artifacts, find_artifacts, find_artifacts_iclabel
 from .estimators import (
     AJDC,
     SMICA,
@@ -23,8 +14,13 @@ from .estimators import (
     SpectralICA,
     estimate_n_sources,
     read_spectral_ica,
+    separate_single_channel,
 )
+from .localization import PhantomScores, fit_dipoles, localize_phantom, plot_dipoles
 from .recording import Cospectra, compute_cospectra
+from .study import CleaningResult, clean_file, clean_study
+
+install_aliases()
 
 __version__ = "0.1.0"
 

@@ -1,7 +1,7 @@
-"""The command, the cleaning job and studies."""
+"""The command: its arguments, and what it prints."""
 
+from ..study.results import CleaningResult
+from ..study.run import clean_file, clean_study
 from ._main import main
-from ._results import CleaningResult
-from ._study import clean_file, clean_study
 
 __all__ = ["CleaningResult", "clean_file", "clean_study", "main"]

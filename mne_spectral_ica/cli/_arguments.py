@@ -6,8 +6,8 @@ import re
 from importlib import import_module
 from typing import Any, NoReturn
 
-from ..analysis._artifacts._find import KINDS
-from ._settings import METHODS
+from ..artifacts import KINDS
+from ..study.settings import METHODS
 
 PROGRAM = "mne-spectral-ica"
 _CONSTANTS = {"true": True, "false": False, "none": None}

@@ -7,12 +7,12 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from ..io.files import writing
 from ..simulation import SimulatedEEG, simulate_eeg
-from ._files import writing
-from ._outputs import Overwrite, Target
-from ._results import CleaningResult
-from ._settings import Settings
-from ._study import clean_one
+from ..study.outputs import Overwrite, Target
+from ..study.results import CleaningResult
+from ..study.run import clean_one
+from ..study.settings import Settings
 
 _ARTIFACTS = ("blink", "heartbeat", "muscle", "line")
 

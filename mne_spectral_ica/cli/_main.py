@@ -13,13 +13,13 @@ from typing import Any
 import mne
 from mne.utils import logger
 
+from ..study.plan import absolute, list_inputs
+from ..study.results import CleaningResult, describe_error
+from ..study.run import clean_many, clean_one
+from ..study.settings import Settings
+from ..study.summary import INDEX
 from ._arguments import PROGRAM, job_options, make_parser
 from ._demo import run_demo
-from ._plan import absolute, list_inputs
-from ._results import CleaningResult, describe_error
-from ._settings import Settings
-from ._study import clean_many, clean_one
-from ._summary import INDEX
 
 _FAILED, _BAD_USE, _INTERRUPTED = 1, 2, 130
 

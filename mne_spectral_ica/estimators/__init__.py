@@ -6,6 +6,7 @@ from ._color_ica import ColorICA
 from ._factor_ica import FactorICA
 from ._multiband import MultiBandICA
 from ._n_sources import SourceCount, estimate_n_sources
+from ._single_channel import separate_single_channel
 from ._smica import SMICA
 from ._sobi import SOBI
 
@@ -20,4 +21,5 @@ __all__ = [
     "SpectralICA",
     "estimate_n_sources",
     "read_spectral_ica",
+    "separate_single_channel",
 ]

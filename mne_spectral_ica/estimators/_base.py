@@ -13,15 +13,15 @@ from mne.utils import logger
 from .._logging import log_level, warn
 from .._mne_private import copy_fit
 from .._typing import Array, Verbose
+from ..filters.band_filter import BandFilter
 from ..recording import Recording, working_cospectra
-from ..recording._bands import lowest_frequency
-from ..recording._reader import as_list
-from ._band_filter import BandFilter
+from ..recording.bands import lowest_frequency
+from ..recording.reader import as_list
 from ._decomposition import Decomposition, standardize
 from ._file import read_file, write_file
-from ._options import component_indices
 from ._plotting import PlottingICA
 from ._stock import fixed_filters, stand_in_matrices, stock_matrices
+from .options import component_indices
 
 _CLASSES: dict[str, type["SpectralICA"]] = {}
 

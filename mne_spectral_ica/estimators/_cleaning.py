@@ -11,10 +11,10 @@ from mne.utils import logger
 from .._logging import warn
 from .._mne_private import HookedICA, loaded_data, projection_matrix, sample_range
 from .._typing import Array, Verbose
-from ..recording._channels import match_channels
-from ._band_filter import BandFilter
-from ._options import component_indices
-from ._streaming import SourceModel, estimate_sources, update_in_place
+from ..filters.band_filter import BandFilter
+from ..filters.blocks import SourceModel, estimate_sources, update_in_place
+from ..recording.channels import match_channels
+from .options import component_indices
 
 
 class FittedICA(HookedICA):

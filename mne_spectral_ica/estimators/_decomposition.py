@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..filters.band_filter import BandFilter
 from ..recording import Recording
-from ._band_filter import BandFilter
 
 
 @dataclass(frozen=True)

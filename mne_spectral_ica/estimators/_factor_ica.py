@@ -9,21 +9,21 @@ import numpy as np
 from .._logging import warn
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording
-from ..solvers._factor_ica import FactorICAFit, fit_factor_ica, noise_weighted_filter
-from ..solvers._ifa import (
+from ..solvers.factor_ica import FactorICAFit, fit_factor_ica, noise_weighted_filter
+from ..solvers.ifa import (
     Densities,
     choose_inference,
     fit_ifa,
     posterior_mean,
     posterior_mode,
 )
-from ..solvers._source_count_models import identifiable_sources
+from ..solvers.source_count_models import identifiable_sources
 from ._base import SpectralICA
 from ._decomposition import Decomposition
 from ._docs import fill_doc
 from ._n_sources import count_sources
-from ._options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._progress import progress
+from .options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 
 _MOST_BY_DEFAULT = 40
 

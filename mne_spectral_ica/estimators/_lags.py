@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._logging import warn
 from .._typing import Array
 from ..recording import Recording
-from ..recording._limits import check_size
+from ..recording.limits import check_size
 
 DEFAULT_LAGS = np.r_[1:11, 12:21:2, 25:101:5, 120:301:20] / 1000
 

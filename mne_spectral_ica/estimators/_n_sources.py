@@ -12,11 +12,11 @@ from scipy.linalg import eigvalsh
 from .._logging import log_level, warn
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording, working_cospectra
-from ..recording._bands import lowest_frequency
-from ..solvers import _source_count as eigenvalue_criteria
-from ..solvers import _source_count_models as model_criteria
-from ..solvers._source_count import CountCurve
-from ..viz._source_count import plot_source_count
+from ..recording.bands import lowest_frequency
+from ..solvers import source_count as eigenvalue_criteria
+from ..solvers import source_count_models as model_criteria
+from ..solvers.source_count import CountCurve
+from ..viz.source_count import plot_source_count
 
 # Each criterion's title, what its curve shows, and whether it seeks an optimum.
 _METHODS = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._typing import Array
 from ..recording import check_positions
-from ..viz import _spectra
+from ..viz.spectra import plot_convergence, plot_spectra
 from ._cleaning import FittedICA
-from ._options import component_indices
+from .options import component_indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class PlottingICA(FittedICA):
         self._check_fitted()
         count = self.n_components_
         picks = component_indices("picks", picks, count) or list(range(count))
-        return _spectra.plot_spectra(
+        return plot_spectra(
             self.patterns_[:, picks],
             self.info,
             self.bands_,
@@ -96,4 +96,4 @@ class PlottingICA(FittedICA):
                 f"This {type(self).__name__}'s algorithm keeps no loss history. See "
                 "converged_ and n_iter_."
             )
-        return _spectra.plot_convergence(self.loss_history_, self.converged_, show=show)
+        return plot_convergence(self.loss_history_, self.converged_, show=show)

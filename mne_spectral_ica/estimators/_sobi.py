@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from .._typing import Array, Verbose
 from ..recording import Recording, working_cospectra
-from ..solvers._ajdc import output_powers, principal_subspace
-from ..solvers._sobi import fit_sobi, lagged_covariances
-from ..solvers._spectral_shape import find_similar_outputs
+from ..solvers.ajdc import output_powers, principal_subspace
+from ..solvers.sobi import fit_sobi, lagged_covariances
+from ..solvers.spectral_shape import find_similar_outputs
 from ._base import SpectralICA
 from ._decomposition import Decomposition
 from ._docs import fill_doc
 from ._lags import resolve_lags
-from ._options import NComponents, resolve_max_iter, resolve_n_components
+from .options import NComponents, resolve_max_iter, resolve_n_components
 
 
 @fill_doc

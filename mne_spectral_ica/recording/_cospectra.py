@@ -8,13 +8,22 @@ from mne.utils import logger
 
 from .._logging import log_level
 from .._typing import Array, Verbose
-from . import _bands
-from ._bands import Bands
-from ._fourier import Windows, band_averages
-from ._groups import Conditions, Group, make_groups
-from ._limits import check_size
 from ._recording import Recording
-from ._space import find_projector
+from .bands import (
+    DEFAULT_FMAX,
+    Bands,
+    band_count,
+    equal_bands,
+    explicit_bands,
+    find_empty,
+    frequency_range,
+    is_explicit,
+    is_singular,
+)
+from .fourier import Windows, band_averages
+from .groups import Conditions, Group, make_groups
+from .limits import check_size
+from .space import find_projector
 
 
 @dataclass(frozen=True, repr=False)
@@ -167,9 +176,9 @@ def working_cospectra(
     groups = make_groups(recording, time_window, conditions)
     limits, windows = _plan(recording, groups, fmin, fmax, bands, method, need)
     result = _estimate(recording, groups, limits, windows, reduce)
-    if not _bands.is_explicit(bands) and result.n_coefficients.min() > rank:
+    if not is_explicit(bands) and result.n_coefficients.min() > rank:
         pooled = result.data.reshape(len(groups), -1, rank, rank).mean(0)
-        filled = limits[~_bands.find_empty(pooled)]
+        filled = limits[~find_empty(pooled)]
         if len(filled) < len(limits):
             low, high = filled.min(), filled.max()
             logger.info(f"    The data are empty outside {low:.3g}-{high:.3g} Hz")
@@ -180,14 +189,14 @@ def working_cospectra(
             limits = filled
             result = _estimate(recording, groups, limits, windows, reduce)
     while need == rank and (bad := _first_singular(result)) is not None:
-        if _bands.is_explicit(bands) or len(limits) < 3:
+        if is_explicit(bands) or len(limits) < 3:
             raise ValueError(
                 f"The band {bad[0]:g}-{bad[1]:g} Hz holds fewer than {rank} "
                 "independent directions. A filter has emptied it, the data repeat, or "
                 "the rank is lower there. Widen or leave out the band, or pass a lower "
                 "rank."
             )
-        limits = _bands.equal_bands(limits.min(), limits.max(), (len(limits) + 1) // 2)
+        limits = equal_bands(limits.min(), limits.max(), (len(limits) + 1) // 2)
         result = _estimate(recording, groups, limits, windows, reduce)
     logger.info(
         f"    {len(result.data)} matrices in {len(limits)} bands from "
@@ -198,7 +207,7 @@ def working_cospectra(
 
 def _first_singular(cospectra: Cospectra) -> Array | None:
     pairs = zip(cospectra.bands, cospectra.data, strict=True)
-    return next((band for band, matrix in pairs if _bands.is_singular(matrix)), None)
+    return next((band for band, matrix in pairs if is_singular(matrix)), None)
 
 
 def _plan(
@@ -217,8 +226,8 @@ def _plan(
     def fewest(limits: Array) -> Array:
         return np.min([windows.count(group.pieces, limits) for group in groups], axis=0)
 
-    if _bands.is_explicit(bands):
-        limits = _bands.explicit_bands(bands, sfreq, info["nchan"])
+    if is_explicit(bands):
+        limits = explicit_bands(bands, sfreq, info["nchan"])
         check_size(info["nchan"], len(limits), len(limits) * len(groups))
         windows = Windows.choose(method, pieces, np.diff(limits).min(), sfreq)
         counts = fewest(limits)
@@ -234,16 +243,16 @@ def _plan(
     # A wider range, then thinner margins, are the last resorts of short recordings.
     least = 2 if need and len(groups) == 1 else 1
     for cap, margin, enough in (
-        (_bands.DEFAULT_FMAX, 2.0, 4 if len(groups) == 1 else 1),
+        (DEFAULT_FMAX, 2.0, 4 if len(groups) == 1 else 1),
         (np.inf, 2.0, least),
         (np.inf, 1.1, least),
     ):
-        low, high = _bands.frequency_range(info, sfreq, fmin, fmax, cap)
-        asked = _bands.band_count(bands, low, high, info["nchan"])
+        low, high = frequency_range(info, sfreq, fmin, fmax, cap)
+        asked = band_count(bands, low, high, info["nchan"])
         windows = Windows.choose(method, pieces, (high - low) / asked, sfreq)
         total = fewest(np.array([[low, high]]))[0]
         for count in range(min(asked, int(total / max(margin * need, 2))), 0, -1):
-            limits = _bands.equal_bands(low, high, count)
+            limits = equal_bands(low, high, count)
             if count >= min(enough, asked) and fewest(limits).min() > margin * need:
                 check_size(info["nchan"], count, count * len(groups))
                 return limits, windows

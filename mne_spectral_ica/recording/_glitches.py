@@ -8,8 +8,8 @@ import numpy as np
 
 from .._logging import warn
 from .._typing import Array
-from ._reader import Reader
-from ._spans import Span
+from .reader import Reader
+from .spans import Span
 
 _RATIO = 100.0  # of a channel's variance to that of its median second
 

@@ -12,12 +12,12 @@ from mne.utils import logger
 from .._logging import warn
 from .._mne_private import pick_indices, picked_info
 from .._typing import Array
-from ._drift import highpass_kernel, read_without_drift, slow_power
 from ._glitches import GlitchWatch
-from ._limits import check_size
-from ._reader import Reader, as_list, frozen_stretches
-from ._space import ChannelSpace, build_space
-from ._spans import Span
+from .drift import highpass_kernel, read_without_drift, slow_power
+from .limits import check_size
+from .reader import Reader, as_list, frozen_stretches
+from .space import ChannelSpace, build_space
+from .spans import Span
 
 
 class Recording:

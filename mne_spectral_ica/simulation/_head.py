@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from ..analysis._lead_field import lead_field
+from ..localization.lead_field import lead_field
 
 # The usual 32-channel cap, ordered so that its first few cover the head too.
 _CAP = (

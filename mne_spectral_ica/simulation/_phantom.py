@@ -9,7 +9,7 @@ from mne.dipole import get_phantom_dipoles
 from mne.transforms import Transform
 
 from .._typing import Array, Seed
-from ..analysis._lead_field import lead_field
+from ..localization.lead_field import lead_field
 from ._artifacts import line_course
 from ._signals import bump, colored_noise, count_samples, frequencies, spawn_generators
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from ._least_squares_diag import LeastSquaresDiagonalization, diagonalize_least_squares
+from .least_squares_diag import LeastSquaresDiagonalization, diagonalize_least_squares
 
 _MAX_BYTES = 2e9
 _COPIES = 5  # of the cumulants, which are alive at once during the diagonalization

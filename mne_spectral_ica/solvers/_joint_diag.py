@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ._lbfgs import Preconditioner, descend
-from ._linalg import check_matrices, diagonal, inverse_cholesky, one_thread
+from .linalg import check_matrices, diagonal, inverse_cholesky, one_thread
 
 
 @dataclass(frozen=True)

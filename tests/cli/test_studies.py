@@ -17,8 +17,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import clean_file, clean_study, read_spectral_ica
-from mne_spectral_ica.cli import _runners
-from mne_spectral_ica.cli._plan import make_targets
+from mne_spectral_ica.study import _runners
+from mne_spectral_ica.study.plan import make_targets
 
 
 @pytest.fixture

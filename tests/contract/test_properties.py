@@ -18,8 +18,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from mne_spectral_ica import read_spectral_ica
-from mne_spectral_ica.estimators import _streaming
-from mne_spectral_ica.recording import _reader
+from mne_spectral_ica.filters import blocks
+from mne_spectral_ica.recording import reader
 
 
 def examples(count):
@@ -84,12 +84,12 @@ def test_scaling_and_permuting_channels(kind, seed, power, exclude):
 @given(values=st.integers(2**14, 2**17), exclude=exclusions)
 def test_chunks_agree_with_the_whole(kind, values, exclude):
     raw, usual = base().raw, base_fit(kind)
-    with patch.object(_reader, "CHUNK_VALUES", values):
+    with patch.object(reader, "CHUNK_VALUES", values):
         assert_same_fit(kind().fit(raw), usual)
     long = with_data(raw, np.tile(raw.get_data(), 4))
-    with patch.object(_streaming, "CHUNK_VALUES", 2**30):
+    with patch.object(blocks, "CHUNK_VALUES", 2**30):
         whole = clean(usual, long, exclude)
-    with patch.object(_streaming, "CHUNK_VALUES", values):
+    with patch.object(blocks, "CHUNK_VALUES", values):
         assert_close(clean(usual, long, exclude), whole, 1e-8)
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import FactorICA, read_spectral_ica
-from mne_spectral_ica.estimators import _streaming
+from mne_spectral_ica.filters import blocks
 
 N_TIMES = 3000
 RNG = np.random.default_rng(0)
@@ -85,7 +85,7 @@ def test_lms_is_the_posterior_mean_under_the_public_attributes():
 def test_cleaning_subtracts_the_estimate_in_any_container(estimate, monkeypatch):
     ica, raw = fitted(source_estimate=estimate, inference="exact"), as_raw()
     expected = DATA - ica.patterns_[:, [1]] * sources_of(ica)[1]
-    monkeypatch.setattr(_streaming, "CHUNK_VALUES", 12_000)
+    monkeypatch.setattr(blocks, "CHUNK_VALUES", 12_000)
     assert_array_equal(ica.apply(raw.copy()).get_data(), DATA)
     epochs = mne.make_fixed_length_epochs(raw, 2.0, preload=True)
     evoked = mne.EvokedArray(DATA[:, :50].copy(), raw.info)

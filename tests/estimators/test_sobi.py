@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
 from mne_spectral_ica import AJDC, SOBI, MultiBandICA
-from mne_spectral_ica.recording import Recording, _reader
-from mne_spectral_ica.solvers._sobi import lagged_covariances
+from mne_spectral_ica.recording import Recording, reader
+from mne_spectral_ica.solvers.sobi import lagged_covariances
 
 
 def test_finds_the_planted_sources():
@@ -33,7 +33,7 @@ def test_one_lag_is_a_generalized_eigenproblem():
 
 def test_no_lag_crosses_a_gap_or_misses_a_pair():
     raw = mark(base().raw.copy().pick([0, 9, 20]).crop(0, 20), [5, 6.1], 1.0)
-    with patch.object(_reader, "CHUNK_VALUES", 900):
+    with patch.object(reader, "CHUNK_VALUES", 900):
         recording = Recording(raw, keep_from=None)
     lags = np.array([0, 1, 30, 400])
     matrices, counts = lagged_covariances(recording.blocks(400), lags)
@@ -81,7 +81,7 @@ def test_memory_does_not_grow_with_the_recording(cls, tmp_path):
         path = tmp_path / f"{repeats}_raw.fif"
         with_data(short, np.tile(short.get_data(), repeats)).save(path)
         raw = mne.io.read_raw_fif(path)
-        with patch.object(_reader, "CHUNK_VALUES", 2**16), doubts_allowed():
+        with patch.object(reader, "CHUNK_VALUES", 2**16), doubts_allowed():
             tracemalloc.start()
             cls(3).fit(raw)
             peaks.append(tracemalloc.get_traced_memory()[1])

@@ -4,10 +4,10 @@ from scipy import signal
 from scipy.linalg import solve_toeplitz
 from scipy.optimize import minimize
 
-from mne_spectral_ica.solvers._color_ica import find_lines, fit_color_ica
-from mne_spectral_ica.solvers._color_ica._autoregressive import Autoregressive
-from mne_spectral_ica.solvers._color_ica._likelihood import Problem
-from mne_spectral_ica.solvers._color_ica._logspline import LogSpline, even_spline_basis
+from mne_spectral_ica.solvers.color_ica import find_lines, fit_color_ica
+from mne_spectral_ica.solvers.color_ica._autoregressive import Autoregressive
+from mne_spectral_ica.solvers.color_ica._likelihood import Problem
+from mne_spectral_ica.solvers.color_ica._logspline import LogSpline, even_spline_basis
 
 ANGLES = np.pi * np.arange(1, 256) / 256
 FREQS = ANGLES / (2 * np.pi)

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from mne_spectral_ica.solvers._dipole_search import Region, search_dipoles
+from mne_spectral_ica.solvers.dipole_search import Region, search_dipoles
 
 RADIUS = 0.07
 

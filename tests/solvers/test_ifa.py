@@ -6,24 +6,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 from scipy.stats import multivariate_normal, norm
 
-from mne_spectral_ica.solvers._factor_ica import (
-    fit_factor_ica,
-    noise_weighted_filter,
-)
-from mne_spectral_ica.solvers._ifa import (
+from mne_spectral_ica.solvers.factor_ica import fit_factor_ica, noise_weighted_filter
+from mne_spectral_ica.solvers.ifa import (
     Densities,
     choose_inference,
     fit_ifa,
     posterior_mean,
     posterior_mode,
 )
-from mne_spectral_ica.solvers._ifa._exact import infer_exactly
-from mne_spectral_ica.solvers._ifa._model import Posterior
-from mne_spectral_ica.solvers._ifa._variational import (
-    infer_factorized,
-    infer_structured,
-)
-from mne_spectral_ica.solvers._non_gaussian import fit_non_gaussian
+from mne_spectral_ica.solvers.ifa._exact import infer_exactly
+from mne_spectral_ica.solvers.ifa._model import Posterior
+from mne_spectral_ica.solvers.ifa._variational import infer_factorized, infer_structured
+from mne_spectral_ica.solvers.non_gaussian import fit_non_gaussian
 
 DENSITIES = Densities(
     weights=np.array([[0.7, 0.3], [0.4, 0.6]]),

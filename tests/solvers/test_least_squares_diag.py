@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from pyriemann.utils.ajd import rjd
 from scipy.stats import ortho_group
 
-from mne_spectral_ica.solvers._least_squares_diag import diagonalize_least_squares
+from mne_spectral_ica.solvers.least_squares_diag import diagonalize_least_squares
 
 
 def planted(size, n_matrices, noise=0.0, seed=0):

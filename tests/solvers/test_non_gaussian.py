@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import kstat, ortho_group
 
 from mne_spectral_ica.solvers._jade import cumulant_matrices
-from mne_spectral_ica.solvers._non_gaussian import ALGORITHMS, fit_non_gaussian
+from mne_spectral_ica.solvers.non_gaussian import ALGORITHMS, fit_non_gaussian
 
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 

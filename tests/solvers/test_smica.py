@@ -6,9 +6,9 @@ from scipy.linalg import null_space, subspace_angles
 
 from mne_spectral_ica import compute_cospectra
 from mne_spectral_ica.solvers import fit_smica
-from mne_spectral_ica.solvers._smica._correlated import CorrelatedModel
-from mne_spectral_ica.solvers._smica._model import DenseModel, NoiseBounds, SensorModel
-from mne_spectral_ica.solvers._smica._quasi_newton import _Point
+from mne_spectral_ica.solvers.smica._correlated import CorrelatedModel
+from mne_spectral_ica.solvers.smica._model import DenseModel, NoiseBounds, SensorModel
+from mne_spectral_ica.solvers.smica._quasi_newton import _Point
 
 
 def plant(p=10, q=3, n=12, seed=0, referenced=False, constant=False):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.decomposition import PCA
 
-from mne_spectral_ica.solvers._source_count import (
+from mne_spectral_ica.solvers.source_count import (
     corrected_laplace,
     guttman_kaiser,
     laplace,
@@ -11,7 +11,7 @@ from mne_spectral_ica.solvers._source_count import (
     parallel_analysis,
     standardize,
 )
-from mne_spectral_ica.solvers._source_count_models import (
+from mne_spectral_ica.solvers.source_count_models import (
     _minimize,
     factor_bic,
     held_out_smica,

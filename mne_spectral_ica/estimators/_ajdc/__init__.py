@@ -1,0 +1,5 @@
+"""Approximate joint diagonalization of cospectra."""
+
+from ._estimator import AJDC
+
+__all__ = ["AJDC"]

@@ -1,0 +1,5 @@
+"""Multi-band ICA."""
+
+from ._estimator import MultiBandICA
+
+__all__ = ["MultiBandICA"]

@@ -1,0 +1,5 @@
+"""Spectral matching ICA."""
+
+from ._estimator import SMICA
+
+__all__ = ["SMICA"]

@@ -1,0 +1,301 @@
+"""Spectral matching ICA."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from ..._logging import log_level
+from ..._typing import Array, Seed, Verbose
+from ...filters.band_filter import BandFilter
+from ...recording import Recording, working_cospectra
+from ...recording.bands import Bands
+from ...recording.groups import Conditions
+from ...recording.space import ChannelSpace
+from ...solvers import SMICAFit, fit_smica
+from ...solvers.linalg import diagonal, one_thread
+from ...solvers.spectral_shape import find_similar
+from ...viz.noise import plot_noise
+from .._base import SpectralICA
+from .._decomposition import Decomposition
+from .._docs import fill_doc
+from .._progress import progress
+from ..options import NComponents, check_choice, resolve_max_iter, resolve_n_components
+from ._bursts import fit_with_bursts
+from ._gains import limit_gains, wiener_variances
+from ._inputs import UNSAVED_ROOM, Inputs, gather_inputs
+from ._model import SpectralModel, unbiased_filter
+from ._refine import refine
+from ._weights import weigh
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@fill_doc
+class SMICA(SpectralICA):
+    """Spectral matching ICA: sources with different spectra, in sensor noise.
+
+    Fits ``A P A' + noise`` to the cospectrum of each band (Ablin, Cardoso and
+    Gramfort 2021). No PCA comes first, so weak sources are not discarded.
+
+    Parameters
+    ----------
+    %(n_components)s ``None`` is half the rank, at most 40.
+    %(bands)s
+    weights : "auto" | "balanced" | "samples"
+        ``"samples"`` weighs each band by its Fourier coefficients, which is the
+        paper's likelihood. ``"balanced"`` spreads half of the weight evenly over
+        octaves, so that blinks and slow rhythms count for more. ``"auto"`` does that
+        when the data hold clearly more sources than ``n_components``.
+    noise : "band" | "constant" | Raw
+        Fit each sensor's noise in each band, or one level per sensor, or take the
+        noise from an empty-room recording that was processed like the data.
+    source_estimate : "wiener" | "spatial" | "pinv"
+        One Wiener filter per band, the fixed noise-weighted filter, or the
+        pseudo-inverse of the patterns.
+    refine : "picard" | "fastica" | "infomax" | None
+        Follow with a non-Gaussian ICA of the sources, which separates those with
+        like spectra. Narrow-band components, such as line noise, are left alone.
+        ``"picard"`` and ``"infomax"`` are the same: Picard's solver on the extended
+        Infomax likelihood. Only ``"fastica"`` forces uncorrelated sources.
+    correlated : bool
+        Let the sources be correlated, which finds only their subspace. It needs
+        ``refine``.
+    %(groups)s
+    %(psd_method)s
+    solver : "lbfgs" | "em"
+        Preconditioned L-BFGS, or the paper's much slower EM.
+    max_iter : int | "auto"
+        The most iterations: ``"auto"`` is 2,000, or 10,000 for EM.
+    tol : float | "auto"
+        Stop when the loss falls by less than this per iteration. ``"auto"`` is the
+        fall that raises the log-likelihood of the whole recording by one half.
+    random_state : int | Generator | RandomState | None
+        Turns the start of ``refine`` at random. SMICA itself is deterministic.
+    %(common)s
+
+    Attributes
+    ----------
+    %(attributes)s
+    noise_powers_ : ndarray, shape (n_bands, n_channels)
+        Each sensor's noise density, in its squared unit per Hz.
+    loss_history_ : ndarray, shape (n_iter + 1,)
+        The mean Kullback-Leibler divergence of the model from the cospectra.
+    """
+
+    _method = "smica"
+    noise_powers_: Array
+    _model: dict[str, Any]
+
+    def __init__(
+        self,
+        n_components: NComponents = None,
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        bands: Bands = None,
+        weights: str = "auto",
+        noise: Any = "band",
+        source_estimate: str = "wiener",
+        refine: str | None = None,
+        correlated: bool = False,
+        time_window: float | None = None,
+        conditions: Conditions = None,
+        psd_method: str = "welch",
+        solver: str = "lbfgs",
+        max_iter: int | str = "auto",
+        tol: float | str = "auto",
+        random_state: Seed = None,
+        rank: Any = None,
+        noise_cov: mne.Covariance | None = None,
+        allow_ref_meg: bool = False,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            rank=rank,
+            noise_cov=noise_cov,
+            allow_ref_meg=allow_ref_meg,
+            verbose=verbose,
+        )
+        self.fmin, self.fmax, self.bands, self.noise = fmin, fmax, bands, noise
+        self.source_estimate, self.refine = source_estimate, refine
+        self.correlated, self.psd_method = correlated, psd_method
+        self.time_window, self.conditions = time_window, conditions
+        self.solver, self.max_iter, self.tol = solver, max_iter, tol
+        self.weights, self.random_state = weights, random_state
+
+    def _options(self) -> dict[str, Any]:
+        noise = self.noise if isinstance(self.noise, str) else UNSAVED_ROOM
+        return super()._options() | {"noise": noise}
+
+    def _decompose(self, recording: Recording) -> Decomposition:
+        check_choice(
+            "source_estimate", self.source_estimate, ("wiener", "spatial", "pinv")
+        )
+        check_choice("refine", self.refine, (None, "picard", "fastica", "infomax"))
+        check_choice("weights", self.weights, ("auto", "balanced", "samples"))
+        check_choice("solver", self.solver, ("lbfgs", "em"))
+        if self.correlated and self.refine is None:
+            raise ValueError(
+                "correlated=True finds a subspace, not components. Add "
+                "refine='picard' to separate the sources within it."
+            )
+        max_iter = resolve_max_iter(
+            self.max_iter, 10_000 if self.solver == "em" else 2000
+        )
+        default = min(max(recording.space.rank // 2, 1), 40)
+        count = resolve_n_components(
+            self.n_components, recording, default, self.fmin, self.fmax
+        )
+        inputs = gather_inputs(
+            recording,
+            self.noise,
+            self.time_window,
+            self.conditions,
+            fmin=self.fmin,
+            fmax=self.fmax,
+            bands=self.bands,
+            method=self.psd_method,
+        )
+        tol = self.tol
+        if isinstance(tol, str):
+            check_choice("tol", tol, ("auto",))
+            tol = float(0.5 / inputs.pooled.n_coefficients.sum())
+        weights = weigh(self.weights, inputs, recording.space.noise_map, count)
+
+        def solve(
+            noise_limit: Array | None = None, max_iter: int = max_iter
+        ) -> SMICAFit:
+            with progress("SMICA", max_iter) as step:
+                return fit_smica(
+                    inputs.matrices,
+                    weights,
+                    count,
+                    solver=self.solver,
+                    noise=inputs.noise,
+                    noise_map=recording.space.noise_map,
+                    noise_limit=noise_limit,
+                    correlated=bool(self.correlated),
+                    max_iter=max_iter,
+                    tol=tol,
+                    callback=step,
+                )
+
+        fit = fit_with_bursts(solve, recording, inputs, count)
+        with one_thread():
+            result = self._describe(fit, inputs, recording)
+        shortfall = f"the loss still fell by {fit.progress:.2g} in each (tol={tol:.2g})"
+        result = replace(result, shortfall=shortfall)
+        covariances = fit.source_covariances
+        if covariances is None:  # correlated sources may cancel with good reason
+            result = limit_gains(result, inputs.pooled)
+        else:
+            covariances = covariances[: len(inputs.pooled.data)]
+        if self.refine is None:
+            return result
+        result = refine(result, covariances, recording, self.refine, self.random_state)
+        return limit_gains(result, inputs.pooled)
+
+    def _describe(
+        self, fit: SMICAFit, inputs: Inputs, recording: Recording
+    ) -> Decomposition:
+        """Turn the solver's result into filters and attributes."""
+        space, pooled = recording.space, inputs.pooled
+        bands = slice(len(pooled.data))
+        room = None if isinstance(inputs.noise, str) else inputs.noise[bands]
+        saved = {
+            "reduce": space.reduce,
+            "scale": space.scale,
+            "mixing": fit.mixing,
+            "sources": (
+                fit.source_powers[bands]
+                if fit.source_covariances is None
+                else fit.source_covariances[bands]
+            ),
+            "noise": fit.noise_powers[bands] if room is None else room,
+        }
+        model = _restore(saved)
+        filters = model.spatial(pooled.weights)
+        leak = ((filters @ model.noise) * filters).sum(2)
+        if self.source_estimate == "pinv":
+            filters = unbiased_filter(fit.mixing, space.expand / space.scale[:, None])
+        bank = None
+        if self.source_estimate == "wiener":
+            bank = BandFilter.nearest(pooled.bands, model.wiener())
+        noise = fit.noise_powers[bands] * space.scale**2
+        if room is not None:
+            noise = ((space.expand @ room) * space.expand).sum(2)
+        return Decomposition(
+            fit.mixing,
+            filters,
+            fit.converged,
+            len(fit.loss_history) - 1,
+            band_filter=bank,
+            variances=None if bank is None else wiener_variances(bank, filters, pooled),
+            similar=find_similar(
+                fit.source_powers, leak[inputs.nearest], inputs.counts
+            ),
+            per_component={"source_powers_": (diagonal(model.sources).copy(), 2)},
+            attributes={
+                "bands_": pooled.bands,
+                "noise_powers_": noise,
+                "loss_history_": fit.loss_history,
+                "_model": saved,
+            },
+        )
+
+    def score(self, inst: Any, *, verbose: Verbose = None) -> float:
+        """Measure how well the model predicts the cospectra of other data.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | list of Raw | list of Epochs
+            Held-out data with the fitted channels. Bad spans are left out.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        score : float
+            The mean Whittle log-likelihood per real Fourier coefficient; higher is
+            better. Compare models fitted to the same data with the same bands.
+        """
+        self._check_fitted()
+        reduce, scale = self._model["reduce"], self._model["scale"]
+        with log_level(verbose):
+            recording = Recording(inst, info=self.info, keep_from=self._keep_from())
+            recording.space = ChannelSpace(scale, reduce, np.linalg.pinv(reduce))
+            held_out = working_cospectra(
+                recording, bands=self.bands_, method=self.psd_method, n_dims=0
+            )
+        return _restore(self._model).log_likelihood(held_out.data, held_out.weights)
+
+    def plot_noise(self, *, show: bool = True) -> "Figure":
+        """Draw each sensor's noise by band, and its total on the scalp.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            One row for each channel type. The noisiest sensors are named.
+        """
+        self._check_fitted()
+        return plot_noise(self.noise_powers_, self.info, self.bands_, show=show)
+
+
+def _restore(saved: dict[str, Any]) -> SpectralModel:
+    """Expand the compact form of a model, which keeps diagonals as vectors."""
+    sources, noise = saved["sources"], saved["noise"]
+    if sources.ndim == 2:
+        sources = sources[:, None] * np.eye(sources.shape[1])
+    if noise.ndim == 2:
+        noise_map = saved["reduce"] * saved["scale"]
+        noise = (noise_map * noise[:, None]) @ noise_map.T
+    return SpectralModel(saved["mixing"], sources, noise)

@@ -1,0 +1,67 @@
+"""A non-Gaussian ICA of SMICA's sources (Ablin et al., section 2.3)."""
+
+from dataclasses import replace
+
+import numpy as np
+from mne.utils import logger
+
+from ..._typing import Array, Seed
+from ...filters.band_filter import BandFilter
+from ...filters.filtered import filtered_blocks
+from ...recording import Recording
+from ...solvers.non_gaussian import fit_non_gaussian
+from ...solvers.spectral_shape import find_narrow_band
+from .._decomposition import Decomposition
+
+
+def refine(
+    result: Decomposition,
+    covariances: Array | None,
+    recording: Recording,
+    algorithm: str,
+    random_state: Seed,
+) -> Decomposition:
+    """Unmix all but the narrow-band sources again.
+
+    ``covariances`` are the full source matrices of each band, if there are any. The
+    variances of Wiener sources are left for the caller to renew.
+    """
+    filters = np.asarray(result.filters)
+    powers = result.per_component["source_powers_"][0]
+    chosen = ~find_narrow_band(powers, result.attributes["bands_"])
+    chosen[[index for pair in result.similar for index in pair]] = True
+    if result.variances is not None:
+        spatial = ((filters @ recording.covariance) * filters).sum(1)
+        chosen &= result.variances > 1e-6 * spatial
+    logger.info(
+        f"    Refining {chosen.sum()} components with {algorithm}; "
+        f"{(~chosen).sum()} are narrow-band or empty, and stay"
+    )
+    if chosen.sum() < 2:
+        return result
+
+    bank = result.band_filter or BandFilter.fixed(filters)
+    blocks = filtered_blocks(recording, bank.rows(chosen))
+    sources = np.hstack([block[:, :: recording.decim] for block, _ in blocks])
+    # Wiener sources need not be uncorrelated, and forcing them to be spoils the maps.
+    solver = "infomax" if algorithm == "picard" else algorithm
+    fit = fit_non_gaussian(sources, solver, random_state=random_state)
+    if result.converged and not fit.converged:
+        shortfall = f"refine={algorithm!r} ran all of its {fit.n_iter} iterations"
+        result = replace(result, converged=False, shortfall=shortfall)
+
+    unmixing = np.eye(len(chosen))
+    unmixing[np.ix_(chosen, chosen)] = fit.unmixing
+    if covariances is None:
+        powers = powers @ unmixing.T**2
+    else:
+        powers = ((unmixing @ covariances) * unmixing).sum(2)
+    refined = BandFilter(bank.edges, unmixing @ bank.matrices)
+    return replace(
+        result,
+        patterns=np.linalg.solve(unmixing.T, result.patterns.T).T,
+        filters=unmixing @ filters,
+        band_filter=result.band_filter and refined,
+        similar=[],
+        per_component={"source_powers_": (powers, 2)},
+    )

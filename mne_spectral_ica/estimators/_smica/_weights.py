@@ -1,0 +1,38 @@
+"""How much each of SMICA's matrices counts."""
+
+import numpy as np
+from mne.utils import logger
+
+from ..._typing import Array
+from ...recording import Cospectra
+from ...solvers.factor_analysis import fit_factor_analysis
+from ._inputs import Inputs
+
+
+def weigh(kind: str, inputs: Inputs, noise_map: Array, n_sources: int) -> Array:
+    """Weigh each hertz alike or, if "balanced", half so and half by octave.
+
+    Balance decides which sources win when there are too few components for all. With
+    components to spare, it would only spend those on the low bands' sampling error.
+    """
+    if kind == "auto":
+        short = _lacks_sources(inputs.pooled, noise_map, n_sources)
+        kind = "balanced" if short else "samples"
+        logger.info(f"    Using weights={kind!r}")
+    by_hertz = inputs.counts / inputs.counts.sum()
+    if kind == "samples":
+        return by_hertz
+    by_octave = by_hertz / np.maximum(inputs.freqs, 2.0)
+    return (by_hertz + by_octave / by_octave.sum()) / 2
+
+
+def _lacks_sources(pooled: Cospectra, noise_map: Array, n_sources: int) -> bool:
+    """Say whether one more factor stands well clear of the Marchenko-Pastur edge."""
+    rank = len(noise_map)
+    if n_sources >= rank:
+        return False
+    levels = np.exp(np.linalg.slogdet(pooled.data)[1] / rank)
+    mean = np.tensordot(pooled.weights / levels, pooled.data, 1)
+    factors = fit_factor_analysis(mean, n_sources, noise_map, max_iter=30, tol=1e-4)
+    edge = (1 + np.sqrt(rank / pooled.n_coefficients.sum())) ** 2
+    return bool(factors.eigenvalues[n_sources] - 1 > 1.5 * (edge - 1))

@@ -1,0 +1,1 @@
+"""Readers, channel types, montages and small files."""

@@ -1,0 +1,127 @@
+"""Channel names as labs write them, and the types that they imply."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from .._logging import warn
+from ..recording.channels import name_some
+
+CHANNEL_TYPES = "eeg eog ecg emg stim resp bio misc seeg ecog dbs".split()
+# A name with a word that matches is of that type. The first match wins.
+_WORDS = {
+    "eog": r".*eog.*|[lr]oc|(io|lo|so)\d?|blink",
+    "ecg": r".*e[ck]g.*",
+    "emg": r".*emg.*|chin\d?",
+    "stim": r"(sti|stim|stimulus|status|trig|trigger|mkr|mrk|markers?|events?|ttl)\d*",
+    "resp": r"resp\w*|airflow|thorax|abdomen",
+    "misc": r"s[ap]o2|pulse|pleth|ppg|photic|eda|(gsr|dc|aux)\d*|(acc|gyro)[xyz]?",
+}
+_REFERENCE = r"ref\d?|le|re|avg?|c?ar|([am][12]){1,2}"
+
+
+def words(name: str) -> list[str]:
+    """Split a name into lower-case words, without a leading ``EEG``."""
+    name = re.sub(r"^(eeg|pol)(?=[\W_a-z])", "", name.strip().casefold())
+    return [word for word in re.split(r"[\W_]+", name) if word]
+
+
+def electrodes(names: Sequence[str]) -> dict[str, str]:
+    """Reduce ``Fp1.``, ``FP1`` and ``EEG Fp1-Ref`` to ``fp1``.
+
+    A bipolar channel, such as ``Fp1-F7``, lies at no one electrode and is left out.
+    """
+    parts = {name: found for name in names if (found := words(name))}
+    tails = Counter("".join(found[1:]) for found in parts.values())
+    common = {"", *(tail for tail, count in tails.items() if count > len(names) / 2)}
+    return {
+        name: first
+        for name, (first, *rest) in parts.items()
+        if "".join(rest) in common or re.fullmatch(_REFERENCE, "".join(rest))
+    }
+
+
+def find_channels(
+    wanted: Sequence[str], names: Sequence[str], option: str
+) -> list[str]:
+    """Find the channels that an option names, exactly or as ``Fp1`` names ``FP1.``."""
+    sites, found = electrodes(names), []
+    for item in wanted:
+        for one in [item] if item in names else filter(None, item.split(",")):
+            key = words(_ascii(one))
+            matches = [one] if one in names else []
+            matches = matches or [name for name in names if words(name) == key]
+            matches = matches or [name for name in sites if [sites[name]] == key]
+            if len(matches) != 1:
+                close = matches or get_close_matches(one, names)
+                raise ValueError(
+                    f"{option} names {one!r}, which matches "
+                    f"{len(matches) or 'no'} channels of the recording. "
+                    f"{'The nearest are' if close else 'It has'} "
+                    f"{name_some(close or names)}."
+                )
+            found += matches
+    return list(dict.fromkeys(found))
+
+
+def infer_types(inst: Any) -> dict[str, str]:
+    """Find the channels typed as EEG whose names say otherwise."""
+    inferred: dict[str, str] = {}
+    for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True):
+        for other, pattern in _WORDS.items():
+            if kind == "eeg" and any(re.fullmatch(pattern, w) for w in words(name)):
+                inferred.setdefault(name, other)
+    return inferred
+
+
+def set_types(
+    inst: Any, inferred: Mapping[str, str], given: Mapping[str, str]
+) -> list[str]:
+    """Change channel types, and return notes of what changed."""
+    before = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    types = {
+        name: kind
+        for name, kind in {**inferred, **given}.items()
+        if kind != before[name]
+    }
+    projected = {n for proj in inst.info["projs"] for n in proj["data"]["col_names"]}
+    if held := [name for name in types if name in projected]:
+        warn(
+            f"The type of {name_some(held)} stays as it is, because a projector mixes "
+            "it with other channels. Set the types before making projectors."
+        )
+        types = {name: kind for name, kind in types.items() if name not in held}
+    inst.set_channel_types(types, on_unit_change="ignore")
+    notes = []
+    for kind in sorted(set(types.values())):
+        for why, as_given in (("by name", False), ("as asked", True)):
+            names = [n for n in types if types[n] == kind and (n in given) == as_given]
+            if names:
+                notes.append(f"Typed as {kind.upper()} {why}: {name_some(names)}.")
+    return notes
+
+
+def make_names_ascii(inst: Any) -> None:
+    """Rename the channels whose names a FIF file cannot hold."""
+    renamed: dict[str, str] = {}
+    for name in inst.ch_names:
+        if not name.isascii():
+            new = _ascii(name)
+            while new in inst.ch_names or new in renamed.values():
+                new += "_"
+            renamed[name] = new
+    if renamed:
+        inst.rename_channels(renamed)
+        warn(
+            f"FIF files hold only ASCII channel names, so {name_some(renamed)} became "
+            f"{name_some(renamed.values())}."
+        )
+
+
+def _ascii(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name.replace("µ", "u"))
+    bare = "".join(char for char in letters if not unicodedata.combining(char))
+    return bare.encode("ascii", "backslashreplace").decode().replace("\\", "")

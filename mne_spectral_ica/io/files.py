@@ -1,0 +1,109 @@
+"""Small files: tables that stay text, versioned JSON, digests and atomic writes."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..study.results import one_line
+
+FORMAT_VERSION = 1  # of a recording's record, and of a study's
+_VERSION_KEY = "spectral_ica_format_version"
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Say where a write failed, and what to check."""
+    try:
+        yield
+    except FileExistsError as error:
+        raise NotADirectoryError(
+            f"{error.filename} is a file, so it cannot be the folder for the results."
+        ) from error
+    except OSError as error:
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        raise OSError(
+            error.errno,
+            f"Could not write to {folder} ({cause.strerror or cause}). Check the free "
+            "space and the permissions, then run again.",
+        ) from error
+
+
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one step."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        temporary.write_bytes(text.encode("utf-8", "replace"))
+        flush(temporary)
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_table(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    """Write tab-separated values, with ``n/a`` for None as in BIDS."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(_cell, row.values()) for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def _cell(value: Any) -> str:
+    if value is None or value == "":
+        return "n/a"
+    if not isinstance(value, str):
+        return str(value).lower()
+    # A spreadsheet would run text that starts like a formula.
+    text = one_line(value)
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a record, with its format version."""
+    write_text(path, json.dumps({_VERSION_KEY: FORMAT_VERSION} | content, indent=1))
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """Read a record. None means that there is none, or that the file is not one."""
+    try:
+        content = json.loads(path.read_bytes())
+        is_newer = content[_VERSION_KEY] > FORMAT_VERSION
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+    if is_newer:
+        raise ValueError(
+            f"{path} has format version {content[_VERSION_KEY]}, newer than the "
+            f"{FORMAT_VERSION} that this release reads. Upgrade mne-spectral-ica, or "
+            "write to another folder."
+        )
+    return content
+
+
+def digest(*paths: Path) -> str:
+    """Hash the content of files, and of all files in folders, whatever their names."""
+    found = [
+        p for path in paths for p in (path.rglob("*") if path.is_dir() else [path])
+    ]
+    hashes = set()
+    for path in {path.resolve() for path in found if path.is_file()}:
+        with path.open("rb") as file:
+            hashes.add(hashlib.file_digest(file, "sha256").hexdigest())
+    return hashes.pop() if len(hashes) == 1 else digest_text(*sorted(hashes))
+
+
+def digest_text(*parts: Any) -> str:
+    """Hash plain values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""One recording's page, and a study's page."""

@@ -1,0 +1,192 @@
+"""The SMICA loss and its gradients (Ablin et al. 2021, eq. 8 and 9).
+
+The model of matrix b is R_b = A P_b A' + N S_b N', with P_b and S_b diagonal. Two
+classes evaluate it. `SensorModel` costs O(p^2 q) a matrix, through Woodbury's
+identity; `DenseModel` costs O(r^3), and serves every case that the first does not.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..._typing import Array
+from ..linalg import diagonal, inverse_cholesky, transpose
+
+
+class NoiseBounds(NamedTuple):
+    """The range of the noise, shape (n, p). One row ties it across matrices."""
+
+    floor: Array
+    limit: Array
+
+
+class Evaluation:
+    """The loss at one set of parameters; the rest is computed on demand.
+
+    Shapes: ``mixing`` (r, q), ``powers`` (n, q), ``noise`` (n, p).
+    """
+
+    loss: float
+
+    def __init__(self, mixing: Array, powers: Array, noise: Array) -> None:
+        self.mixing, self.powers, self.noise = mixing, powers, noise
+
+    def gradients(self) -> tuple[Array, Array, Array]:
+        """Differentiate the loss by the mixing, log powers and log noise."""
+        raise NotImplementedError
+
+    def precision(self) -> Array:
+        """Return the inverse of each modelled matrix."""
+        raise NotImplementedError
+
+
+class DenseModel:
+    """Invert each modelled matrix. ``fixed_noise`` replaces the sensor noise."""
+
+    def __init__(
+        self,
+        data: Array,
+        weights: Array,
+        noise_map: Array,
+        fixed_noise: Array | None = None,
+    ) -> None:
+        self.data, self.weights = data, weights
+        self.noise_map: Array | None = noise_map
+        self._map, self._fixed_noise = noise_map, fixed_noise
+        self.offset = weights @ inverse_cholesky(data)[1] + data.shape[1]
+        self.lift = self.lower = np.eye(data.shape[1])
+
+    def noise_matrices(self, noise: Array) -> Array:
+        """Return the noise term of each modelled matrix."""
+        if self._fixed_noise is not None:
+            return self._fixed_noise
+        return (self._map * noise[:, None]) @ self._map.T
+
+    def evaluate(self, mixing: Array, powers: Array, noise: Array) -> Evaluation:
+        """Compute the loss."""
+        return DenseEvaluation(self, mixing, powers, noise)
+
+
+class DenseEvaluation(Evaluation):
+    """An evaluation of a `DenseModel`."""
+
+    def __init__(
+        self, model: DenseModel, mixing: Array, powers: Array, noise: Array
+    ) -> None:
+        super().__init__(mixing, powers, noise)
+        self.model = model
+        self._scaled = self._scale_mixing()
+        root, logdet = inverse_cholesky(
+            self._scaled @ mixing.T + model.noise_matrices(noise)
+        )
+        self._precision = transpose(root) @ root
+        fit = np.einsum("bij,bij->b", self._precision, model.data)
+        self.loss = float(model.weights @ (fit + logdet) - model.offset) / 2
+
+    def _scale_mixing(self) -> Array:
+        return self.mixing * self.powers[:, None]
+
+    def gradients(self) -> tuple[Array, Array, Array]:
+        """Differentiate the loss by the mixing, log powers and log noise."""
+        model, inverse = self.model, self._precision
+        misfit = inverse - inverse @ model.data @ inverse
+        misfit *= model.weights[:, None, None]
+        pulled = misfit @ self._scaled
+        return (
+            pulled.sum(0),
+            (pulled * self.mixing).sum(1) / 2,
+            ((misfit @ model._map) * model._map).sum(1) * self.noise / 2,
+        )
+
+    def precision(self) -> Array:
+        """Return the inverse of each modelled matrix."""
+        return self._precision
+
+
+class SensorModel:
+    """Work on the sensors, where the noise is diagonal and quick to invert.
+
+    The directions that rank-deficient data lack (the null space of N) enter as
+    further sources with fixed patterns and infinite power. That gives exactly the
+    likelihood of the projected noise model.
+    """
+
+    noise_map: Array | None = None
+
+    def __init__(self, data: Array, weights: Array, noise_map: Array) -> None:
+        self.weights, self.lower = weights, noise_map
+        self.lift = np.linalg.pinv(noise_map)
+        self.missing = null_space(noise_map)
+        self.data = self.lift @ data @ self.lift.T
+        self.variances = diagonal(self.data).copy()
+        volume = np.linalg.slogdet(noise_map @ noise_map.T)[1]
+        self.offset = weights @ inverse_cholesky(data)[1] + data.shape[1] - volume
+
+    def evaluate(self, mixing: Array, powers: Array, noise: Array) -> "Posterior":
+        """Compute the loss."""
+        return Posterior(self, mixing, powers, noise)
+
+
+class Posterior(Evaluation):
+    """An evaluation of a `SensorModel`, which is also EM's E-step (eq. C.1-C.3)."""
+
+    def __init__(
+        self, model: SensorModel, mixing: Array, powers: Array, noise: Array
+    ) -> None:
+        super().__init__(mixing, powers, noise)
+        self.model = model
+        self.columns = np.hstack([mixing, model.missing])
+        weighted = self.columns.T / noise[:, None]
+        size = len(self.columns)
+        information = (weighted.reshape(-1, size) @ self.columns).reshape(
+            len(noise), -1, self.columns.shape[1]
+        )
+        diagonal(information)[:, : powers.shape[1]] += 1 / powers
+        self._root, logdet = inverse_cholesky(information)
+        # With these, the inverse of the model is diag(1 / noise) - basis' basis.
+        self._basis = self._root @ weighted
+        self._seen = self._basis @ model.data
+        fit = (model.variances / noise).sum(1)
+        fit -= np.einsum("bkp,bkp->b", self._seen, self._basis)
+        logdet += np.log(powers).sum(1) + np.log(noise).sum(1)
+        self.loss = float(model.weights @ (fit + logdet) - model.offset) / 2
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The expected products source x sensor and source x source."""
+        inner = self._seen @ transpose(self._basis)
+        diagonal(inner)[:] += 1
+        back = transpose(self._root)
+        return back @ self._seen, back @ inner @ self._root
+
+    def residuals(self) -> tuple[Array, Array]:
+        """Return the expected products source x noise, and the noise powers."""
+        cross, source = self.moments
+        flat = source.reshape(-1, source.shape[2]) @ self.columns.T
+        leftover = cross - flat.reshape(cross.shape)
+        explained = np.einsum("bkp,kp->bp", cross + leftover, self.columns.T.copy())
+        return leftover, self.model.variances - explained
+
+    def gradients(self) -> tuple[Array, Array, Array]:
+        """Differentiate the loss by the mixing, log powers and log noise."""
+        n_sources = self.mixing.shape[1]
+        weights = self.model.weights[:, None]
+        leftover, noise = self.residuals()
+        powers = diagonal(self.moments[1])[:, :n_sources]
+        return (
+            -np.einsum("bkp,bp->kp", leftover[:, :n_sources], weights / self.noise).T,
+            weights * (1 - powers / self.powers) / 2,
+            weights * (1 - noise / self.noise) / 2,
+        )
+
+    def precision(self) -> Array:
+        """Return the inverse of each modelled matrix."""
+        inverse = transpose(self._basis) @ self._basis
+        inverse *= -1
+        diagonal(inverse)[:] += 1 / self.noise
+        return inverse
+
+
+Model = DenseModel | SensorModel

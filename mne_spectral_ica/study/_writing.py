@@ -1,0 +1,85 @@
+"""Cleaning one recording with a fit, and writing its outputs to a folder."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..io.files import write_table, writing
+from ..io.reading import load_copy
+from ._fitting import Fit
+from .outputs import Target
+from .results import CleaningResult, describe_removed
+from .settings import Settings
+
+
+def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> None:
+    """Write the cleaned recording, the estimator and the table of components."""
+    inst = load_copy(original)
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    baseline = None if is_raw else inst.baseline
+    if baseline is not None:
+        inst.baseline = None
+    fit.ica.apply(inst)
+    if baseline is not None:
+        inst.apply_baseline(baseline)
+    precision = "double" if is_raw and inst.orig_format == "double" else "single"
+    with writing(target.folder):
+        inst.save(target.path("raw" if is_raw else "epochs", folder), fmt=precision)
+        fit.ica.save(target.path("ica", folder))
+        write_table(target.path("components", folder), fit.rows)
+
+
+def write_report(
+    before: Any,
+    fit: Fit,
+    result: CleaningResult,
+    settings: Settings,
+    target: Target,
+    folder: Path,
+) -> None:
+    """Write the report, which compares the high-passed copy with its cleaning."""
+    # Plotting is slow to import, and a rerun or a bad option never needs it.
+    from ..report.figures import compare
+    from ..report.recording_page import make_report
+
+    ica = fit.ica
+    options = ", ".join(f"{k}={v!r}" for k, v in settings.estimator_options.items())
+    types = Counter(kind.upper() for kind in ica.info.get_channel_types())
+    channels = " and ".join(f"{count} {kind}" for kind, count in types.items())
+    length = f"{before.duration:.1f} s" if hasattr(before, "duration") else None
+    highpass = before.info["highpass"]
+    facts = {
+        "Input": _text(target.fname),
+        "Data": f"{length or f'{len(before)} epochs'} at {before.info['sfreq']:g} Hz; "
+        f"{channels} channels of rank {ica.rank_} were fitted"
+        + (f", high-passed at {highpass:g} Hz" if highpass else ""),
+        "Method": f"{type(ica).__name__}({options}); "
+        f"{'converged' if ica.converged_ else 'did not converge'} in {ica.n_iter_} "
+        "iterations",
+        "Removed": f"{len(result.exclude)} of {ica.n_components_} components"
+        + (
+            f", with {result.removed_variance:.1f} % of the variance: "
+            f"{describe_removed(result)}"
+            if result.exclude
+            else ""
+        ),
+    }
+    report = make_report(
+        ica,
+        fit.rows,
+        fit.dipoles,
+        compare(before, ica.apply(before.copy()), ica.info),
+        title=_text(target.fname.name),
+        facts=facts,
+        notes=[_text(note) for note in result.notes],
+        warnings=[_text(message) for message in result.warnings],
+    )
+    with writing(target.folder):
+        report.save(target.path("report", folder), open_browser=False)
+
+
+def _text(value: object) -> str:
+    """Replace the bytes of a file's name that are no characters."""
+    return str(value).encode("utf-8", "replace").decode()

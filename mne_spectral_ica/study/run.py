@@ -1,0 +1,246 @@
+"""Cleaning files from Python, as the command does."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from mne.utils import logger
+
+from .._logging import log_level, warn
+from .._typing import Verbose
+from ._job import Job, run_job
+from ._runners import Results, connect, run_in_processes, run_on_cluster
+from .outputs import Overwrite
+from .plan import absolute, group_targets, list_inputs, make_targets
+from .results import CleaningResult, describe_removed
+from .settings import Settings
+from .summary import Summary, is_study
+
+
+def clean_file(
+    fname: Any,
+    out: Any,
+    *,
+    overwrite: bool | str = False,
+    verbose: Verbose = None,
+    **options: Any,
+) -> CleaningResult:
+    """Remove the artifacts from one recording, as ``mne-spectral-ica clean`` does.
+
+    Components are fitted on a high-passed copy and removed from the original data.
+    The input is never changed. :doc:`/command_line` describes the outputs.
+
+    Parameters
+    ----------
+    fname : path-like
+        Anything that :func:`mne.io.read_raw` opens, or epochs in a FIF or EEGLAB file.
+    out : path-like
+        The folder for the outputs. It is made if need be.
+    overwrite : bool | "stale"
+        ``False`` skips finished work, and refuses to replace anything else. ``True``
+        does the work again. ``"stale"`` skips finished work, and replaces the rest.
+    verbose : bool | str | int | None
+        MNE's logging level.
+    **options : dict
+        Any of those below.
+
+    Returns
+    -------
+    result : CleaningResult
+        The paths of the outputs, and what was removed.
+
+    Other Parameters
+    ----------------
+    method : str
+        ``"smica"`` (the default), ``"ajdc"``, ``"jdiag"``, ``"sobi"``,
+        ``"multiband"``, ``"color"`` or ``"factor"``.
+    n_components : int | float | "auto" | None
+        The number of components. ``None`` is three quarters of the rank, at most
+        48, for SMICA, and the estimator's default for the other methods.
+    fmin, fmax : float | None
+        The range of the fit in Hz, for the methods that take one.
+    method_options : dict
+        The estimator's other arguments. SMICA's empty room (``noise``) and
+        ``noise_cov`` are given as paths.
+    highpass : float | None
+        The high-pass of the fitted copy in Hz, or 0 for none. ``None`` is 1 Hz, or
+        ``fmin`` if that is lower.
+    picks : str | list of str
+        The channel types or names to clean. The default is all good data channels.
+    bads : str | list of str
+        Channels to mark as bad, besides those that the file marks.
+    montage : str | path-like
+        One of MNE's montages, or a file of positions. ``"auto"`` takes the
+        recording's positions, or else the 10-05 system's; ``"none"`` adds none.
+    eog, ecg : str | list of str
+        The channels that record the eyes and the heart. Neither is needed.
+    channel_types : dict
+        A type for each channel named, in place of the file's or the inferred one.
+    artifacts : str | list of str
+        The ``kinds`` of :func:`find_artifacts` to remove. The default is all.
+    line_freq : float | None
+        The mains frequency in Hz. ``None`` takes the file's, or tries 50 and 60.
+    exclude : list of int | None
+        The components to remove, in place of the automatic choice.
+    dipoles, report : bool
+        Whether to fit dipoles, and to write the report. Both are on by default.
+
+    See Also
+    --------
+    clean_study
+    """
+    with log_level(verbose):
+        settings = Settings.from_options(options)
+        outcome = clean_one(absolute(fname), absolute(out), settings, overwrite)
+        if isinstance(outcome, Exception):
+            raise outcome
+        for message in outcome.warnings:
+            warn(message)
+    return outcome
+
+
+def clean_study(
+    fnames: Any,
+    out: Any,
+    *,
+    pool: bool | str = False,
+    n_jobs: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool | str = False,
+    verbose: Verbose = None,
+    **options: Any,
+) -> list[CleaningResult]:
+    r"""Clean many recordings, and write ``summary.tsv`` and ``index.html``.
+
+    A broken file raises no error: the others are cleaned, and a warning names it. A
+    second call does only what is left. See :doc:`/studies`.
+
+    Parameters
+    ----------
+    fnames : iterable of path-like
+        The recordings.
+    out : path-like
+        The folder for the outputs. It is made if need be.
+    pool : bool | str
+        Which runs share one fit: none, all, those of each ``"folder"``, or those in
+        whose paths a regular expression, such as ``r"sub-\d+"``, finds the same text.
+    n_jobs : int | None
+        How many fits run at once, each in a process. ``-1`` is one for each core.
+    scheduler : str | distributed.Client | None
+        The address of a Dask scheduler to run the fits on, or a client of one. Its
+        workers need this package, and must see the files under the same paths.
+    overwrite : bool | "stale"
+        As in :func:`clean_file`.
+    verbose : bool | str | int | None
+        MNE's logging level.
+    **options : dict
+        Those of :func:`clean_file`.
+
+    Returns
+    -------
+    results : list of CleaningResult
+        One for each distinct input, in the order given.
+    """
+    with log_level(verbose):
+        settings = Settings.from_options(options)
+        results = clean_many(
+            list_inputs(fnames),
+            absolute(out),
+            settings,
+            overwrite,
+            pool,
+            n_jobs,
+            scheduler,
+        )
+        for result in results:
+            if result.status == "failed":
+                warn(f"{result.fname} was not cleaned. {result.error}")
+    return results
+
+
+def clean_one(
+    fname: Path, out: Path, settings: Settings, overwrite: Overwrite
+) -> CleaningResult | Exception:
+    """Clean one recording aloud, and keep its study's summary up to date."""
+    _check_overwrite(overwrite)
+    summary = Summary(out, overwrite) if is_study(out) else None
+    targets = make_targets([fname], out, summary.names if summary else {})
+    job = Job(targets, settings, overwrite)
+    if logger.isEnabledFor(logging.INFO):
+        job = replace(job, level="info")
+    (outcome,) = run_job(job)
+    if not isinstance(outcome, Exception):
+        logger.info(f"{fname.name}: {_describe(outcome)}")
+        if summary:
+            summary.start(targets)
+            summary.add([outcome])
+    return outcome
+
+
+def clean_many(
+    fnames: list[Path],
+    out: Path,
+    settings: Settings,
+    overwrite: Overwrite,
+    pool: bool | str,
+    n_jobs: int | None,
+    scheduler: Any,
+) -> Results:
+    """Clean a study, with a line of progress for each recording."""
+    _check_overwrite(overwrite)
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(
+            f"n_jobs must be a count, or -1 for all cores, got {n_jobs!r}."
+        )
+    if n_jobs is not None and scheduler is not None:
+        raise ValueError(
+            "Give n_jobs or a scheduler, not both: a cluster has its size."
+        )
+    summary = Summary(out, overwrite)
+    targets = make_targets(fnames, out, summary.names)
+    jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
+    if settings.exclude and len(jobs) > 1:
+        raise ValueError(
+            "exclude needs one recording, or one pooled fit: the same number is "
+            "another component in each fit."
+        )
+    with ExitStack() as stack:
+        running: Iterator[Results] = run_in_processes(jobs, n_jobs or 1)
+        if scheduler is not None:
+            client, is_ours = connect(scheduler)
+            running = run_on_cluster(
+                jobs, stack.enter_context(client) if is_ours else client
+            )
+        stack.callback(running.close)  # type: ignore[attr-defined]
+        summary.start(targets)
+        logger.info(f"Cleaning {len(targets)} recording(s) in {len(jobs)} fit(s)")
+        began, done = time.monotonic(), {}
+        for results in running:
+            summary.add(results)
+            for result in results:
+                done[result.fname] = result
+                minutes, seconds = divmod(round(time.monotonic() - began), 60)
+                logger.info(
+                    f"[{len(done)}/{len(targets)} {minutes}:{seconds:02}] "
+                    f"{summary.rows[result.fname]['name']}: {_describe(result)}"
+                )
+    return [done[fname] for fname in fnames]
+
+
+def _check_overwrite(overwrite: Any) -> None:
+    if not (isinstance(overwrite, bool) or overwrite == "stale"):
+        raise ValueError(
+            f"overwrite must be True, False or 'stale', got {overwrite!r}."
+        )
+
+
+def _describe(result: CleaningResult) -> str:
+    if result.status != "cleaned":
+        return "FAILED" if result.error else "already cleaned with these options"
+    removed = f" ({describe_removed(result)})" if result.exclude else ""
+    return f"removed {len(result.exclude)} of {len(result.labels)} components{removed}"

@@ -1,0 +1,183 @@
+"""The options of a cleaning job, checked before any recording is read."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import estimators
+from ..artifacts import KINDS
+from ..estimators.options import check_choice
+from ..io.channels import CHANNEL_TYPES
+from ..io.montage import check_montage
+
+# Each method's class, and the options that it gets unless the user says otherwise.
+METHODS: dict[str, tuple[str, dict[str, Any]]] = {
+    "smica": ("SMICA", {}),
+    "ajdc": ("AJDC", {}),
+    "jdiag": ("AJDC", {"weights": "samples"}),
+    "sobi": ("SOBI", {}),
+    "multiband": ("MultiBandICA", {}),
+    "color": ("ColorICA", {}),
+    "factor": ("FactorICA", {}),
+}
+_OWN_FLAGS = ("n_components", "fmin", "fmax")
+_NOISE_MODELS = ("band", "constant")
+
+
+@dataclass
+class Settings:
+    """The options that :func:`clean_file` documents, as plain values."""
+
+    method: str = "smica"
+    n_components: Any = None
+    fmin: float | None = None
+    fmax: float | None = None
+    method_options: Mapping[str, Any] = field(default_factory=dict)
+    highpass: float | None = None
+    picks: Sequence[str] = ()
+    bads: Sequence[str] = ()
+    montage: str = "auto"
+    eog: Sequence[str] = ()
+    ecg: Sequence[str] = ()
+    channel_types: Mapping[str, str] = field(default_factory=dict)
+    artifacts: Sequence[str] = ()
+    line_freq: float | None = None
+    exclude: Sequence[int] | None = None
+    dipoles: bool = True
+    report: bool = True
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any]) -> "Settings":
+        """Make settings from keyword arguments, and name one that does not exist."""
+        known = [one.name for one in fields(cls)]
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(
+                f"There is no option {unknown[0]!r}. Choose among {', '.join(known)}, "
+                "or give an estimator's option in method_options."
+            )
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, list(METHODS))
+        for name in ("picks", "bads", "eog", "ecg", "artifacts"):
+            setattr(self, name, [str(item) for item in _as_list(getattr(self, name))])
+        for name in ("fmin", "fmax", "highpass", "line_freq"):
+            setattr(self, name, _frequency(name, getattr(self, name)))
+        if self.fmax is not None and self.fmax <= (self.fmin or 0):
+            raise ValueError(
+                f"fmax must be above {self.fmin or 0:g}, got {self.fmax:g}."
+            )
+        for kind in self.artifacts:
+            check_choice("Each of artifacts", kind, KINDS)
+        self.n_components = _plain("n_components", self.n_components)
+        self.channel_types = dict(self.channel_types or {})
+        for name, kind in self.channel_types.items():
+            check_choice(f"The type of channel {name!r}", kind, CHANNEL_TYPES)
+        self.montage = check_montage(self.montage)
+        self.dipoles, self.report = bool(self.dipoles), bool(self.report)
+        self._check_exclude()
+        self._check_method_options()
+
+    def _check_exclude(self) -> None:
+        if self.exclude is None:
+            return
+        chosen = _as_list(self.exclude)
+        if not all(isinstance(index, Integral) and int(index) >= 0 for index in chosen):
+            raise ValueError(
+                f"exclude must hold component numbers from 0, got {self.exclude!r}."
+            )
+        self.exclude = sorted({int(index) for index in chosen})
+
+    def _check_method_options(self) -> None:
+        self.method_options = {
+            name: _plain(name, value)
+            for name, value in (self.method_options or {}).items()
+        }
+        known = list(inspect.signature(self.estimator_class).parameters)
+        known.remove("verbose")
+        for name in self.estimator_options:
+            if name not in known:
+                raise ValueError(
+                    f"The method {self.method} has no option {name!r}. Its options are "
+                    f"{', '.join(known)}."
+                )
+        for name in _OWN_FLAGS:
+            if name in self.method_options and getattr(self, name) is not None:
+                raise ValueError(f"{name} is given twice. Leave one out.")
+        for name, path in self.option_files.items():
+            if not path.exists():
+                models = " 'band', 'constant' or" if name == "noise" else ""
+                raise FileNotFoundError(
+                    f"{name} must be{models} a file, and {path} does not exist."
+                )
+            self.method_options[name] = os.path.abspath(path)
+
+    @property
+    def estimator_class(self) -> Any:
+        """The method's class."""
+        return getattr(estimators, METHODS[self.method][0])
+
+    @property
+    def estimator_options(self) -> dict[str, Any]:
+        """The estimator's arguments, with paths in place of what files hold."""
+        own = {name: getattr(self, name) for name in _OWN_FLAGS}
+        given = {name: value for name, value in own.items() if value is not None}
+        return METHODS[self.method][1] | dict(self.method_options) | given
+
+    @property
+    def option_files(self) -> dict[str, Path]:
+        """The estimator's options that name a file: an empty room, a covariance."""
+        names = ["noise_cov"]
+        if self.method == "smica":
+            if self.method_options.get("noise") not in _NOISE_MODELS:
+                names.append("noise")
+        return {
+            name: Path(str(self.method_options[name])).expanduser()
+            for name in names
+            if self.method_options.get(name) is not None
+        }
+
+    @property
+    def cutoff(self) -> float:
+        """The high-pass of the copy that is fitted, in Hz; zero for none."""
+        if self.highpass is not None:
+            return self.highpass
+        return 1.0 if self.fmin is None else min(self.fmin, 1.0)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return [value] if isinstance(value, str | Real) else list(value)
+
+
+def _frequency(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+        raise ValueError(f"{name} must be a frequency in Hz, got {value!r}.")
+    return float(value)
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Convert an option to what JSON holds, so that two runs can be compared."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range):
+        return [_plain(name, item) for item in value]
+    if type(value) is dict:
+        return {str(key): _plain(name, item) for key, item in value.items()}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise TypeError(
+        f"{name} must be made of numbers, strings, lists and dicts, got "
+        f"{type(value).__name__}. Give a recording or a covariance as its file's path."
+    )

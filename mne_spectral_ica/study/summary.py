@@ -1,0 +1,123 @@
+"""A study's table and index page, which cover every run made into its folder."""
+
+from collections import Counter
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import quote
+
+from ..io.files import read_json, write_json, write_table, write_text, writing
+from ..report.html import STYLE, Html, join, table, tag
+from .outputs import Overwrite, Target
+from .results import CleaningResult, describe_removed
+
+TABLE, INDEX, _STATE = "summary.tsv", "index.html", ".study.json"
+_PAGE_STYLE = "font-family: sans-serif; max-width: 75rem; margin: auto; padding: 1rem"
+
+
+def is_study(out: Path) -> bool:
+    """Say whether a study has been run into a folder."""
+    return (out / _STATE).is_file()
+
+
+class Summary:
+    """One row for each input that has been cleaned into a folder, or is to be."""
+
+    def __init__(self, out: Path, overwrite: Overwrite) -> None:
+        self.out, state = out, read_json(out / _STATE)
+        for path in (out / TABLE, out / INDEX):
+            if not (is_study(out) or overwrite) and path.exists():
+                raise FileExistsError(
+                    f"{path} exists already. Pass --overwrite to replace it, or "
+                    "another --out."
+                )
+        self.rows: dict[Path, dict[str, Any]] = {
+            Path(row["file"]): row for row in (state or {}).get("rows", [])
+        }
+        # A mistyped name is forgotten. A moved input keeps its row until it is back.
+        self._gone = {fname for fname in self.rows if not fname.exists()}
+
+    @property
+    def names(self) -> dict[Path, str]:
+        """The outputs' names that earlier runs gave to inputs that still exist."""
+        return {f: row["name"] for f, row in self.rows.items() if f not in self._gone}
+
+    def start(self, targets: list[Target]) -> None:
+        """Mark the inputs of this run as not finished."""
+        names = {
+            target.fname: (target.folder / target.stem).relative_to(self.out).as_posix()
+            for target in targets
+        }
+        for fname in self._gone:
+            row = self.rows[fname]
+            if row["status"] != "cleaned" or row["name"] in names.values():
+                del self.rows[fname]
+        for fname, name in names.items():
+            self.rows[fname] = self._row(name, CleaningResult(fname, "unfinished"))
+        self._write()
+
+    def add(self, results: list[CleaningResult]) -> None:
+        """Enter some results."""
+        for result in results:
+            self.rows[result.fname] = self._row(self.rows[result.fname]["name"], result)
+        self._write()
+
+    def _row(self, name: str, result: CleaningResult) -> dict[str, Any]:
+        done = bool(result.outputs)
+        paths = {
+            kind: path.relative_to(self.out).as_posix()
+            for kind, path in result.outputs.items()
+        }
+        return {
+            "name": name,
+            "status": "cleaned" if done else result.status,
+            "n_components": len(result.labels) if done else None,
+            "n_removed": len(result.exclude) if done else None,
+            "removed": describe_removed(result),
+            "removed_variance_percent": result.removed_variance if done else None,
+            "file": str(result.fname),
+            "cleaned": paths.get("cleaned"),
+            "report": paths.get("report"),
+            "warnings": " ".join(result.warnings),
+            "error": result.error,
+        }
+
+    def _write(self) -> None:
+        rows = sorted(self.rows.values(), key=lambda row: PurePosixPath(row["name"]))
+        with writing(self.out):
+            self.out.mkdir(parents=True, exist_ok=True)
+            write_json(self.out / _STATE, {"rows": rows})
+            write_table(self.out / TABLE, rows)
+            write_text(self.out / INDEX, _index_page(self.out.name, rows))
+
+
+def _index_page(name: str, rows: list[dict[str, Any]]) -> str:
+    counts = Counter(row["status"] for row in rows)
+    tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+    header = ["Recording", "Status", "Removed", "Variance", "Components and messages"]
+    title = f"Study: {name}"
+    head = tag("head", tag("meta", charset="utf-8"), tag("title", title), Html(STYLE))
+    body = tag(
+        "body",
+        tag("h1", title),
+        tag("p", f"{tally}. The same table is in ", tag("a", TABLE, href=TABLE), "."),
+        table(header, map(_cells, rows)),
+        style=_PAGE_STYLE,
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _cells(row: dict[str, Any]) -> list[object]:
+    name = tag("span", row["name"], title=row["file"])
+    if row["report"]:
+        name = tag("a", name, href=quote(row["report"], errors="surrogateescape"))
+    if row["status"] != "cleaned":
+        status = tag("b", row["status"], class_="sica-bad")
+        return [name, status, "", "", tag("span", row["error"], class_="sica-bad")]
+    warnings = row["warnings"] and tag("div", row["warnings"], class_="sica-warning")
+    return [
+        name,
+        row["status"],
+        f"{row['n_removed']}\xa0of\xa0{row['n_components']}",
+        f"{row['removed_variance_percent']:.1f}\xa0%",
+        join([row["removed"], warnings]),
+    ]
