@@ -1,32 +1,44 @@
-"""The base class of all estimators: fitting, saving and reading."""
+"""The base class of all estimators: fitting, cleaning, plotting and saving."""
 
 import inspect
 import time
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import mne
 import numpy as np
 from mne.utils import logger
 
 from .._logging import log_level, warn
-from .._mne_private import copy_fit
+from .._mne_private import (
+    HookedICA,
+    copy_fit,
+    loaded_data,
+    projection_matrix,
+    sample_range,
+)
 from .._typing import Array, Verbose
 from ..filters.band_filter import BandFilter
-from ..recording import Recording, working_cospectra
+from ..filters.blocks import SourceModel, estimate_sources, update_in_place
+from ..recording import Recording, check_positions, working_cospectra
 from ..recording.bands import lowest_frequency
+from ..recording.channels import match_channels
 from ..recording.reader import as_list
-from ._decomposition import Decomposition, standardize
+from ..viz.spectra import plot_convergence, plot_spectra
+from ._decomposition import Convention, Decomposition, standardize
 from ._file import read_file, write_file
-from ._plotting import PlottingICA
-from ._stock import fixed_filters, stand_in_matrices, stock_matrices
+from ._stock import stand_in_matrices, stock_matrices
 from .options import component_indices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CLASSES: dict[str, type["SpectralICA"]] = {}
 
 
-class SpectralICA(PlottingICA):
+class SpectralICA(HookedICA):
     """What all estimators share; a subclass of :class:`mne.preprocessing.ICA`.
 
     Use it in ``isinstance`` checks, and one of its subclasses to fit. A subclass
@@ -34,10 +46,18 @@ class SpectralICA(PlottingICA):
     """
 
     _method: ClassVar[str]  # names the class in files, for good
-    current_fit: str
-    fit_params: dict[str, Any]
-    exclude: list[int]
-    labels_: dict[str, Any]
+
+    # Whatever is annotated here, or on a subclass, is set by a fit and saved by name.
+    patterns_: Array
+    filters_: Array
+    bands_: Array
+    source_powers_: Array
+    loss_history_: Array
+    converged_: bool
+    rank_: int
+    drop_inds_: list[tuple[int, int]]
+    labels_scores_: Array  # set by mne-icalabel
+    _mean: Array
 
     def __init_subclass__(cls) -> None:
         """Register the class, so that its files can be read."""
@@ -54,14 +74,35 @@ class SpectralICA(PlottingICA):
         verbose: Verbose = None,
     ) -> None:
         super().__init__(method="infomax", verbose="error")
-        self.method, self.fit_params = self._method, {}
+        self.method = self._method
+        self.fit_params: dict[str, Any] = {}
         self.n_components, self.rank, self.noise_cov = n_components, rank, noise_cov
         self.allow_ref_meg, self._verbose = allow_ref_meg, verbose
-        self._fitted: list[str] = []
 
     def _decompose(self, recording: Recording) -> Decomposition:
         """Find the components, changing nothing in ``self``."""
         raise NotImplementedError
+
+    def _store_details(self, details: Any, convention: Convention) -> None:
+        """Assign the method's own attributes, from its decomposition's details."""
+
+    def _upgrade(self) -> None:
+        """Turn the plain values of a file or an older pickle into today's state."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self.current_fit != "unfitted":
+            self._upgrade()
+
+    def _fitted_names(self) -> list[str]:
+        """List the fitted attributes that are set."""
+        declared = [
+            name
+            for cls in type(self).__mro__
+            if issubclass(cls, SpectralICA)
+            for name in inspect.get_annotations(cls)
+        ]
+        return [name for name in declared if name in vars(self)]
 
     def _keep_from(self) -> float:
         """Return the frequency from which drift removal must spare the data."""
@@ -146,34 +187,38 @@ class SpectralICA(PlottingICA):
     def _store(self, result: Decomposition, recording: Recording) -> list[Any]:
         """Replace any earlier fit, now that nothing more can fail."""
         found, space = standardize(result, recording), recording.space
-        back = space.expand @ space.reduce
+        in_range = space.expand @ space.reduce
         data = (
             space.scale,
             recording.mean,
-            back @ recording.physical_covariance @ back.T,
+            in_range @ recording.physical_covariance @ in_range.T,
         )
         if found.filters is None:
             stock = stand_in_matrices(found.patterns, *data)
         else:
             stock = stock_matrices(found.patterns, found.filters, *data)
         if self.current_fit != "unfitted":
-            self.exclude, self.labels_ = [], {}
-        for name in [*self._fitted, "labels_scores_"]:
-            self.__dict__.pop(name, None)
-        fitted = found.attributes | {
-            "patterns_": found.patterns,
-            "filters_": fixed_filters(stock),
-            "converged_": bool(result.converged),
-            "rank_": space.rank,
-            "drop_inds_": recording.dropped,
-            "_mean": recording.mean,
-        }
-        self.__dict__.update(stock | fitted)
-        self._fitted, self._band_filter = list(fitted), found.band_filter
+            self.exclude: list[int] = []
+            self.labels_: dict[str, Any] = {}
+        for name in self._fitted_names():
+            delattr(self, name)
+        self.pre_whitener_, self.pca_mean_ = stock.pre_whitener, stock.pca_mean
+        self.pca_components_ = stock.pca_components
+        self.pca_explained_variance_ = stock.pca_explained_variance
+        self.mixing_matrix_, self.unmixing_matrix_ = stock.mixing, stock.unmixing
+        self.patterns_, self.filters_ = found.patterns, stock.filters
+        self._band_filter, self._mean = found.band_filter, recording.mean
+        self.bands_ = np.asarray(result.bands)
+        self.source_powers_ = found.convention.powers(np.asarray(result.source_powers))
+        if result.loss_history is not None:
+            self.loss_history_ = result.loss_history
+        self.converged_, self.rank_ = bool(result.converged), space.rank
+        self.drop_inds_ = recording.dropped
+        self._store_details(result.details, found.convention)
         self.info, self.ch_names = recording.info, list(recording.info["ch_names"])
         self.n_components_, self.n_iter_ = found.patterns.shape[1], int(result.n_iter)
         self.n_samples_ = recording.n_samples
-        self.current_fit = "raw" if recording.reader.is_raw else "epochs"
+        self.current_fit: str = "raw" if recording.reader.is_raw else "epochs"
         # MNE prints these in reports, and its file holds only plain values.
         self.fit_params = {
             name: value
@@ -225,12 +270,12 @@ class SpectralICA(PlottingICA):
             The estimator.
         """
         self._check_fitted()
-        names = [*self._fitted, *{"labels_scores_"}.intersection(vars(self))]
+        fitted = {name: getattr(self, name) for name in self._fitted_names()}
         bank = self._band_filter
         state = {
             "method": self._method,
             "options": self._options(),
-            "fitted": {name: getattr(self, name) for name in names},
+            "fitted": fitted,
             "band_filter": [bank.edges, bank.matrices],
         }
         with log_level(verbose):
@@ -240,6 +285,236 @@ class SpectralICA(PlottingICA):
             )
             write_file(stock, state, fname, overwrite)
         return self
+
+    def _check_fitted(self) -> None:
+        if self.current_fit == "unfitted":
+            raise RuntimeError("No fit available. Call fit on Raw or Epochs first.")
+
+    def _estimate(self, data: Array, sfreq: float, rows: Array) -> Array:
+        """Estimate some sources from centred (..., p, n_times) data in physical units.
+
+        A method whose estimate is not a band filter overrides this.
+        """
+        return self._band_filter.rows(rows)(data, sfreq)
+
+    def _sources(
+        self, inst: Any, start: Any = None, stop: Any = None, rows: Array | None = None
+    ) -> Array:
+        self._check_fitted()
+        self._check_processing(inst.info)
+        rows = np.arange(self.n_components_) if rows is None else rows
+        model = SourceModel(
+            self.ch_names,
+            self._mean,
+            len(rows),
+            partial(self._estimate, rows=rows),
+            self._band_filter.context(inst.info["sfreq"]),
+        )
+        return estimate_sources(model, inst, start, stop)
+
+    def _clean(
+        self,
+        inst: Any,
+        include: Any,
+        exclude: Any,
+        n_pca_components: Any,
+        start: Any = None,
+        stop: Any = None,
+    ) -> Any:
+        loaded_data(inst)
+        count, mean = self.n_components_, self._mean[:, None]
+        everything = np.arange(count)
+        kept = np.unique(component_indices("include", include, count)).astype(int)
+        if not len(kept):
+            excluded = component_indices("exclude", [self.exclude, exclude], count)
+            kept = np.setdiff1d(everything, excluded)
+        removed = np.setdiff1d(everything, kept)
+        logger.info(f"    Removing {len(removed)} of {count} components")
+        n_pca = self._count_pca_components(n_pca_components)
+        if n_pca > len(self.pca_components_):
+            raise ValueError(
+                f"n_pca_components must be at most {len(self.pca_components_)}, got "
+                f"{n_pca}."
+            )
+
+        # With n_pca_components, part or all of what the components leave goes too.
+        whole = n_pca_components is None and self.n_pca_components is None
+        rest = self.pca_components_[count:n_pca]
+        if whole or count < n_pca == len(self.pca_components_):
+            rows, patterns = removed, self.patterns_[:, removed]
+
+            def update(data: Array, sources: Array) -> Array:
+                data -= patterns @ sources
+                return data
+
+        elif not len(rest):
+            rows, patterns = kept, self.patterns_[:, kept]
+
+            def update(data: Array, sources: Array) -> Array:
+                return mean + patterns @ sources
+
+        else:
+            rows, patterns = everything, self.patterns_ * np.isin(everything, kept)
+            to_rest = rest @ self.pre_whitener_
+            from_rest = np.linalg.solve(self.pre_whitener_, rest.T)
+
+            def update(data: Array, sources: Array) -> Array:
+                residual = from_rest @ (to_rest @ (data - mean))
+                return mean + patterns @ sources + residual
+
+        def guarded(data: Array, sources: Array) -> Array:
+            if whole or np.isfinite(data.sum()):
+                return update(data, sources)
+            return np.where(
+                np.isfinite(data).all(0), update(data.copy(), sources), data
+            )
+
+        sources = self._sources(inst, start, stop, rows)
+        update_in_place(inst, self.ch_names, sources, guarded, start, stop)
+        return inst
+
+    def _check_processing(self, info: mne.Info) -> None:
+        """Warn if the data were projected or re-referenced since the fit."""
+        match_channels(info["ch_names"], self.ch_names)
+        cure = "so the components no longer match them. Do that step before fitting."
+        known = {proj["desc"] for proj in self.info["projs"]}
+        new = [p for p in info["projs"] if p["active"] and p["desc"] not in known]
+        if new and self._is_changed_by(projection_matrix(info, new, self.ch_names)):
+            names = ", ".join(proj["desc"] for proj in new)
+            warn(f"The data have projectors that the fit lacked ({names}), {cure}")
+        eeg = np.array(self.info.get_channel_types()) == "eeg"
+        if (
+            eeg.any()
+            and info["custom_ref_applied"]
+            and not self.info["custom_ref_applied"]
+        ):
+            if self._is_changed_by(np.eye(len(eeg)) - np.outer(eeg, eeg) / eeg.sum()):
+                warn(f"The EEG was re-referenced after the fit, {cure}")
+
+    def _is_changed_by(self, projector: Array) -> bool:
+        change = self.filters_ @ (self.patterns_ - projector @ self.patterns_)
+        return bool(np.abs(change).max() > 1e-3)
+
+    @wraps(HookedICA.apply, assigned=["__doc__"])
+    def apply(self, inst: Any, *args: Any, **kwargs: Any) -> Any:
+        self._check_fitted()
+        return super().apply(inst, *args, **kwargs)
+
+    @wraps(HookedICA.get_sources, assigned=["__doc__"])
+    def get_sources(
+        self, inst: Any, add_channels: Any = None, start: Any = None, stop: Any = None
+    ) -> Any:
+        self._check_fitted()
+        if isinstance(inst, mne.io.BaseRaw):  # MNE asserts that stop is within the data
+            start, stop = sample_range(inst, start, stop)
+        return super().get_sources(inst, add_channels, start, stop)
+
+    @wraps(HookedICA.find_bads_muscle, assigned=["__doc__"])
+    def find_bads_muscle(self, inst: Any, *args: Any, **kwargs: Any) -> Any:
+        # MNE's method fails once components are excluded. The copy shares labels_.
+        view = copy(self)
+        view.exclude = []
+        return HookedICA.find_bads_muscle(view, inst, *args, **kwargs)
+
+    def denoise(
+        self, inst: Any, exclude: Any = None, *, verbose: Verbose = None
+    ) -> Any:
+        """Rebuild the data from the kept sources alone, in place.
+
+        ``apply`` subtracts the excluded components and keeps everything else. This
+        also drops whatever the components do not model, such as sensor noise.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | Evoked
+            The loaded data, which are changed.
+        exclude : array-like of int | None
+            Components to leave out, besides those of ``self.exclude``.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked
+            The same instance.
+        """
+        return self.apply(inst, exclude=exclude, n_pca_components=0, verbose=verbose)
+
+    def _check_maps(self, ch_type: str | None = None) -> None:
+        self._check_fitted()
+        kinds = np.array(self.info.get_channel_types())
+        chosen = np.flatnonzero(kinds == ch_type)
+        check_positions(mne.pick_info(self.info, chosen) if len(chosen) else self.info)
+
+    @wraps(HookedICA.plot_components, assigned=["__doc__"])
+    def plot_components(
+        self, picks: Any = None, ch_type: str | None = None, **kwargs: Any
+    ) -> Any:
+        self._check_maps(ch_type)
+        return super().plot_components(picks, ch_type, **kwargs)
+
+    @wraps(HookedICA.plot_properties, assigned=["__doc__"])
+    def plot_properties(self, *args: Any, **kwargs: Any) -> Any:
+        self._check_maps()
+        return super().plot_properties(*args, **kwargs)
+
+    def _title(self, index: int) -> str:
+        """Name a component in a plot."""
+        return f"ICA{index:03}"
+
+    def plot_spectra(
+        self, picks: Any = None, *, ch_type: str | None = None, show: bool = True
+    ) -> "Figure":
+        """Draw each component's map beside its spectrum. Excluded ones are red.
+
+        Parameters
+        ----------
+        picks : int | array-like of int | None
+            The components. ``None`` draws them all.
+        ch_type : "eeg" | "mag" | "grad" | None
+            The channels of the maps. ``None`` takes the first type present.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        self._check_fitted()
+        count = self.n_components_
+        picks = component_indices("picks", picks, count) or list(range(count))
+        return plot_spectra(
+            self.patterns_[:, picks],
+            self.info,
+            self.bands_,
+            self.source_powers_[:, picks],
+            titles=[self._title(index) for index in picks],
+            marked=[index in self.exclude for index in picks],
+            ch_type=ch_type,
+            show=show,
+        )
+
+    def plot_convergence(self, *, show: bool = True) -> "Figure":
+        """Draw the solver's loss, and its distance from the final value.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        self._check_fitted()
+        if not len(getattr(self, "loss_history_", ())):
+            raise RuntimeError(
+                f"This {type(self).__name__}'s algorithm keeps no loss history. See "
+                "converged_ and n_iter_."
+            )
+        return plot_convergence(self.loss_history_, self.converged_, show=show)
 
 
 def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
@@ -269,8 +544,8 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
     copy_fit(stock, ica)
     ica.__dict__.update(state["fitted"])
     ica.fit_params, ica.ch_names = stock.fit_params, list(stock.info["ch_names"])
-    ica._fitted = list(state["fitted"])
     ica._band_filter = BandFilter(*state["band_filter"])
+    ica._upgrade()
     return ica
 
 
@@ -288,14 +563,10 @@ def _warn_of_epochs(insts: list[Any], raw_only: dict[str, Any]) -> None:
 
 def _with_spectra(result: Decomposition, recording: Recording) -> Decomposition:
     """Measure the sources' spectra for a method that does not model them."""
-    if "source_powers_" in result.per_component:
+    if result.source_powers is not None:
         return result
     with mne.use_log_level("warning"):
         cospectra = working_cospectra(recording, n_dims=1)
     filters: Array = np.asarray(result.filters)
     powers = ((filters @ cospectra.data) * filters).sum(2)
-    return replace(
-        result,
-        per_component=result.per_component | {"source_powers_": (powers, 2)},
-        attributes=result.attributes | {"bands_": cospectra.bands},
-    )
+    return replace(result, bands=cospectra.bands, source_powers=powers)

@@ -33,12 +33,14 @@ class Decomposition:
         Of the estimated sources. ``None`` takes those of the fixed filter.
     similar : list of tuple
         Pairs of components that the method cannot tell apart.
-    per_component : dict
-        Fitted attributes, as ``name: (array, degree)``. The last axis runs over
-        components. When a source is multiplied by g, its values are multiplied by
-        ``g ** degree``: 2 for powers, 1 for amplitudes, 0 for frequencies.
-    attributes : dict
-        Other fitted attributes: arrays, numbers, strings, and lists or dicts of them.
+    bands : ndarray, shape (n_bands, 2) | None
+        The limits in Hz of the bands of ``source_powers``.
+    source_powers : ndarray, shape (n_bands, q) | None
+        The sources' spectra. With ``None``, they are measured behind ``filters``.
+    loss_history : ndarray, shape (n_iter + 1,) | None
+        The solver's loss, if it keeps one.
+    details : object
+        Whatever else the method found. Its ``_store_details`` receives this.
     """
 
     patterns: Array
@@ -49,19 +51,44 @@ class Decomposition:
     band_filter: BandFilter | None = None
     variances: Array | None = None
     similar: list[tuple[int, int]] = field(default_factory=list)
-    per_component: dict[str, tuple[Array, int]] = field(default_factory=dict)
-    attributes: dict[str, Any] = field(default_factory=dict)
+    bands: Array | None = None
+    source_powers: Array | None = None
+    loss_history: Array | None = None
+    details: Any = None
+
+
+@dataclass(frozen=True)
+class Convention:
+    """The final order of the components, and the factor that each source is given.
+
+    The methods take values whose last axis runs over the solver's components.
+    """
+
+    order: Array
+    gains: Array
+
+    def reorder(self, values: Array) -> Array:
+        """Convert values that do not depend on a source's scale."""
+        return values[..., self.order]
+
+    def amplitudes(self, values: Array) -> Array:
+        """Convert values that are proportional to the source."""
+        return self.reorder(values * self.gains)
+
+    def powers(self, values: Array) -> Array:
+        """Convert values that are proportional to the source's square."""
+        return self.reorder(values * self.gains**2)
 
 
 @dataclass(frozen=True)
 class Components:
-    """In physical units: unit variance, largest first, peak positive."""
+    """Components in physical units: unit variance, largest first, peaks positive."""
 
     patterns: Array
     filters: Array | None
     band_filter: BandFilter
     similar: list[tuple[int, int]]
-    attributes: dict[str, Any]
+    convention: Convention
 
 
 def standardize(result: Decomposition, recording: Recording) -> Components:
@@ -86,9 +113,6 @@ def standardize(result: Decomposition, recording: Recording) -> Components:
     def convert(matrices: Array) -> Array:
         return (matrices * gains[:, None])[..., order, :] @ space.reduce
 
-    attributes = dict(result.attributes)
-    for name, (values, degree) in result.per_component.items():
-        attributes[name] = (values * gains**degree if degree else values)[..., order]
     place = np.argsort(order).tolist()
     pairs = [(place[i], place[j]) for i, j in result.similar]
     return Components(
@@ -96,5 +120,5 @@ def standardize(result: Decomposition, recording: Recording) -> Components:
         filters=None if filters is None else convert(filters),
         band_filter=BandFilter(bank.edges, convert(bank.matrices)),
         similar=sorted((min(pair), max(pair)) for pair in pairs),
-        attributes=attributes,
+        convention=Convention(order, gains),
     )

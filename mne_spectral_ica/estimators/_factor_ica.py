@@ -1,5 +1,6 @@
 """Noisy ICA by factor analysis, and independent factor analysis."""
 
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,13 +20,36 @@ from ..solvers.ifa import (
 )
 from ..solvers.source_count_models import identifiable_sources
 from ._base import SpectralICA
-from ._decomposition import Decomposition
+from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
 from ._n_sources import count_sources
 from ._progress import progress
 from .options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 
 _MOST_BY_DEFAULT = 40
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    """Which of IFA's estimates of the sources to use."""
+
+    mode: bool  # or else the mean
+    exact: bool  # or else variational
+
+    def infer(self, projection: Array, noise: Array, densities: Densities) -> Array:
+        estimate = posterior_mode if self.mode else posterior_mean
+        return estimate(projection, noise, densities, exact=self.exact)
+
+
+@dataclass(frozen=True)
+class _Details:
+    """The sensor noise in physical units and, with IFA, the model of the sources."""
+
+    noise_variances: Array
+    noise_covariance: Array
+    densities: Densities | None = None
+    filtered_noise: Array | None = None
+    posterior: _Posterior | None = None
 
 
 @fill_doc
@@ -37,7 +61,7 @@ class FactorICA(SpectralICA):
 
     Parameters
     ----------
-    %(n_components)s ``None`` does too, and takes at most 40.
+    %(n_components)s ``None`` estimates the number, up to 40.
     algorithm : "picard" | "fastica" | "jade" | "ifa"
         What rotates the factors. ``"ifa"`` is independent factor analysis: it goes on
         from Picard, and fits the patterns, the noise and each source's density by EM.
@@ -83,7 +107,7 @@ class FactorICA(SpectralICA):
     state_means_: Array
     state_variances_: Array
     _noise_root: Array  # R, where R'R is the covariance of the noise in the filters
-    _posterior: dict[str, Any] | None
+    _posterior: _Posterior | None
 
     def __init__(
         self,
@@ -180,8 +204,7 @@ class FactorICA(SpectralICA):
             fit.converged,
             fit.n_iter,
             shortfall=f"{self.algorithm} still moved, as it does on Gaussian sources",
-            attributes=_describe_noise(noise_cov, fit.noise_powers, recording)
-            | {"_posterior": None},
+            details=_Details(*_describe_noise(noise_cov, fit.noise_powers, recording)),
         )
 
     def _learn_densities(
@@ -205,11 +228,8 @@ class FactorICA(SpectralICA):
         filters, noise = noise_weighted_filter(fit.mixing, fit.noise_cov)
         posterior, variances = None, None
         if self.source_estimate != "spatial":
-            posterior = {
-                "mode": self.source_estimate == "map",
-                "exact": inference == "exact",
-            }
-            sources = _infer(filters @ data, noise, fit.densities, **posterior)
+            posterior = _Posterior(self.source_estimate == "map", inference == "exact")
+            sources = posterior.infer(filters @ data, noise, fit.densities)
             variances = np.maximum(sources.var(axis=1), 1e-8)
         rise = (fit.log_likelihoods[-1] - fit.log_likelihoods[-2]) / count
         return Decomposition(
@@ -219,15 +239,29 @@ class FactorICA(SpectralICA):
             len(fit.log_likelihoods) - 1,
             shortfall=f"the last one gained {rise:.2g} (tol={self.tol:.2g})",
             variances=variances,
-            per_component={
-                "state_weights_": (fit.densities.weights.T, 0),
-                "state_means_": (fit.densities.means.T, 1),
-                "state_variances_": (fit.densities.variances.T, 2),
-                "_noise_root": (np.linalg.cholesky(noise).T, 1),
-            },
-            attributes=_describe_noise(fit.noise_cov, fit.noise_powers, recording)
-            | {"loss_history_": -fit.log_likelihoods, "_posterior": posterior},
+            loss_history=-fit.log_likelihoods,
+            details=_Details(
+                *_describe_noise(fit.noise_cov, fit.noise_powers, recording),
+                fit.densities,
+                noise,
+                posterior,
+            ),
         )
+
+    def _store_details(self, details: _Details, convention: Convention) -> None:
+        self.noise_variances_ = details.noise_variances
+        self.noise_covariance_ = details.noise_covariance
+        self._posterior = details.posterior
+        if details.densities is not None and details.filtered_noise is not None:
+            self.state_weights_ = convention.reorder(details.densities.weights.T)
+            self.state_means_ = convention.amplitudes(details.densities.means.T)
+            self.state_variances_ = convention.powers(details.densities.variances.T)
+            root = np.linalg.cholesky(details.filtered_noise).T
+            self._noise_root = convention.amplitudes(root)
+
+    def _upgrade(self) -> None:
+        if isinstance(self._posterior, dict):
+            self._posterior = _Posterior(**self._posterior)
 
     def _estimate(self, data: Array, sfreq: float, rows: Array) -> Array:
         if self._posterior is None or not len(rows):
@@ -238,30 +272,22 @@ class FactorICA(SpectralICA):
         scales = densities.deviations
         projection = np.moveaxis((self.filters_ / scales[:, None]) @ data, -2, 0)
         root = self._noise_root / scales
-        sources = _infer(
+        sources = self._posterior.infer(
             projection.reshape(len(scales), -1),
             root.T @ root,
             densities.scaled(1 / scales),
-            **self._posterior,
         )
         sources = (sources * scales[:, None]).reshape(projection.shape)
         return np.moveaxis(sources[rows], 0, -2)
 
 
-def _infer(
-    projection: Array, noise: Array, densities: Densities, *, mode: bool, exact: bool
-) -> Array:
-    estimate = posterior_mode if mode else posterior_mean
-    return estimate(projection, noise, densities, exact=exact)
-
-
 def _describe_noise(
     noise_cov: Array, powers: Array | None, recording: Recording
-) -> dict[str, Any]:
-    """Return the noise in physical units. A flat channel has none."""
+) -> tuple[Array, Array]:
+    """Return the noise's variances and covariance. A flat channel has none."""
     space = recording.space
     covariance = space.expand @ noise_cov @ space.expand.T
     variances = np.diag(covariance).copy()
     if powers is not None:
         variances = powers * space.scale**2 * space.noise_map.any(0)
-    return {"noise_variances_": variances, "noise_covariance_": covariance}
+    return variances, covariance

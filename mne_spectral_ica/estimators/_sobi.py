@@ -12,7 +12,7 @@ from ..solvers.ajdc import output_powers, principal_subspace
 from ..solvers.sobi import fit_sobi, lagged_covariances
 from ..solvers.spectral_shape import find_similar_outputs
 from ._base import SpectralICA
-from ._decomposition import Decomposition
+from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
 from ._lags import resolve_lags
 from .options import NComponents, resolve_max_iter, resolve_n_components
@@ -89,10 +89,11 @@ class SOBI(SpectralICA):
             fit.n_iter,
             shortfall=f"components still turned by more than tol={self.tol:.2g}",
             similar=find_similar_outputs(spectra.data, filters, spectra.n_coefficients),
-            per_component={"source_powers_": (output_powers(filters, spectra.data), 2)},
-            attributes={
-                "bands_": spectra.bands,
-                "lags_": lags / recording.sfreq,
-                "loss_history_": fit.loss_history,
-            },
+            bands=spectra.bands,
+            source_powers=output_powers(filters, spectra.data),
+            loss_history=fit.loss_history,
+            details=lags / recording.sfreq,
         )
+
+    def _store_details(self, details: Array, convention: Convention) -> None:
+        self.lags_ = details

@@ -4,14 +4,34 @@ Both functions take physical patterns A of shape (p, q), and the channels' scale
 and covariance.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._typing import Array
 
 
+@dataclass(frozen=True)
+class StockMatrices:
+    """The arrays of a fitted ``mne.preprocessing.ICA``."""
+
+    pre_whitener: Array
+    pca_mean: Array
+    pca_components: Array
+    pca_explained_variance: Array
+    mixing: Array
+    unmixing: Array
+
+    @property
+    def filters(self) -> Array:
+        """The (q, p) filter that stock MNE applies with these arrays."""
+        count = len(self.unmixing)
+        return self.unmixing @ self.pca_components[:count] @ self.pre_whitener
+
+
 def stock_matrices(
     patterns: Array, filters: Array, scale: Array, mean: Array, covariance: Array
-) -> dict[str, Array]:
+) -> StockMatrices:
     """Return MNE's attributes for filters W with WA = I.
 
     MNE assumes that W is the pseudo-inverse of A. Ours are oblique, so the
@@ -33,7 +53,7 @@ def stock_matrices(
 
 def stand_in_matrices(
     patterns: Array, scale: Array, mean: Array, covariance: Array
-) -> dict[str, Array]:
+) -> StockMatrices:
     """Return MNE's attributes for a method that has no fixed filter; q may exceed p.
 
     The stand-in is a ridge regression on the patterns. The ridge is the least with
@@ -57,20 +77,14 @@ def stand_in_matrices(
 
 def _attributes(
     whitener: Array, mean: Array, rows: Array, mixing: Array, leftover: Array
-) -> dict[str, Array]:
+) -> StockMatrices:
     unmixing, first = np.linalg.inv(mixing), rows[: len(mixing)]
     variances = np.r_[((first.T @ mixing) ** 2).sum(0), leftover]
-    return {
-        "pre_whitener_": whitener,
-        "pca_mean_": whitener @ mean,
-        "pca_components_": rows,
-        "pca_explained_variance_": np.maximum(variances, 1e-15 * variances.max()),
-        "mixing_matrix_": mixing,
-        "unmixing_matrix_": unmixing,
-    }
-
-
-def fixed_filters(stock: dict[str, Array]) -> Array:
-    """Return the (q, p) filter that stock MNE applies with these attributes."""
-    unmixing = stock["unmixing_matrix_"]
-    return unmixing @ stock["pca_components_"][: len(unmixing)] @ stock["pre_whitener_"]
+    return StockMatrices(
+        pre_whitener=whitener,
+        pca_mean=whitener @ mean,
+        pca_components=rows,
+        pca_explained_variance=np.maximum(variances, 1e-15 * variances.max()),
+        mixing=mixing,
+        unmixing=unmixing,
+    )

@@ -9,23 +9,24 @@ from .spectral_shape import find_similar_outputs
 _NEGLIGIBLE = 0.01  # of a source's variance
 
 
-def confine_to_bands(unmixing: Array, covariance: Array, homes: Array) -> Array:
+def confine_to_bands(unmixing: Array, covariance: Array, band_indices: Array) -> Array:
     """Zero a source's weights in each band that gives it a negligible variance.
 
     ``unmixing`` (q, q) acts on signals with this ``covariance``, each of which lies
-    in the band that ``homes`` (q,) names. Sampling error leaves a trace of every band
-    in every source; without it, removing a source leaves other bands as they were.
+    in the band that ``band_indices`` (q,) names. Sampling error leaves a trace of
+    every band in every source; without it, removing a source leaves other bands as
+    they were.
     """
-    bands, index = np.unique(homes, return_inverse=True)
+    bands, index = np.unique(band_indices, return_inverse=True)
     parts = np.array(
-        [output_powers(unmixing * (homes == band), covariance) for band in bands]
+        [output_powers(unmixing * (band_indices == band), covariance) for band in bands]
     )
     least = np.minimum(_NEGLIGIBLE * output_powers(unmixing, covariance), parts.max(0))
     return unmixing * (parts >= least)[index].T
 
 
 def find_twins(
-    unmixing: Array, filters: Array, homes: Array, matrices: Array, counts: Array
+    unmixing: Array, filters: Array, band_indices: Array, matrices: Array, counts: Array
 ) -> list[tuple[int, int]]:
     """Find pairs of sources in one band that have the same spectrum in all bands.
 
@@ -34,8 +35,8 @@ def find_twins(
     mixtures of unlike sources look alike too, but their correlation changes with
     frequency.
     """
-    main = homes[np.abs(unmixing).argmax(1)]
-    filters = (unmixing * (main[:, None] == homes)) @ filters
+    main = band_indices[np.abs(unmixing).argmax(1)]
+    filters = (unmixing * (main[:, None] == band_indices)) @ filters
     twins = []
     for i, j in find_similar_outputs(matrices, filters, counts, leaky=True):
         if main[i] == main[j]:

@@ -62,7 +62,7 @@ def assert_recovery(kind, ica, planted=None, rows=slice(None), slack=0.03):
     """The planted patterns are found about as well as on the base recording."""
     planted = base().patterns if planted is None else planted
     usual = recovery(base_fit(kind).patterns_, base().patterns)
-    assert recovery(ica.patterns_[rows], planted[rows]) > usual - slack
+    assert recovery(ica.patterns_[rows], planted[rows]) > max(usual, 0.95) - slack
 
 
 def assert_close(actual, desired, rtol=1e-9):

@@ -18,6 +18,7 @@ def _doubts():
         yield
 
 
+@pytest.mark.slow
 def test_eeglab_continuous_and_epoched(kind, data_file):
     raw = mne.io.read_raw(data_file("eeglab/eeglab_data.set"), preload=True)
     name = data_file("eeglab/eeglab_data_epochs_ica.set")

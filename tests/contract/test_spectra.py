@@ -5,6 +5,7 @@ import re
 import mne
 import numpy as np
 import pytest
+from contract.estimators import ESTIMATORS
 from contract.support import (
     assert_identity,
     assert_recovery,
@@ -17,6 +18,7 @@ from contract.support import (
     with_data,
 )
 
+from mne_spectral_ica import SMICA
 from mne_spectral_ica.simulation import simulate_eeg
 
 
@@ -64,17 +66,17 @@ def test_filtered(kind, raw, how):
     assert_identity(ica, raw)
 
 
+@pytest.mark.parametrize(
+    "kind", [ESTIMATORS[name] for name in ("SMICA", "AJDC", "MultiBandICA")]
+)
 def test_band_with_few_coefficients(kind, raw):
-    options = (
-        {"bands": [[1, 10], [10, 10.1], [10.1, 40]]} if takes(kind, "bands") else {}
-    )
-    try:
-        with doubts_allowed():
-            ica = kind(**options).fit(raw)
-    except ValueError as error:
-        assert re.search("10-10.1 Hz", str(error))
+    ica = kind(bands=[[1, 10], [10, 10.1], [10.1, 40]])
+    if kind.cls is SMICA:  # it needs every direction in every band
+        with pytest.raises(ValueError, match="10-10.1 Hz"):
+            ica.fit(raw)
     else:
-        assert_recovery(kind, ica, slack=0.1)
+        with doubts_allowed():
+            assert_recovery(kind, ica.fit(raw), slack=0.1)
 
 
 def test_ten_seconds(kind, raw):
@@ -97,6 +99,7 @@ def test_four_channels(kind, n_components):
     assert cosines(ica.patterns_, truth.patterns).max() > 0.95
 
 
+@pytest.mark.slow
 def test_500_channels(kind):
     rng = np.random.default_rng(0)
     patterns = rng.normal(size=(500, 6))

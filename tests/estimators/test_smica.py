@@ -253,3 +253,12 @@ np.savez("out.npz", maps=ica.get_components(), cleaned=raw.get_data())
         spatial = SMICA(6, source_estimate="spatial").fit(truth.raw)
         same = cosines(spatial.patterns_, fitted.patterns_[:, [1]]).argmax()
         assert_close(out["cleaned"], clean(spatial, truth.raw, [same]).get_data())
+
+
+@pytest.mark.parametrize("refine", [None, "picard"])
+def test_stored_model_has_the_order_scale_and_sign_of_the_patterns(refine):
+    ica = SMICA(6, refine=refine).fit(simulate_eeg(16, duration=30).raw)
+    model = ica._model.expand()
+    assert_allclose(model.mixing, ica._model.reduce @ ica.patterns_)
+    powers = np.diagonal(model.sources, axis1=1, axis2=2)
+    assert_allclose(powers, ica.source_powers_, rtol=1e-6, atol=1e-12)

@@ -1,6 +1,6 @@
 """Approximate joint diagonalization of cospectra."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -16,7 +16,7 @@ from ...solvers.linalg import diagonal, transpose
 from ...solvers.spectral_shape import find_similar_outputs
 from ...viz.weights import plot_weights
 from .._base import SpectralICA
-from .._decomposition import Decomposition
+from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._progress import progress
 from ..options import NComponents, resolve_max_iter, resolve_n_components
@@ -24,6 +24,32 @@ from ._weights import Weights, resolve_weights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class _Energies:
+    """The data's sum of squares in each pooled band, and in each matrix."""
+
+    bands: Array
+    matrices: Array
+
+
+@dataclass(frozen=True)
+class _Variances:
+    """The sources' powers in some matrices, and their shares of each one's total."""
+
+    powers: Array
+    ratios: Array
+    energies: Array
+
+
+@dataclass(frozen=True)
+class _Details:
+    cospectra: Cospectra
+    weights: Array
+    by_band: _Variances
+    by_matrix: _Variances
+    overall_ratios: Array
 
 
 @fill_doc
@@ -89,7 +115,7 @@ class AJDC(SpectralICA):
     matrix_windows_: Array
     matrix_powers_: Array
     _matrix_ratios: Array
-    _energies: dict[str, Array]
+    _energies: _Energies
 
     def __init__(
         self,
@@ -166,13 +192,28 @@ class AJDC(SpectralICA):
             similar=find_similar_outputs(
                 matrices, filters, cospectra.n_coefficients[used]
             ),
-            attributes={"weights_": weights, "loss_history_": fit.loss_history},
+            loss_history=fit.loss_history,
         )
         if self.time_window is not None or has_conditions(self.conditions):
             # Short windows have wide bands; the spectra deserve narrow ones.
             with mne.use_log_level("warning"):
                 pooled = working_cospectra(recording, n_dims=1, **spectral)
-        return _add_variances(result, recording, cospectra, pooled)
+        return _add_variances(result, recording, cospectra, pooled, weights)
+
+    def _store_details(self, details: _Details, convention: Convention) -> None:
+        self.weights_ = details.weights
+        self.matrix_bands_ = details.cospectra.bands
+        self.matrix_conditions_ = details.cospectra.conditions
+        self.matrix_windows_ = details.cospectra.windows
+        self.matrix_powers_ = convention.powers(details.by_matrix.powers)
+        self.explained_variance_ratio_ = convention.reorder(details.overall_ratios)
+        self.band_variance_ratio_ = convention.reorder(details.by_band.ratios)
+        self._matrix_ratios = convention.reorder(details.by_matrix.ratios)
+        self._energies = _Energies(details.by_band.energies, details.by_matrix.energies)
+
+    def _upgrade(self) -> None:
+        if isinstance(self._energies, dict):
+            self._energies = _Energies(**self._energies)
 
     def get_band_variance_ratio(
         self,
@@ -197,7 +238,7 @@ class AJDC(SpectralICA):
         """
         self._check_fitted()
         bands, ratios = self.bands_, self.band_variance_ratio_
-        energies = self._energies["bands"]
+        energies = self._energies.bands
         if condition is not None:
             names = sorted(set(self.matrix_conditions_.tolist()) - {""})
             if condition not in names:
@@ -206,7 +247,7 @@ class AJDC(SpectralICA):
                     f"{condition!r}."
                 )
             bands, ratios = self.matrix_bands_, self._matrix_ratios
-            energies = self._energies["matrices"]
+            energies = self._energies.matrices
             energies = energies * (self.matrix_conditions_ == condition)
         overlap = np.diff(np.clip(bands, fmin, fmax)) / np.diff(bands)
         energies = energies * overlap[:, 0]
@@ -256,36 +297,30 @@ def _check_matrices(reduced: Array, bands: Array) -> None:
 
 
 def _add_variances(
-    result: Decomposition, recording: Recording, cospectra: Cospectra, pooled: Cospectra
+    result: Decomposition,
+    recording: Recording,
+    cospectra: Cospectra,
+    pooled: Cospectra,
+    weights: Array,
 ) -> Decomposition:
     """Add the sources' powers and explained variances (appendix D)."""
     assert result.filters is not None
     sensors = recording.space.expand / recording.space.scale[:, None]
     metric = sensors.T @ sensors
     sizes = output_powers(result.patterns.T, metric)
-    powers, ratios, energies = {}, {}, {}
-    for name, one in (("bands", pooled), ("matrices", cospectra)):
-        totals = np.tensordot(one.data, metric, 2)
-        powers[name] = output_powers(result.filters, one.data)
-        ratios[name] = sizes * powers[name] / totals[:, None]
-        energies[name] = totals * one.n_coefficients
+
+    def measure(matrices: Cospectra) -> _Variances:
+        totals = np.tensordot(matrices.data, metric, 2)
+        powers = output_powers(np.asarray(result.filters), matrices.data)
+        ratios = sizes * powers / totals[:, None]
+        return _Variances(powers, ratios, totals * matrices.n_coefficients)
+
     variances = sizes * output_powers(result.filters, recording.covariance)
     overall = variances / (recording.covariance * metric).sum()
+    details = _Details(cospectra, weights, measure(pooled), measure(cospectra), overall)
     return replace(
         result,
-        per_component={
-            "source_powers_": (powers["bands"], 2),
-            "matrix_powers_": (powers["matrices"], 2),
-            "explained_variance_ratio_": (overall, 0),
-            "band_variance_ratio_": (ratios["bands"], 0),
-            "_matrix_ratios": (ratios["matrices"], 0),
-        },
-        attributes=result.attributes
-        | {
-            "bands_": pooled.bands,
-            "matrix_bands_": cospectra.bands,
-            "matrix_conditions_": cospectra.conditions,
-            "matrix_windows_": cospectra.windows,
-            "_energies": energies,
-        },
+        bands=pooled.bands,
+        source_powers=details.by_band.powers,
+        details=details,
     )

@@ -13,7 +13,7 @@ from ...solvers.color_ica import SPECTRA, differ_by_a_line, find_lines, fit_colo
 from ...solvers.spectral_shape import find_similar_outputs
 from ...viz.mixed_spectra import plot_mixed_spectra
 from .._base import SpectralICA
-from .._decomposition import Decomposition
+from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._progress import progress
 from ..options import (
@@ -80,6 +80,7 @@ class ColorICA(SpectralICA):
     periodograms_: Array
     smooth_spectra_: Array
     line_spectra_: Array
+    model_sizes_: Array
 
     def __init__(
         self,
@@ -154,19 +155,18 @@ class ColorICA(SpectralICA):
             fit.n_iter,
             f"the last moved the unmixing by {fit.distance:.2g} (tol={self.tol:.2g})",
             similar=similar,
-            per_component={
-                "source_powers_": (output_powers(filters, banded.data), 2),
-                "periodograms_": (fit.powers.T, 2),
-                "smooth_spectra_": (fit.smooth.T, 2),
-                "line_spectra_": (fit.atoms.T, 2),
-                "model_sizes_": (fit.sizes, 0),
-            },
-            attributes={
-                "bands_": banded.bands,
-                "freqs_": bins.freqs,
-                "loss_history_": fit.loss_history,
-            },
+            bands=banded.bands,
+            source_powers=output_powers(filters, banded.data),
+            loss_history=fit.loss_history,
+            details=(bins.freqs, fit),
         )
+
+    def _store_details(self, details: Any, convention: Convention) -> None:
+        self.freqs_, fit = details
+        self.periodograms_ = convention.powers(fit.powers.T)
+        self.smooth_spectra_ = convention.powers(fit.smooth.T)
+        self.line_spectra_ = convention.powers(fit.atoms.T)
+        self.model_sizes_ = convention.reorder(fit.sizes)
 
     def _lines(self) -> list[tuple[Array, Array]]:
         if self.current_fit == "unfitted":

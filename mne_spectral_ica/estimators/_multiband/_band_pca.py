@@ -30,13 +30,13 @@ class BandPCA:
         To be applied to the data of the component's band.
     patterns : ndarray, shape (r, q)
         The way back.
-    homes : ndarray of int, shape (q,)
+    band_indices : ndarray of int, shape (q,)
         Each component's band.
     """
 
     filters: Array
     patterns: Array
-    homes: Array
+    band_indices: Array
 
 
 def fit_band_pca(
@@ -78,8 +78,10 @@ def fit_band_pca(
             parts.append((*pair, np.full(count, band)))
     if not parts:
         raise ValueError("No band has a component. Change n_components or bands.")
-    filters, patterns, homes = zip(*parts, strict=True)
-    return BandPCA(np.vstack(filters), np.hstack(patterns), np.concatenate(homes))
+    filters, patterns, band_indices = zip(*parts, strict=True)
+    return BandPCA(
+        np.vstack(filters), np.hstack(patterns), np.concatenate(band_indices)
+    )
 
 
 def _one_per_band(

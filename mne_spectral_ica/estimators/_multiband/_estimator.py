@@ -21,7 +21,7 @@ from ...solvers.multiband import confine_to_bands, find_twins
 from ...solvers.non_gaussian import fit_non_gaussian
 from ...solvers.sobi import fit_sobi, lagged_covariances
 from .._base import SpectralICA
-from .._decomposition import Decomposition
+from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._lags import resolve_lags
 from ..options import NComponents, check_choice, resolve_max_iter
@@ -127,23 +127,23 @@ class MultiBandICA(SpectralICA):
         pca = fit_band_pca(
             self.n_components, bank, cospectra, recording, self.bands is None
         )
-        reduction = bank.band_filter(pca.filters, pca.homes)
+        reduction = bank.band_filter(pca.filters, pca.band_indices)
         stage, covariance = self._second_stage(recording, reduction)
         assert stage.filters is not None
-        unmixing = confine_to_bands(stage.filters, covariance, pca.homes)
+        unmixing = confine_to_bands(stage.filters, covariance, pca.band_indices)
 
-        low, high = bank.bands[pca.homes].T
+        low, high = bank.bands[pca.band_indices].T
         limits = [
             np.where(unmixing, low, np.inf).min(1),
             np.where(unmixing, high, 0).max(1),
         ]
-        filters = unmixing @ bank.spread(pca.filters, pca.homes, cospectra.freqs)
+        filters = unmixing @ bank.spread(pca.filters, pca.band_indices, cospectra.freqs)
         similar = []
         if self.algorithm == "sobi":
             similar = find_twins(
                 unmixing,
                 pca.filters,
-                pca.homes,
+                pca.band_indices,
                 cospectra.data,
                 cospectra.n_coefficients,
             )
@@ -154,19 +154,17 @@ class MultiBandICA(SpectralICA):
             band_filter=BandFilter(reduction.edges, unmixing @ reduction.matrices),
             variances=output_powers(unmixing, covariance),
             similar=similar,
-            per_component={
-                "source_powers_": (output_powers(filters, cospectra.data), 2),
-                "_band_limits": (np.array(limits), 0),
-            },
-            attributes=stage.attributes
-            | {
-                "bands_": cospectra.bands,
-                "filter_bands_": bank.bands,
-                "n_components_per_band_": np.bincount(
-                    pca.homes, minlength=len(bank.bands)
-                ),
-            },
+            bands=cospectra.bands,
+            source_powers=output_powers(filters, cospectra.data),
+            details=(bank.bands, pca.band_indices, np.array(limits)),
         )
+
+    def _store_details(self, details: Any, convention: Convention) -> None:
+        self.filter_bands_, band_indices, limits = details
+        self.n_components_per_band_ = np.bincount(
+            band_indices, minlength=len(self.filter_bands_)
+        )
+        self._band_limits = convention.reorder(limits)
 
     def _second_stage(
         self, recording: Recording, reduction: BandFilter
@@ -179,7 +177,7 @@ class MultiBandICA(SpectralICA):
             matrices, counts = lagged_covariances(blocks, np.r_[0, lags])
             sobi = fit_sobi(matrices, counts, max_iter=max_iter, tol=_TOL)
             fit: Any = sobi
-            covariance, attributes = matrices[0], {"loss_history_": sobi.loss_history}
+            covariance, history = matrices[0], sobi.loss_history
         else:
             max_iter = resolve_max_iter(self.max_iter, 1000)
             blocks = filtered_blocks(recording, reduction)
@@ -187,10 +185,10 @@ class MultiBandICA(SpectralICA):
             fit = fit_non_gaussian(
                 data, self.algorithm, max_iter=max_iter, random_state=self.random_state
             )
-            covariance, attributes = data @ data.T / data.shape[1], {}
+            covariance, history = data @ data.T / data.shape[1], None
         mixing = np.linalg.inv(fit.unmixing)
         stage = Decomposition(
-            mixing, fit.unmixing, fit.converged, fit.n_iter, attributes=attributes
+            mixing, fit.unmixing, fit.converged, fit.n_iter, loss_history=history
         )
         return stage, covariance
 

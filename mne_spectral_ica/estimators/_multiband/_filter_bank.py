@@ -68,13 +68,13 @@ class FilterBank:
         narrowest = np.where(inside, high - low, np.inf).argmin(1)
         return np.where(inside.any(1), narrowest, -1)
 
-    def spread(self, filters: Array, homes: Array, freqs: Array) -> Array:
-        """Zero each of the (q, r) filters outside its home band: (n_freqs, q, r)."""
-        return filters * (self.owners(freqs)[:, None] == homes)[:, :, None]
+    def spread(self, filters: Array, band_indices: Array, freqs: Array) -> Array:
+        """Zero each of the (q, r) filters outside its own band: (n_freqs, q, r)."""
+        return filters * (self.owners(freqs)[:, None] == band_indices)[:, :, None]
 
-    def band_filter(self, filters: Array, homes: Array) -> BandFilter:
-        """Make the filter whose outputs each pass their home band alone."""
-        return BandFilter(self.cuts[1:], self.spread(filters, homes, self.cuts))
+    def band_filter(self, filters: Array, band_indices: Array) -> BandFilter:
+        """Make the filter whose outputs each pass their own band alone."""
+        return BandFilter(self.cuts[1:], self.spread(filters, band_indices, self.cuts))
 
     def cospectra(self, recording: Recording) -> Cospectra:
         """Compute cospectra in narrow bands, none of which straddles a cut."""

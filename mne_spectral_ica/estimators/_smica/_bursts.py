@@ -20,7 +20,7 @@ from ._inputs import Inputs
 _LARGE = 8.0  # times the variance that the median sensor has of its own
 _HEAVY = 3.0  # excess kurtosis
 _SOURCES_EACH = 4  # so that bursts take few of the sources
-_PRICE = 1.3  # a loss that grows more than this has lost a clear source
+_MOST_LOSS_GROWTH = 1.3  # a loss that grows more than this has lost a clear source
 
 
 def fit_with_bursts(
@@ -29,7 +29,7 @@ def fit_with_bursts(
     inputs: Inputs,
     n_sources: int,
 ) -> SMICAFit:
-    """Fit, and give bursts their sources if some can be spared."""
+    """Cap the noise of channels with large transients, so that they get a component."""
     limit = None
     if isinstance(inputs.noise, str) and inputs.noise == "band":
         limit = _limit_noise(recording, inputs.pooled, n_sources)
@@ -37,7 +37,7 @@ def fit_with_bursts(
         return solve()
     fit = solve(noise_limit=limit[inputs.nearest])
     names = name_some(np.array(recording.info["ch_names"])[np.isfinite(limit).any(0)])
-    if fit.loss_history[-1] > _PRICE * solve(max_iter=12).loss_history[-1]:
+    if fit.loss_history[-1] > _MOST_LOSS_GROWTH * solve(max_iter=12).loss_history[-1]:
         logger.info(f"    Bursts in {names} stay in the noise; use more components")
         return solve()
     logger.info(f"    Bursts in {names} count as sources, not as sensor noise")

@@ -18,14 +18,14 @@ from ...solvers.linalg import diagonal, one_thread
 from ...solvers.spectral_shape import find_similar
 from ...viz.noise import plot_noise
 from .._base import SpectralICA
-from .._decomposition import Decomposition
+from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._progress import progress
 from ..options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._bursts import fit_with_bursts
 from ._gains import limit_gains, wiener_variances
 from ._inputs import UNSAVED_ROOM, Inputs, gather_inputs
-from ._model import SpectralModel, unbiased_filter
+from ._model import StoredModel, unbiased_filter
 from ._refine import refine
 from ._weights import weigh
 
@@ -87,7 +87,7 @@ class SMICA(SpectralICA):
 
     _method = "smica"
     noise_powers_: Array
-    _model: dict[str, Any]
+    _model: StoredModel
 
     def __init__(
         self,
@@ -206,18 +206,15 @@ class SMICA(SpectralICA):
         space, pooled = recording.space, inputs.pooled
         bands = slice(len(pooled.data))
         room = None if isinstance(inputs.noise, str) else inputs.noise[bands]
-        saved = {
-            "reduce": space.reduce,
-            "scale": space.scale,
-            "mixing": fit.mixing,
-            "sources": (
-                fit.source_powers[bands]
-                if fit.source_covariances is None
-                else fit.source_covariances[bands]
-            ),
-            "noise": fit.noise_powers[bands] if room is None else room,
-        }
-        model = _restore(saved)
+        correlated = fit.source_covariances
+        stored = StoredModel(
+            space.reduce,
+            space.scale,
+            fit.mixing,
+            (fit.source_powers if correlated is None else correlated)[bands],
+            fit.noise_powers[bands] if room is None else room,
+        )
+        model = stored.expand()
         filters = model.spatial(pooled.weights)
         leak = ((filters @ model.noise) * filters).sum(2)
         if self.source_estimate == "pinv":
@@ -238,14 +235,20 @@ class SMICA(SpectralICA):
             similar=find_similar(
                 fit.source_powers, leak[inputs.nearest], inputs.counts
             ),
-            per_component={"source_powers_": (diagonal(model.sources).copy(), 2)},
-            attributes={
-                "bands_": pooled.bands,
-                "noise_powers_": noise,
-                "loss_history_": fit.loss_history,
-                "_model": saved,
-            },
+            bands=pooled.bands,
+            source_powers=diagonal(model.sources).copy(),
+            loss_history=fit.loss_history,
+            details=(noise, stored),
         )
+
+    def _store_details(self, details: Any, convention: Convention) -> None:
+        self.noise_powers_, model = details
+        self._model = model.aligned(self.patterns_, self.refine is not None)
+
+    def _upgrade(self) -> None:
+        if isinstance(self._model, dict):
+            model = StoredModel(**self._model)
+            self._model = model.aligned(self.patterns_, self.refine is not None)
 
     def score(self, inst: Any, *, verbose: Verbose = None) -> float:
         """Measure how well the model predicts the cospectra of other data.
@@ -264,14 +267,14 @@ class SMICA(SpectralICA):
             better. Compare models fitted to the same data with the same bands.
         """
         self._check_fitted()
-        reduce, scale = self._model["reduce"], self._model["scale"]
+        reduce, scale = self._model.reduce, self._model.scale
         with log_level(verbose):
             recording = Recording(inst, info=self.info, keep_from=self._keep_from())
             recording.space = ChannelSpace(scale, reduce, np.linalg.pinv(reduce))
             held_out = working_cospectra(
                 recording, bands=self.bands_, method=self.psd_method, n_dims=0
             )
-        return _restore(self._model).log_likelihood(held_out.data, held_out.weights)
+        return self._model.expand().log_likelihood(held_out.data, held_out.weights)
 
     def plot_noise(self, *, show: bool = True) -> "Figure":
         """Draw each sensor's noise by band, and its total on the scalp.
@@ -288,14 +291,3 @@ class SMICA(SpectralICA):
         """
         self._check_fitted()
         return plot_noise(self.noise_powers_, self.info, self.bands_, show=show)
-
-
-def _restore(saved: dict[str, Any]) -> SpectralModel:
-    """Expand the compact form of a model, which keeps diagonals as vectors."""
-    sources, noise = saved["sources"], saved["noise"]
-    if sources.ndim == 2:
-        sources = sources[:, None] * np.eye(sources.shape[1])
-    if noise.ndim == 2:
-        noise_map = saved["reduce"] * saved["scale"]
-        noise = (noise_map * noise[:, None]) @ noise_map.T
-    return SpectralModel(saved["mixing"], sources, noise)

@@ -35,12 +35,12 @@ def limit_gains(result: Decomposition, pooled: Cospectra) -> Decomposition:
     gains, harmful = np.ones(added.shape), added > 0.1 * power[:, None]
     gains[harmful] = np.maximum(shared[harmful], 0) / removed[harmful]  # least squares
     bank = BandFilter(bank.edges, bank.matrices * gains[..., None])
-    powers = result.per_component["source_powers_"][0] * gains**2
+    powers = result.source_powers * gains**2
     return replace(
         result,
         band_filter=bank,
         variances=wiener_variances(bank, np.asarray(result.filters), pooled),
-        per_component={"source_powers_": (powers, 2)},
+        source_powers=powers,
     )
 
 

@@ -27,8 +27,8 @@ def refine(
     variances of Wiener sources are left for the caller to renew.
     """
     filters = np.asarray(result.filters)
-    powers = result.per_component["source_powers_"][0]
-    chosen = ~find_narrow_band(powers, result.attributes["bands_"])
+    powers = np.asarray(result.source_powers)
+    chosen = ~find_narrow_band(powers, np.asarray(result.bands))
     chosen[[index for pair in result.similar for index in pair]] = True
     if result.variances is not None:
         spatial = ((filters @ recording.covariance) * filters).sum(1)
@@ -63,5 +63,5 @@ def refine(
         filters=unmixing @ filters,
         band_filter=result.band_filter and refined,
         similar=[],
-        per_component={"source_powers_": (powers, 2)},
+        source_powers=powers,
     )
