@@ -6,6 +6,8 @@ from pathlib import Path
 
 import mne
 
+from mne_spectral_ica.recording.electrodes import standard_montage
+
 mne.set_log_level("ERROR")
 DATA = Path(os.environ.get("MNE_DATA", "~/mne_data")).expanduser()
 
@@ -15,8 +17,7 @@ def read_eegbci(subject, run, highpass=1.0):
     (path,) = mne.datasets.eegbci.load_data(subject, [run], update_path=False)
     raw = mne.io.read_raw_edf(path, preload=True)
     mne.datasets.eegbci.standardize(raw)
-    builtin = mne.channels.get_builtin_montages()
-    raw.set_montage("colin27_1005" if "colin27_1005" in builtin else "standard_1005")
+    raw.set_montage(standard_montage())
     raw.crop(tmax=raw.times[-1] - 1)
     return raw.filter(highpass, None) if highpass else raw
 

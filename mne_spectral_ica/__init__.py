@@ -3,6 +3,7 @@
 from . import metrics, simulation, solvers
 from ._aliases import install_aliases
 from .artifacts import Artifacts, find_artifacts, find_artifacts_iclabel
+from .cleaning import Cleaner, read_cleaner
 from .estimators import (
     AJDC,
     SMICA,
@@ -29,6 +30,7 @@ __all__ = [
     "SMICA",
     "SOBI",
     "Artifacts",
+    "Cleaner",
     "CleaningResult",
     "ColorICA",
     "Cospectra",
@@ -47,6 +49,7 @@ __all__ = [
     "localize_phantom",
     "metrics",
     "plot_dipoles",
+    "read_cleaner",
     "read_spectral_ica",
     "separate_single_channel",
     "simulation",

@@ -16,3 +16,8 @@ def warn(message: str) -> None:
 def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
     """Set the level for a while. ``None`` keeps it, where MNE 1.12 would reset it."""
     return nullcontext() if verbose is None else mne.use_log_level(verbose)
+
+
+def one_line(text: object) -> str:
+    """Fold a message into one line."""
+    return " ".join(str(text).split())

@@ -7,6 +7,8 @@ import mne
 import pytest
 from threadpoolctl import threadpool_limits
 
+from mne_spectral_ica.recording.electrodes import standard_montage
+
 matplotlib.use("Agg")
 mne.set_log_level("WARNING")
 
@@ -60,10 +62,7 @@ def eegbci(eegbci_file):
     def read(subject, run, highpass=1.0):
         raw = mne.io.read_raw_edf(eegbci_file(subject, run), preload=True)
         mne.datasets.eegbci.standardize(raw)
-        builtin = mne.channels.get_builtin_montages()
-        raw.set_montage(
-            "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
-        )
+        raw.set_montage(standard_montage())
         raw.crop(tmax=raw.times[-1] - 1)
         return raw.filter(highpass, None) if highpass else raw
 

@@ -1,6 +1,5 @@
 """Where the sensors lie on the head, and the components' maps over them."""
 
-import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,10 +7,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
-
-_SITE = re.compile(
-    r"(?:eeg[\s_-]*)?([a-z]+\d*h?)\.*(?:[\s_-]+(?:ref|le|avg?|[am][12]))?"
-)
+from ..recording.electrodes import electrodes, standard_montage
 
 
 @dataclass(frozen=True)
@@ -82,8 +78,8 @@ def split_sensors(info: mne.Info, patterns: Array) -> list[Sensors]:
 def _electrode_directions(names: list[str], points: Array) -> Array:
     """Trust 10-05 names first: montages differ in origin, tilt and unit."""
     sites, nowhere = _standard_sites(), np.full(3, np.nan)
-    matches = [_SITE.fullmatch(name.strip().lower()) for name in names]
-    named = np.array([sites.get(match and match[1], nowhere) for match in matches])
+    found = electrodes(names)
+    named = np.array([sites.get(found.get(name), nowhere) for name in names])
     measured = _directions(points)
     known, placed = np.isfinite(named[:, 0]), np.isfinite(measured[:, 0])
     if known.mean() < 0.6:  # caps numbered A1, B1, C1 match a few names by chance
@@ -96,14 +92,6 @@ def _standard_sites() -> dict[str | None, Array]:
     positions = standard_montage().get_positions()["ch_pos"]
     directions = _directions(np.array(list(positions.values())))
     return dict(zip(map(str.lower, positions), directions, strict=True))
-
-
-@cache
-def standard_montage() -> mne.channels.DigMontage:
-    """Return the 10-05 montage, under the name that this MNE gives it."""
-    builtin = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
-    return mne.channels.make_standard_montage(name)
 
 
 def _directions(points: Array) -> Array:

@@ -1,15 +1,15 @@
 """A cleaning whose right answer is known."""
 
-import os
 from pathlib import Path
 
 import mne
 import numpy as np
 from mne.utils import logger
 
+from .._atomic import replacing
 from ..io.files import writing
 from ..simulation import SimulatedEEG, simulate_eeg
-from ..study.outputs import Overwrite, Target
+from ..study.outputs import Overwrite
 from ..study.results import CleaningResult
 from ..study.run import clean_one
 from ..study.settings import Settings
@@ -49,10 +49,10 @@ def _save(raw: mne.io.BaseRaw, fname: Path, overwrite: Overwrite) -> None:
                 f"{fname} exists already. Pass --overwrite to replace it, or another "
                 "--out."
             )
-    with Target(fname, fname.parent, fname.stem).staging() as folder:
-        with writing(fname.parent):
-            raw.save(folder / fname.name, verbose="error")
-            os.replace(folder / fname.name, fname)
+    with writing(fname.parent):
+        fname.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(fname, "_raw.fif") as temporary:
+            raw.save(temporary, verbose="error")
 
 
 def _describe(simulation: SimulatedEEG, result: CleaningResult) -> str:

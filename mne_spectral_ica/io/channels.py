@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
 from .._logging import warn
 from ..recording.channels import name_some
+from ..recording.electrodes import electrodes, words
 
 CHANNEL_TYPES = "eeg eog ecg emg stim resp bio misc seeg ecog dbs".split()
 # A name with a word that matches is of that type. The first match wins.
@@ -20,28 +20,6 @@ _WORDS = {
     "resp": r"resp\w*|airflow|thorax|abdomen",
     "misc": r"s[ap]o2|pulse|pleth|ppg|photic|eda|(gsr|dc|aux)\d*|(acc|gyro)[xyz]?",
 }
-_REFERENCE = r"ref\d?|le|re|avg?|c?ar|([am][12]){1,2}"
-
-
-def words(name: str) -> list[str]:
-    """Split a name into lower-case words, without a leading ``EEG``."""
-    name = re.sub(r"^(eeg|pol)(?=[\W_a-z])", "", name.strip().casefold())
-    return [word for word in re.split(r"[\W_]+", name) if word]
-
-
-def electrodes(names: Sequence[str]) -> dict[str, str]:
-    """Reduce ``Fp1.``, ``FP1`` and ``EEG Fp1-Ref`` to ``fp1``.
-
-    A bipolar channel, such as ``Fp1-F7``, lies at no one electrode and is left out.
-    """
-    parts = {name: found for name in names if (found := words(name))}
-    tails = Counter("".join(found[1:]) for found in parts.values())
-    common = {"", *(tail for tail, count in tails.items() if count > len(names) / 2)}
-    return {
-        name: first
-        for name, (first, *rest) in parts.items()
-        if "".join(rest) in common or re.fullmatch(_REFERENCE, "".join(rest))
-    }
 
 
 def find_channels(
@@ -64,6 +42,18 @@ def find_channels(
                     f"{name_some(close or names)}."
                 )
             found += matches
+    return list(dict.fromkeys(found))
+
+
+def find_picks(wanted: Sequence[str], inst: Any) -> list[str]:
+    """Return the names of the channels of some types, and of some named channels."""
+    kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    found: list[str] = []
+    for item in wanted:
+        for one in [item] if item in kinds else item.split(","):
+            types = ("mag", "grad") if one.lower() == "meg" else (one.lower(),)
+            typed = [name for name, kind in kinds.items() if kind in types]
+            found += typed or find_channels([one], inst.ch_names, "--picks")
     return list(dict.fromkeys(found))
 
 

@@ -4,14 +4,13 @@ import csv
 import hashlib
 import io
 import json
-import os
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..study.results import one_line
+from .._atomic import replacing
+from .._logging import one_line
 
 FORMAT_VERSION = 1  # of a recording's record, and of a study's
 _VERSION_KEY = "spectral_ica_format_version"
@@ -35,21 +34,10 @@ def writing(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def flush(path: Path) -> None:
-    """Wait until a file is on the disk."""
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
-
-
 def write_text(path: Path, text: str) -> None:
     """Replace a file in one step."""
-    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
+    with replacing(path) as temporary:
         temporary.write_bytes(text.encode("utf-8", "replace"))
-        flush(temporary)
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_table(path: Path, rows: Sequence[dict[str, Any]]) -> None:

@@ -1,7 +1,6 @@
 """Electrode positions for a recording, under the recording's own channel names."""
 
 import os
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,14 @@ import numpy as np
 from mne.channels import DigMontage
 
 from ..recording.channels import name_some
-from ..report.components import has_position
+from ..recording.electrodes import (
+    builtin_montage_name,
+    electrodes,
+    standard_montage,
+    standard_sites,
+)
+from ..recording.positions import has_position
 from ._montage_file import read_montage_file
-from .channels import electrodes
 
 _KEYWORDS = ("auto", "none")
 
@@ -25,7 +29,7 @@ def check_montage(montage: Any) -> str:
             f"path, got {montage!r}."
         )
     name = os.fspath(montage)
-    if name in _KEYWORDS or _builtin(name):
+    if name in _KEYWORDS or builtin_montage_name(name):
         return name
     path = Path(name).expanduser()
     if not path.is_file():
@@ -42,12 +46,6 @@ def montage_file(montage: str) -> Path | None:
     return Path(montage) if os.path.isabs(montage) else None
 
 
-def standard_sites() -> dict[str, Any]:
-    """Return the positions of the 10-05 system, by lower-case name."""
-    positions = _standard("standard_1005").get_positions()["ch_pos"]
-    return {name.casefold(): position for name, position in positions.items()}
-
-
 def set_positions(inst: Any, montage: str) -> list[str]:
     """Give the EEG channels positions, and return notes of where they came from."""
     eeg = mne.pick_types(inst.info, eeg=True, exclude=())
@@ -61,7 +59,7 @@ def set_positions(inst: Any, montage: str) -> list[str]:
         return ["The EEG channels have no positions."]
     path = montage_file(montage)
     if path is None:
-        source = _standard("standard_1005" if montage == "auto" else montage)
+        source = standard_montage("standard_1005" if montage == "auto" else montage)
     else:
         source = read_montage_file(path)
     known = source.get_positions()
@@ -97,19 +95,6 @@ def _match(names: list[str], positions: dict[str, Any]) -> dict[str, Any]:
                 placed[name] = positions[key]
                 taken.add(tuple(positions[key]))
     return placed
-
-
-def _builtin(name: str) -> str | None:
-    """Spell a montage as this MNE does: 1.13 renamed ``standard`` to ``colin27``."""
-    known = {one.casefold(): one for one in mne.channels.get_builtin_montages()}
-    name = name.casefold()
-    spellings = name.replace("standard", "colin27"), name.replace("colin27", "standard")
-    return next((known[one] for one in spellings if one in known), None)
-
-
-@lru_cache(maxsize=4)
-def _standard(name: str) -> DigMontage:
-    return mne.channels.make_standard_montage(_builtin(name))
 
 
 def _check_axes(montage: DigMontage, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,15 +10,14 @@ from typing import Any
 
 import mne
 
-from ..study.settings import Settings
+from ..recording.electrodes import electrodes, standard_sites
 from .channels import (
-    electrodes,
     find_channels,
     infer_types,
     make_names_ascii,
     set_types,
 )
-from .montage import set_positions, standard_sites
+from .montage import set_positions
 
 # MNE's remarks on a file that say nothing about its cleaning.
 _REMARKS = "This filename .* does not conform|Not setting positions? of"
@@ -100,13 +99,21 @@ def _read(path: Path) -> Any:
         raise
 
 
-def open_input(path: Path, settings: Settings) -> Input:
+def open_input(
+    path: Path,
+    *,
+    montage: str,
+    eog: Sequence[str],
+    ecg: Sequence[str],
+    bads: Sequence[str],
+    channel_types: Mapping[str, str],
+) -> Input:
     """Open a recording, and complete what it says of its channels."""
     inst = read_recording(path)
     make_names_ascii(inst)
     names = inst.ch_names
-    eog = find_channels(settings.eog, names, "--eog")
-    ecg = find_channels(settings.ecg, names, "--ecg")
+    eog = find_channels(eog, names, "--eog")
+    ecg = find_channels(ecg, names, "--ecg")
     # A scalp electrode that serves as a reference is still to be cleaned.
     sites, standard = electrodes(names), standard_sites()
     kinds = dict(zip(names, inst.get_channel_types(), strict=True))
@@ -116,10 +123,10 @@ def open_input(path: Path, settings: Settings) -> Input:
         for name in named
         if sites.get(name) not in standard and kinds[name] not in ("mag", "grad")
     }
-    for wanted, kind in settings.channel_types.items():
+    for wanted, kind in channel_types.items():
         given |= dict.fromkeys(find_channels([wanted], names, "--channel-type"), kind)
     notes = set_types(inst, infer_types(inst), given)
-    notes += set_positions(inst, settings.montage)
-    bads = find_channels(settings.bads, names, "--bads")
+    notes += set_positions(inst, montage)
+    bads = find_channels(bads, names, "--bads")
     inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
     return Input(inst, eog, ecg, notes)

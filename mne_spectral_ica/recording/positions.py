@@ -3,7 +3,14 @@
 import mne
 import numpy as np
 
+from .._typing import Array
 from .channels import name_some
+
+
+def has_position(info: mne.Info) -> Array:
+    """Say which channels have a position."""
+    positions = np.array([ch["loc"][:3] for ch in info["chs"]])
+    return np.isfinite(positions).all(1) & positions.any(1)
 
 
 def check_positions(info: mne.Info) -> None:
@@ -12,7 +19,7 @@ def check_positions(info: mne.Info) -> None:
     names = np.array(info["ch_names"])
     positions = np.array([ch["loc"][:3] for ch in info["chs"]])
     sensors = np.isin(kinds, ("eeg", "csd", "mag", "grad"))
-    placed = np.isfinite(positions).all(1) & positions.any(1)
+    placed = has_position(info)
     if not sensors.any():
         return
     if not (placed & sensors).any():

@@ -12,8 +12,8 @@ from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
 from .._typing import Array
+from ..recording.positions import has_position
 from ..viz.maps import MAPPED_TYPES, draw_map, map_channels
-from .components import has_position
 from .html import Html, tag
 
 _MAP_SIZE = 96  # CSS pixels; drawn at one and a half times that

@@ -11,12 +11,7 @@ from ..artifacts import Artifacts
 from ..estimators import SpectralICA
 from ..localization.dipoles import fit_dipoles
 from ..recording import Recording, check_positions
-
-
-def has_position(info: mne.Info) -> Array:
-    """Say which channels have a position."""
-    positions = np.array([ch["loc"][:3] for ch in info["chs"]])
-    return np.isfinite(positions).all(1) & positions.any(1)
+from ..recording.positions import has_position
 
 
 def fit_placed_dipoles(ica: SpectralICA, info: mne.Info) -> mne.Dipole:

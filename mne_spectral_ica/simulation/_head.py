@@ -1,12 +1,11 @@
 """Electrode caps and a spherical head with dipoles in it."""
 
-from functools import cache
-
 import mne
 import numpy as np
 
 from .._typing import Array
 from ..localization.lead_field import lead_field
+from ..recording.electrodes import standard_montage
 
 # The usual 32-channel cap, ordered so that its first few cover the head too.
 _CAP = (
@@ -15,13 +14,6 @@ _CAP = (
 ).split()
 # Old names of T7, T8, P7 and P8, and sites off the scalp.
 _UNUSED = {"T3", "T4", "T5", "T6", "A1", "A2", "M1", "M2"}
-
-
-@cache
-def _montage() -> mne.channels.DigMontage:
-    builtin = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
-    return mne.channels.make_standard_montage(name)
 
 
 def _spread(points: Array, start: list[int], count: int) -> list[int]:
@@ -36,7 +28,7 @@ def _spread(points: Array, start: list[int], count: int) -> list[int]:
 
 def make_cap(n_channels: int, sfreq: float, **others: str) -> mne.Info:
     """Spread electrodes over the 10-05 sites; ``others`` maps names to types."""
-    sites = _montage().get_positions()["ch_pos"]
+    sites = standard_montage().get_positions()["ch_pos"]
     names = [name for name in sites if name not in _UNUSED]
     if not 4 <= n_channels <= len(names):
         raise ValueError(
@@ -46,7 +38,7 @@ def make_cap(n_channels: int, sfreq: float, **others: str) -> mne.Info:
     chosen = _spread(points, [names.index(name) for name in _CAP], n_channels)
     types = {names[index]: "eeg" for index in sorted(chosen)} | others
     info = mne.create_info(list(types), sfreq, list(types.values()))
-    return info.set_montage(_montage())
+    return info.set_montage(standard_montage())
 
 
 def brain_maps(info: mne.Info, count: int, rng: np.random.Generator) -> Array:

@@ -6,10 +6,11 @@ from typing import Any
 
 from mne.utils import logger
 
+from ..cleaning.fit_copy import check_recording
+from ..io.channels import find_picks
 from ..io.files import writing
-from ..io.reading import Input, open_input
+from ..io.reading import Input, load_copy, open_input
 from ..recording.channels import name_some
-from ._fit_copy import FitCopy, make_fit_copy
 from ._fitting import Fit, collecting, fit_and_judge
 from ._writing import write_cleaned, write_report
 from .outputs import Overwrite, Target, describe_options, fingerprint, make_recipe
@@ -38,7 +39,7 @@ class _Run:
     warnings: list[str] = field(default_factory=list)
     input: Input = field(init=False)
     fingerprint: str = field(init=False)
-    copy: FitCopy = field(init=False)
+    loaded: Any = field(init=False)
 
 
 def run_job(job: Job) -> list[Outcome]:
@@ -57,11 +58,20 @@ def _run(job: Job, runs: list[_Run]) -> None:
         options = describe_options(settings)
 
     def open_run(run: _Run) -> None:
-        run.input = open_input(run.target.fname, settings)
+        run.input = open_input(
+            run.target.fname,
+            montage=settings.montage,
+            eog=settings.eog,
+            ecg=settings.ecg,
+            bads=settings.bads,
+            channel_types=settings.channel_types,
+        )
         run.fingerprint = fingerprint(run.target.fname, run.input.inst)
 
-    def copy_run(run: _Run) -> None:
-        run.copy = make_fit_copy(run.input.inst, settings)
+    def load_run(run: _Run) -> None:
+        run.loaded = load_copy(run.input.inst)
+        if len(job.targets) > 1:  # a run that cannot be fitted must fail alone
+            check_recording(run.loaded, find_picks(settings.picks, run.loaded) or None)
 
     def recipe(run: _Run) -> dict[str, Any]:
         return make_recipe(run.fingerprint, [one.fingerprint for one in runs], options)
@@ -77,7 +87,7 @@ def _run(job: Job, runs: list[_Run]) -> None:
             raise
         earlier = [None] * len(runs)  # a run may yet drop out, as it did last time
     if not all(earlier):
-        pooled, runs = len(runs) > 1, _each(runs, copy_run)
+        pooled, runs = len(runs) > 1, _each(runs, load_run)
         earlier = earlier_results() if pooled else [None] * len(runs)
     for run, result in zip(runs, earlier, strict=True):
         run.outcome = result
@@ -90,11 +100,11 @@ def _run(job: Job, runs: list[_Run]) -> None:
             run.target.folder.mkdir(parents=True, exist_ok=True)
     runs.sort(key=lambda run: run.fingerprint)  # the order given changes nothing
     if job.level != "warning":
-        for note in dict.fromkeys(
-            n for r in runs for n in r.input.notes + r.copy.notes
-        ):
+        for note in dict.fromkeys(n for r in runs for n in r.input.notes):
             logger.info(note)
-    fit = fit_and_judge([run.copy for run in runs], runs[0].input, settings, job.level)
+    fit = fit_and_judge(
+        [run.loaded for run in runs], runs[0].input, settings, job.level
+    )
     if len(runs) > 1:
         names = name_some(sorted(run.target.fname.name for run in runs))
         fit.notes.insert(0, f"{len(runs)} runs share this fit: {names}.")
@@ -125,14 +135,14 @@ def _finish(run: _Run, fit: Fit, settings: Settings, recipe: dict[str, Any]) -> 
         removed_variance=round(
             sum(r["explained_variance_percent"] for r in removed), 3
         ),
-        notes=run.input.notes + run.copy.notes + fit.notes,
+        notes=run.input.notes + fit.notes,
         warnings=list(dict.fromkeys(run.warnings + fit.warnings)),
     )
     with run.target.staging() as folder:
         with collecting(result.warnings):
-            write_cleaned(run.input.inst, fit, run.target, folder)
+            write_cleaned(run.loaded, fit, run.target, folder)
         if settings.report:
             with collecting(result.warnings):
-                write_report(run.copy.inst, fit, result, settings, run.target, folder)
+                write_report(run.loaded, fit, result, settings, run.target, folder)
         with writing(run.target.folder):
             run.outcome = run.target.publish(folder, recipe, result)

@@ -6,8 +6,8 @@ from typing import Any
 
 import mne
 
+from ..cleaning.fit_copy import make_fit_copy
 from ..io.files import write_table, writing
-from ..io.reading import load_copy
 from ._fitting import Fit
 from .outputs import Target
 from .results import CleaningResult, describe_removed
@@ -16,18 +16,12 @@ from .settings import Settings
 
 def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> None:
     """Write the cleaned recording, the estimator and the table of components."""
-    inst = load_copy(original)
+    inst = fit.cleaner.apply(original.copy())
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    baseline = None if is_raw else inst.baseline
-    if baseline is not None:
-        inst.baseline = None
-    fit.ica.apply(inst)
-    if baseline is not None:
-        inst.apply_baseline(baseline)
     precision = "double" if is_raw and inst.orig_format == "double" else "single"
     with writing(target.folder):
         inst.save(target.path("raw" if is_raw else "epochs", folder), fmt=precision)
-        fit.ica.save(target.path("ica", folder))
+        fit.cleaner.ica_.save(target.path("ica", folder))
         write_table(target.path("components", folder), fit.rows)
 
 
@@ -44,7 +38,8 @@ def write_report(
     from ..report.figures import compare
     from ..report.recording_page import make_report
 
-    ica = fit.ica
+    ica = fit.cleaner.ica_
+    before = make_fit_copy(before, ica.ch_names, settings.cutoff).inst
     options = ", ".join(f"{k}={v!r}" for k, v in settings.estimator_options.items())
     types = Counter(kind.upper() for kind in ica.info.get_channel_types())
     channels = " and ".join(f"{count} {kind}" for kind, count in types.items())
@@ -70,7 +65,7 @@ def write_report(
         ica,
         fit.rows,
         fit.dipoles,
-        compare(before, ica.apply(before.copy()), ica.info),
+        compare(before, fit.cleaner.apply(before.copy()), ica.info),
         title=_text(target.fname.name),
         facts=facts,
         notes=[_text(note) for note in result.notes],

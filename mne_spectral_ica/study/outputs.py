@@ -18,8 +18,9 @@ from typing import Any
 
 import mne
 
+from .._atomic import flush
 from .._mne_private import loaded_data
-from ..io.files import digest, digest_text, flush, read_json, write_json, writing
+from ..io.files import digest, digest_text, read_json, write_json, writing
 from ..io.montage import montage_file
 from ..io.reading import read_recording
 from .results import CleaningResult

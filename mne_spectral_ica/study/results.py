@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .._logging import one_line
+
 _WORDED = (ImportError, OSError, RuntimeError, TypeError, ValueError)
 
 
@@ -44,11 +46,6 @@ class CleaningResult:
     removed_variance: float = 0.0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def one_line(text: object) -> str:
-    """Fold a message into one line."""
-    return " ".join(str(text).split())
 
 
 def failure(fname: Path, error: BaseException) -> CleaningResult:

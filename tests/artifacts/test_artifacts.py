@@ -193,7 +193,7 @@ def test_harmonics_and_aliases(sfreq, tones, line_freq, words):
     pattern = np.random.default_rng(0).normal(0, 1e-6, 16)
     found = find_artifacts(*with_source(truth, pattern, course), line_freq=line_freq)
     assert found.exclude == ([2] if words else [])
-    assert (words or "") in found.reasons[2]
+    assert (words or "like none of the artifacts") in found.reasons[2]
 
 
 def test_muscle_score_ignores_the_wiener_gain(truth):

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 from mne_spectral_ica import read_spectral_ica
 from mne_spectral_ica.io.channels import infer_types
-from mne_spectral_ica.io.montage import check_montage, set_positions, standard_sites
+from mne_spectral_ica.io.montage import check_montage, set_positions
+from mne_spectral_ica.recording.electrodes import standard_sites
 
 OLD = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 CLINICAL = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()

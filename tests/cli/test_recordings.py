@@ -26,7 +26,7 @@ def test_real_blinks_go_and_alpha_stays(subject, eegbci_file, command, out, read
     assert_array_equal(after.annotations.description, before.annotations.description)
     assert_allclose(after.annotations.onset, before.annotations.onset, atol=1e-4)
     assert 0.8 < power_kept(before, after, "Oz..", 8, 13) < 1.1
-    assert subject != 1 or power_kept(before, after, "Fp1.", 1, 4) < 0.3
+    assert power_kept(before, after, "Fp1.", 1, 4) < 0.3
 
 
 @pytest.mark.parametrize("stem", ["eeglab_data", "eeglab_data_epochs_ica"])

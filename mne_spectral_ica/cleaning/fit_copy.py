@@ -7,12 +7,9 @@ import mne
 import numpy as np
 
 from .._mne_private import loaded_data, pick_indices
-from ..io.channels import find_channels
-from ..io.reading import load_copy
 from ..recording import Recording
 from ..recording.channels import name_some
 from ..recording.spans import Span
-from .settings import Settings
 
 _FILTERED = dict.fromkeys("meg ref_meg eeg csd seeg ecog dbs eog ecg".split(), True)
 
@@ -26,9 +23,9 @@ class FitCopy:
     notes: list[str]
 
 
-def make_fit_copy(original: Any, settings: Settings) -> FitCopy:
+def make_fit_copy(original: Any, picks: Any, highpass: float) -> FitCopy:
     """Load a copy, and high-pass each good stretch of it on its own."""
-    inst = load_copy(original)
+    inst = original.copy().load_data()
     notes, is_raw = [], isinstance(inst, mne.io.BaseRaw)
     filtered = mne.pick_types(inst.info, **_FILTERED)
     if inst.info["bads"]:
@@ -38,7 +35,7 @@ def make_fit_copy(original: Any, settings: Settings) -> FitCopy:
     if flat := _flat_channels(inst, filtered):
         notes.append(f"Flat channels are left as they are: {name_some(flat)}.")
         inst.info["bads"] = [*inst.info["bads"], *flat]
-    picks = _choose_channels(inst, settings)
+    picks = _choose_channels(inst, picks)
 
     # A filter would spread a NaN and blur flat padding, so find both first.
     with mne.use_log_level("error"):
@@ -51,18 +48,23 @@ def make_fit_copy(original: Any, settings: Settings) -> FitCopy:
                 f"The fit uses {good:.1f} of {inst.duration:.1f} s; the rest is "
                 "annotated as bad or is flat."
             )
-    if settings.cutoff > inst.info["highpass"]:
-        if settings.cutoff >= inst.info["lowpass"]:
+    if highpass > inst.info["highpass"]:
+        if highpass >= inst.info["lowpass"]:
             raise ValueError(
                 f"highpass must be below the recording's {inst.info['lowpass']:g} Hz, "
-                f"got {settings.cutoff:g}."
+                f"got {highpass:g}."
             )
         everything = mne.pick_types(inst.info, **_FILTERED, exclude=())
         skipped = dict(skip_by_annotation=("edge", "bad")) if is_raw else {}
-        inst.filter(settings.cutoff, None, everything, verbose="error", **skipped)
+        inst.filter(highpass, None, everything, verbose="error", **skipped)
     if not is_raw:
         inst.baseline = None  # a fit centres each epoch, which undoes it
     return FitCopy(inst, picks, notes)
+
+
+def check_recording(inst: Any, picks: Any) -> None:
+    """Raise the error that this recording alone would cause in a pooled fit."""
+    make_fit_copy(inst, picks, 0.0)
 
 
 def _flat_channels(inst: Any, picks: Any) -> list[str]:
@@ -76,28 +78,21 @@ def _flat_channels(inst: Any, picks: Any) -> list[str]:
     ]
 
 
-def _choose_channels(inst: Any, settings: Settings) -> list[str]:
-    """Return the good data channels, or those of the types and names asked for."""
-    kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    asked: list[str] = []
-    for item in settings.picks:
-        for one in [item] if item in kinds else item.split(","):
-            types = ("mag", "grad") if one.lower() == "meg" else (one.lower(),)
-            typed = [name for name, kind in kinds.items() if kind in types]
-            asked += typed or find_channels([one], inst.ch_names, "--picks")
+def _choose_channels(inst: Any, picks: Any) -> list[str]:
+    """Return the good data channels among those asked for."""
     try:
         usable = pick_indices(inst.info, None, False)
     except ValueError:  # no data channel
         usable = np.zeros(0, int)
-    names = [inst.ch_names[index] for index in usable]
-    names = [name for name in names if name in asked or not asked]
-    if len(names) < 2:
+    if picks is not None:
+        usable = np.intersect1d(usable, pick_indices(inst.info, picks, False))
+    if len(usable) < 2:
         raise ValueError(
             "Separating sources needs at least 2 good EEG or MEG channels that are "
-            f"not flat, and there are {len(names)}. Check --picks, --bads and "
-            "--channel-type."
+            f"not flat, and there are {len(usable)}. Check the picks, the bad channels "
+            "and the channel types."
         )
-    return names
+    return [inst.ch_names[index] for index in usable]
 
 
 def _mark_outside(raw: Any, spans: list[Span]) -> None:
