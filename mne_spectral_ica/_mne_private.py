@@ -4,10 +4,12 @@
 """
 
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from mne._fiff.open import _get_next_fname, fiff_open
 from mne._fiff.pick import _picks_to_idx
 from mne._fiff.proj import make_projector
 from mne.annotations import _annotations_starts_stops
@@ -61,6 +63,27 @@ def loaded_data(inst: Any) -> Array:
     """Return the array of a Raw, Epochs or Evoked, to be changed in place."""
     _check_preload(inst, "ica.apply")
     return inst._data
+
+
+def stored_rates(inst: Any) -> Array:
+    """Return each channel's rate in its file. EDF, BDF and GDF let them differ."""
+    header = getattr(inst, "_raw_extras", [{}])[0]
+    if "n_samps" not in header or "max_samp" not in header:
+        return np.full(len(inst.ch_names), inst.info["sfreq"])
+    counts = header["n_samps"][header["sel"]][inst._read_picks[0]]
+    return inst.info["sfreq"] * counts / header["max_samp"]
+
+
+def stored_units(inst: Any) -> dict[str, str]:
+    """Return the unit that the file gives for each channel, if it gives any."""
+    return dict(getattr(inst, "_orig_units", None) or {})
+
+
+def next_fif_part(path: Path) -> Path | None:
+    """Return the file in which a split FIF recording goes on."""
+    file, tree, _ = fiff_open(path, verbose="error")
+    with file:
+        return _get_next_fname(file, path, tree)
 
 
 class HookedICA(ICA):
