@@ -5,6 +5,7 @@ pseudo-inverse of the maps. So it gets a stand-in ICA for which that holds, with
 recording rebuilt from the true sources alone.
 """
 
+import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from numbers import Real
@@ -16,7 +17,7 @@ from mne.preprocessing import ICA
 from mne.utils import logger
 from scipy.signal import resample_poly
 
-from .._logging import log_level
+from .._logging import log_level, warn
 from .._typing import Array, Verbose
 from ..estimators.patterns import get_patterns
 from ..recording import check_positions
@@ -28,6 +29,7 @@ from ._result import Artifacts
 _CLASSES = ("brain", "muscle", "eye", "heartbeat", "line", "channel_noise", "other")
 _FASTEST = 256  # Hz; the network reads nothing above 100 Hz
 _WORST_CONDITION = 1e4
+_ABOUT_THE_STAND_IN = "The provided .*(be referenced|not filtered|fitted with)"
 
 
 def find_artifacts_iclabel(
@@ -37,6 +39,7 @@ def find_artifacts_iclabel(
 
     It needs the ``iclabel`` extra. The network was trained on extended Infomax
     components of EEG with a passband of 1 to 100 Hz, so check its verdict on others.
+    A narrower passband is warned of.
 
     Parameters
     ----------
@@ -78,16 +81,31 @@ def find_artifacts_iclabel(
         alive = maps.any(0) & np.moveaxis(sources, -2, 0).reshape(len(table), -1).any(1)
         maps[:, alive] /= np.linalg.norm(maps[:, alive], axis=0)
         logger.info(f"Running ICLabel on {len(table)} components")
-    with mne.use_log_level("error"):  # it would warn about the stand-in
+        _check_passband([ica.info, *(one.info for one in insts)])
+    with log_level(verbose), warnings.catch_warnings():
+        # These warnings of mne-icalabel would describe the stand-in, not the data.
+        warnings.filterwarnings("ignore", _ABOUT_THE_STAND_IN, RuntimeWarning)
         for group in _independent_groups(maps, np.flatnonzero(alive)):
             data = maps[:, group] @ sources[..., group, :]
             rebuilt = (mne.io.RawArray if data.ndim == 2 else mne.EpochsArray)(
-                data, info
+                data, info, verbose="warning"
             )
             table[group] = network(
                 rebuilt, _stand_in(maps[:, group], info), inplace=False
             )
     return _verdict(table, threshold)
+
+
+def _check_passband(infos: list[mne.Info]) -> None:
+    """Warn if the fit or the data lack part of the range that ICLabel reads."""
+    low = max(info["highpass"] for info in infos)
+    high = min(info["lowpass"] for info in infos)
+    if low > 1.01 or high < 99:
+        warn(
+            f"The data hold only {max(low, 1):.3g}-{min(high, 100):.3g} Hz, but "
+            "ICLabel was trained on 1-100 Hz. It may call brain activity an artifact. "
+            "Fit and label data with that passband, or use find_artifacts."
+        )
 
 
 def _import_network() -> Any:

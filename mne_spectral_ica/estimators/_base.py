@@ -3,8 +3,9 @@
 import inspect
 import time
 from copy import copy, deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, wraps
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import mne
@@ -19,23 +20,44 @@ from .._mne_private import (
     projection_matrix,
     sample_range,
 )
-from .._typing import Array, Verbose
-from ..filters.band_filter import BandFilter
-from ..filters.blocks import SourceModel, estimate_sources, update_in_place
+from .._typing import Array, Seed, Verbose
+from ..filters.band_filter import BandFilter, LineBands
+from ..filters.blocks import (
+    DRIFT_BELOW,
+    SourceModel,
+    estimate_sources,
+    estimate_without_drift,
+    update_in_place,
+)
 from ..recording import Recording, check_positions, working_cospectra
 from ..recording.bands import lowest_frequency
 from ..recording.channels import match_channels
 from ..recording.reader import as_list
+from ..solvers.fixed_filter import FilterProblem, pose_filter_problem
 from ..viz.spectra import plot_convergence, plot_spectra
-from ._decomposition import Convention, Decomposition, standardize
+from ._decomposition import Components, Convention, Decomposition, standardize
+from ._empty_directions import ignore_empty_directions
 from ._file import read_file, write_file
-from ._stock import stand_in_matrices, stock_matrices
+from ._hum import add_line_bands
+from ._projectors import Projection, fit_projection
+from ._stock import StockMatrices, nearest_matrices, stand_in_matrices, stock_matrices
 from .options import component_indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CLASSES: dict[str, type["SpectralICA"]] = {}
+_MOST_GROWTH = 2.0  # of the variance; cleaning that adds more is warned of
+
+
+@dataclass(frozen=True)
+class _FileProblem:
+    """The arguments of `nearest_matrices`, which only saving needs."""
+
+    problem: FilterProblem
+    scale: Array
+    mean: Array
+    covariance: Array
 
 
 class SpectralICA(HookedICA):
@@ -58,6 +80,12 @@ class SpectralICA(HookedICA):
     drop_inds_: list[tuple[int, int]]
     labels_scores_: Array  # set by mne-icalabel
     _mean: Array
+    # The defaults are those of fits from earlier releases, which lack these.
+    _projection: Projection | None = None
+    _drift_highpass: float = 0.0  # Hz; data with a lower high-pass may drift
+    _file_matrices: StockMatrices | None = None  # for stock MNE, if not our own
+    _file_problem: "_FileProblem | None" = None  # until the first save solves it
+    rng = None
 
     def __init_subclass__(cls) -> None:
         """Register the class, so that its files can be read."""
@@ -68,16 +96,25 @@ class SpectralICA(HookedICA):
         self,
         n_components: Any = None,
         *,
+        rng: Seed = None,
+        random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(method="infomax", verbose="error")
-        self.method = self._method
+        if rng is not None and random_state is not None:
+            raise TypeError("Specify only one of rng or random_state.")
+        self.method, self.rng, self.random_state = self._method, rng, random_state
         self.fit_params: dict[str, Any] = {}
         self.n_components, self.rank, self.noise_cov = n_components, rank, noise_cov
         self.allow_ref_meg, self._verbose = allow_ref_meg, verbose
+
+    @property
+    def _seed(self) -> Seed:
+        """Whichever of ``rng`` and ``random_state`` was given."""
+        return self.random_state if self.rng is None else self.rng
 
     def _decompose(self, recording: Recording) -> Decomposition:
         """Find the components, changing nothing in ``self``."""
@@ -88,6 +125,10 @@ class SpectralICA(HookedICA):
 
     def _upgrade(self) -> None:
         """Turn the plain values of a file or an older pickle into today's state."""
+        if isinstance(self._projection, dict):
+            self._projection = Projection(**self._projection)
+        if isinstance(self._file_matrices, dict):
+            self._file_matrices = StockMatrices(**self._file_matrices)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -197,17 +238,21 @@ class SpectralICA(HookedICA):
             stock = stand_in_matrices(found.patterns, *data)
         else:
             stock = stock_matrices(found.patterns, found.filters, *data)
+        bank, problem = _finish_filter(found, stock.filters, result, recording), None
+        if result.cospectra is not None:
+            problem = _FileProblem(_pose(found, bank, result, recording), *data)
+        projection = fit_projection(found.patterns, bank, recording)
+
         if self.current_fit != "unfitted":
             self.exclude: list[int] = []
             self.labels_: dict[str, Any] = {}
         for name in self._fitted_names():
             delattr(self, name)
-        self.pre_whitener_, self.pca_mean_ = stock.pre_whitener, stock.pca_mean
-        self.pca_components_ = stock.pca_components
-        self.pca_explained_variance_ = stock.pca_explained_variance
-        self.mixing_matrix_, self.unmixing_matrix_ = stock.mixing, stock.unmixing
+        stock.assign_to(self)
         self.patterns_, self.filters_ = found.patterns, stock.filters
-        self._band_filter, self._mean = found.band_filter, recording.mean
+        self._band_filter, self._mean = bank, recording.mean
+        self._projection, self._file_problem = projection, problem
+        self._drift_highpass = _drift_highpass(recording)
         self.bands_ = np.asarray(result.bands)
         self.source_powers_ = found.convention.powers(np.asarray(result.source_powers))
         if result.loss_history is not None:
@@ -270,21 +315,33 @@ class SpectralICA(HookedICA):
             The estimator.
         """
         self._check_fitted()
-        fitted = {name: getattr(self, name) for name in self._fitted_names()}
-        bank = self._band_filter
-        state = {
-            "method": self._method,
-            "options": self._options(),
-            "fitted": fitted,
-            "band_filter": [bank.edges, bank.matrices],
-        }
         with log_level(verbose):
             stock = self._as_stock()
             stock.exclude = component_indices(
                 "exclude", self.exclude, self.n_components_
             )
+            self._matrices_for_file().assign_to(stock)
+            state = {
+                "method": self._method,
+                "options": self._options(),
+                "fitted": {name: getattr(self, name) for name in self._fitted_names()},
+                "band_filter": self._band_filter,
+                "matrices": StockMatrices.of(self),
+            }
             write_file(stock, state, fname, overwrite)
         return self
+
+    def _matrices_for_file(self) -> StockMatrices:
+        """Return the matrices with which stock MNE cleans most nearly as we do."""
+        if (posed := self._file_problem) is not None:
+            self._file_matrices = nearest_matrices(
+                posed.problem, posed.scale, posed.mean, posed.covariance
+            )
+            self._file_problem = None
+        matrices = self._file_matrices or StockMatrices.of(self)
+        if self._projection is None or not self._projection.active:
+            return matrices
+        return matrices.projected(self._projection.matrix(self.info))
 
     def _check_fitted(self) -> None:
         if self.current_fit == "unfitted":
@@ -297,19 +354,21 @@ class SpectralICA(HookedICA):
         """
         return self._band_filter.rows(rows)(data, sfreq)
 
-    def _sources(
-        self, inst: Any, start: Any = None, stop: Any = None, rows: Array | None = None
-    ) -> Array:
+    def _source_model(self, inst: Any, rows: Array) -> SourceModel:
+        """Check that the data suit the fit, and say how to estimate these sources."""
         self._check_fitted()
         self._check_processing(inst.info)
-        rows = np.arange(self.n_components_) if rows is None else rows
-        model = SourceModel(
+        return SourceModel(
             self.ch_names,
             self._mean,
             len(rows),
             partial(self._estimate, rows=rows),
             self._band_filter.context(inst.info["sfreq"]),
         )
+
+    def _sources(self, inst: Any, start: Any = None, stop: Any = None) -> Array:
+        self._check_fitted()
+        model = self._source_model(inst, np.arange(self.n_components_))
         return estimate_sources(model, inst, start, stop)
 
     def _clean(
@@ -323,55 +382,90 @@ class SpectralICA(HookedICA):
     ) -> Any:
         loaded_data(inst)
         count, mean = self.n_components_, self._mean[:, None]
-        everything = np.arange(count)
         kept = np.unique(component_indices("include", include, count)).astype(int)
         if not len(kept):
             excluded = component_indices("exclude", [self.exclude, exclude], count)
-            kept = np.setdiff1d(everything, excluded)
-        removed = np.setdiff1d(everything, kept)
+            kept = np.setdiff1d(np.arange(count), excluded)
+        removed = np.setdiff1d(np.arange(count), kept)
         logger.info(f"    Removing {len(removed)} of {count} components")
-        n_pca = self._count_pca_components(n_pca_components)
+        projector, patterns = self._projected_patterns(inst.info)
+        residual = self._discarded_residual(n_pca_components)
+
+        # Either rebuild the data from the kept sources, or subtract the others.
+        rows = kept if residual is None else removed
+        estimate, patterns = estimate_sources, patterns[:, rows]
+        if residual is not None and self._may_drift(inst):
+            logger.info(f"    Offsets and drift below {DRIFT_BELOW:g} Hz stay")
+            estimate = estimate_without_drift
+
+        def update(data: Array, sources: Array) -> Array:
+            if residual is None:
+                cleaned = mean + patterns @ sources
+            else:
+                cleaned = data - patterns @ sources
+                if residual.any():
+                    cleaned -= residual @ (data - mean)
+            if projector is not None:
+                cleaned = projector @ cleaned
+            if np.isfinite(data.sum()):
+                return cleaned
+            return np.where(np.isfinite(data).all(0), cleaned, data)
+
+        sources = estimate(self._source_model(inst, rows), inst, start, stop)
+        growth = update_in_place(inst, self.ch_names, sources, update, start, stop)
+        if growth > _MOST_GROWTH and residual is not None:
+            warn(
+                f"Cleaning multiplied the variance of the data by {growth:.3g}. The "
+                "removed components cancel kept ones, or the data hold something that "
+                "the fit did not see. Mark channels with a lower sampling rate as bad, "
+                "filter the data as for the fit, or use another number of components."
+            )
+        return inst
+
+    def _projected_patterns(self, info: mne.Info) -> tuple[Array | None, Array]:
+        """Return the projector that cleaning applies, and the patterns in the data."""
+        if self._projection is None:
+            fitted = {proj["desc"] for proj in self.info["projs"]}
+            if any(not p["active"] and p["desc"] in fitted for p in info["projs"]):
+                logger.warning(
+                    "This fit is from an earlier release, and cleans only what the "
+                    "projectors keep. Call apply_proj() on the data, or fit again."
+                )
+            return None, self.patterns_
+        patterns = self._projection.patterns_in(info, self.info)
+        return (
+            self._projection.matrix(self.info) if self._projection.active else None,
+            self.patterns_ if patterns is None else patterns,
+        )
+
+    def _discarded_residual(self, n_pca_components: Any) -> Array | None:
+        """Return the (p, p) matrix of what ``n_pca_components`` drops from the data.
+
+        ``None`` means all that the components do not model.
+        """
+        size, count = len(self.ch_names), self.n_components_
+        asked = self.n_pca_components if n_pca_components is None else n_pca_components
+        n_pca = self._count_pca_components(asked)
         if n_pca > len(self.pca_components_):
             raise ValueError(
                 f"n_pca_components must be at most {len(self.pca_components_)}, got "
                 f"{n_pca}."
             )
+        if isinstance(asked, Integral):  # MNE raises a small count to n_components_
+            n_pca = int(asked)
+        if asked is None or n_pca >= self.rank_:
+            return np.zeros((size, size))
+        if n_pca <= count:
+            return None
+        dropped = self.pca_components_[n_pca:]
+        return np.linalg.solve(
+            self.pre_whitener_, dropped.T @ dropped @ self.pre_whitener_
+        )
 
-        # With n_pca_components, part or all of what the components leave goes too.
-        whole = n_pca_components is None and self.n_pca_components is None
-        rest = self.pca_components_[count:n_pca]
-        if whole or count < n_pca == len(self.pca_components_):
-            rows, patterns = removed, self.patterns_[:, removed]
-
-            def update(data: Array, sources: Array) -> Array:
-                data -= patterns @ sources
-                return data
-
-        elif not len(rest):
-            rows, patterns = kept, self.patterns_[:, kept]
-
-            def update(data: Array, sources: Array) -> Array:
-                return mean + patterns @ sources
-
-        else:
-            rows, patterns = everything, self.patterns_ * np.isin(everything, kept)
-            to_rest = rest @ self.pre_whitener_
-            from_rest = np.linalg.solve(self.pre_whitener_, rest.T)
-
-            def update(data: Array, sources: Array) -> Array:
-                residual = from_rest @ (to_rest @ (data - mean))
-                return mean + patterns @ sources + residual
-
-        def guarded(data: Array, sources: Array) -> Array:
-            if whole or np.isfinite(data.sum()):
-                return update(data, sources)
-            return np.where(
-                np.isfinite(data).all(0), update(data.copy(), sources), data
-            )
-
-        sources = self._sources(inst, start, stop, rows)
-        update_in_place(inst, self.ch_names, sources, guarded, start, stop)
-        return inst
+    def _may_drift(self, inst: Any) -> bool:
+        """Say whether the data can hold offsets and drift that the fit ignored."""
+        corrected = getattr(inst, "baseline", None) is not None
+        return inst.info["highpass"] < self._drift_highpass and not corrected
 
     def _check_processing(self, info: mne.Info) -> None:
         """Warn if the data were projected or re-referenced since the fit."""
@@ -415,6 +509,20 @@ class SpectralICA(HookedICA):
         view = copy(self)
         view.exclude = []
         return HookedICA.find_bads_muscle(view, inst, *args, **kwargs)
+
+    @wraps(HookedICA.find_bads_eog, assigned=["__doc__"])
+    def find_bads_eog(self, inst: Any, *args: Any, **kwargs: Any) -> Any:
+        indices, scores = super().find_bads_eog(inst, *args, **kwargs)
+        strengths = np.abs(np.atleast_2d(scores)).max(0)
+        if not indices and strengths.max() > 0.8:
+            logger.warning(
+                f"No component passed the threshold, though component "
+                f"{strengths.argmax()} correlates {strengths.max():.2f} with the EOG. "
+                "A z-score stays low if there are few components, or if several share "
+                "the eyes. Pass measure='correlation', threshold=0.5, or use "
+                "mne_spectral_ica.find_artifacts."
+            )
+        return indices, scores
 
     def denoise(
         self, inst: Any, exclude: Any = None, *, verbose: Verbose = None
@@ -544,7 +652,11 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
     copy_fit(stock, ica)
     ica.__dict__.update(state["fitted"])
     ica.fit_params, ica.ch_names = stock.fit_params, list(stock.info["ch_names"])
-    ica._band_filter = BandFilter(*state["band_filter"])
+    bank = state["band_filter"]
+    lines = bank["lines"] and LineBands(**bank["lines"])
+    ica._band_filter = BandFilter(bank["edges"], bank["matrices"], lines)
+    if state["matrices"] is not None:
+        StockMatrices(**state["matrices"]).assign_to(ica)
     ica._upgrade()
     return ica
 
@@ -559,6 +671,42 @@ def _warn_of_epochs(insts: list[Any], raw_only: dict[str, Any]) -> None:
         warn(
             f"These options apply only to Raw and will be ignored: {', '.join(given)}."
         )
+
+
+def _finish_filter(
+    found: Components, fixed: Array, result: Decomposition, recording: Recording
+) -> BandFilter:
+    """Prepare a method's band filter for cleaning. A fixed one stays as it is."""
+    if result.cospectra is None:
+        return found.band_filter
+    bank = ignore_empty_directions(found.band_filter, result.cospectra, recording.space)
+    fitted = result.cospectra.bands.min(), result.cospectra.bands.max()
+    return add_line_bands(bank, found.patterns, fixed, fitted, recording)
+
+
+def _pose(
+    found: Components, bank: BandFilter, result: Decomposition, recording: Recording
+) -> FilterProblem:
+    """Describe the band filter and the data, in units of each channel's scale."""
+    assert result.cospectra is not None
+    scale, bands = recording.space.scale, result.cospectra.bands
+    expand = recording.space.expand / scale[:, None]
+    covariances = expand @ result.cospectra.data @ expand.T * np.diff(bands)[..., None]
+    filters = bank.matrices[bank.band_of(bands.mean(1))]
+    if bank.lines is not None:  # a band that holds a line is mostly that line
+        for freq, index in zip(bank.lines.freqs, bank.lines.indices, strict=True):
+            holds = np.abs(np.clip(freq, *bands.T) - freq) < 0.5
+            filters[holds] = bank.lines.matrices[index]
+    patterns = found.patterns / scale[:, None]
+    return pose_filter_problem(patterns, filters * scale, covariances)
+
+
+def _drift_highpass(recording: Recording) -> float:
+    """Return the high-pass in Hz below which data hold drift that the fit ignored."""
+    highpass = recording.info["highpass"]
+    if recording.has_offsets:  # whatever the info says
+        return max(1.01 * highpass, 0.99 * DRIFT_BELOW)
+    return 0.99 * min(highpass, DRIFT_BELOW)  # FIF files round frequencies
 
 
 def _with_spectra(result: Decomposition, recording: Recording) -> Decomposition:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from ..filters.band_filter import BandFilter
-from ..recording import Recording
+from ..recording import Cospectra, Recording
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Decomposition:
         For the warning if it did not converge: what it reached, and what was asked.
     band_filter : BandFilter | None
         From the working space to the sources. ``None`` means ``filters``.
+    cospectra : Cospectra | None
+        With a ``band_filter``, those of the whole recording, in narrow bands.
     variances : ndarray, shape (q,) | None
         Of the estimated sources. ``None`` takes those of the fixed filter.
     similar : list of tuple
@@ -49,6 +51,7 @@ class Decomposition:
     n_iter: int = 0
     shortfall: str = ""
     band_filter: BandFilter | None = None
+    cospectra: Cospectra | None = None
     variances: Array | None = None
     similar: list[tuple[int, int]] = field(default_factory=list)
     bands: Array | None = None

@@ -27,6 +27,9 @@ time_window : float | None
 conditions : bool | list of str | None
     Use separate matrices for these event types of Epochs, or annotations of a
     Raw. ``True`` takes them all.""",
+    "unused_seed": """\
+rng, random_state : int | Generator | RandomState | None
+    Accepted as in MNE's ICA. The fit is deterministic, so they have no effect.""",
     "common": """\
 rank : None | "info" | "full" | int | dict
     The rank of the data, such as ``dict(eeg=30)``. ``None`` finds it.

@@ -22,6 +22,7 @@ from ..solvers.source_count_models import identifiable_sources
 from ._base import SpectralICA
 from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
+from ._mne_arguments import accepts_mne_method
 from ._n_sources import count_sources
 from ._progress import progress
 from .options import NComponents, check_choice, resolve_max_iter, resolve_n_components
@@ -53,6 +54,7 @@ class _Details:
 
 
 @fill_doc
+@accepts_mne_method("algorithm")
 class FactorICA(SpectralICA):
     """Noisy ICA: non-Gaussian sources, and a noise level for each sensor.
 
@@ -83,7 +85,7 @@ class FactorICA(SpectralICA):
         The most iterations of the rotation, or of EM. ``"auto"`` is 1,000.
     tol : float
         EM stops when the log-likelihood rises by less, per sample and source.
-    random_state : int | Generator | RandomState | None
+    rng, random_state : int | Generator | RandomState | None
         Turns the start of the rotation at random. ``None`` is a fixed start.
     %(common)s
 
@@ -120,6 +122,7 @@ class FactorICA(SpectralICA):
         noise: str = "diagonal",
         max_iter: int | str = "auto",
         tol: float = 1e-5,
+        rng: Seed = None,
         random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
@@ -128,6 +131,8 @@ class FactorICA(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,
@@ -135,7 +140,7 @@ class FactorICA(SpectralICA):
         )
         self.algorithm, self.source_estimate = algorithm, source_estimate
         self.n_states, self.inference, self.noise = n_states, inference, noise
-        self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
+        self.max_iter, self.tol = max_iter, tol
 
     def _check_options(self) -> None:
         check_choice("algorithm", self.algorithm, ("picard", "fastica", "jade", "ifa"))
@@ -193,7 +198,7 @@ class FactorICA(SpectralICA):
             space.noise_map,
             "picard" if ifa else self.algorithm,
             max_iter=200 if ifa else max_iter,
-            random_state=self.random_state,
+            random_state=self._seed,
         )
         if ifa:
             return self._learn_densities(data, fit, recording, max_iter)
@@ -260,6 +265,7 @@ class FactorICA(SpectralICA):
             self._noise_root = convention.amplitudes(root)
 
     def _upgrade(self) -> None:
+        super()._upgrade()
         if isinstance(self._posterior, dict):
             self._posterior = _Posterior(**self._posterior)
 

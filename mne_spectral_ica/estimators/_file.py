@@ -19,7 +19,7 @@ from mne.utils import check_fname, logger
 from .._atomic import replacing
 from .archive import pack, unpack
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "spectral_ica_format_version"
 _MARK = "mne-spectral-ica state: "
 _ENDINGS = ("-ica.fif", "-ica.fif.gz", "_ica.fif", "_ica.fif.gz")
@@ -95,6 +95,10 @@ def read_file(fname: Any) -> tuple[ICA, dict[str, Any]]:
         state = unpack(base64.b64decode(description.removeprefix(_MARK)))
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(damaged) from error
+    if version == 1:  # it had no line bands, and only the stock ICA's matrices
+        edges, matrices = state["band_filter"]
+        state["band_filter"] = {"edges": edges, "matrices": matrices, "lines": None}
+        state["matrices"] = None
     stock.info["description"] = state["description"]
     if stock.labels_ == _safe_labels(state["labels"]):  # not edited in stock MNE
         stock.labels_ = state["labels"]

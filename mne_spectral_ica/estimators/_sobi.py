@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array, Verbose
+from .._typing import Array, Seed, Verbose
 from ..recording import Recording, working_cospectra
 from ..solvers.ajdc import output_powers, principal_subspace
 from ..solvers.sobi import fit_sobi, lagged_covariances
@@ -15,10 +15,12 @@ from ._base import SpectralICA
 from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
 from ._lags import resolve_lags
+from ._mne_arguments import accepts_mne_method
 from .options import NComponents, resolve_max_iter, resolve_n_components
 
 
 @fill_doc
+@accepts_mne_method(None)
 class SOBI(SpectralICA):
     """Second-order blind identification: sources with different autocorrelations.
 
@@ -36,6 +38,7 @@ class SOBI(SpectralICA):
         The most iterations: ``"auto"`` is 5,000.
     tol : float
         Stop when no pair of components would turn by more than this many radians.
+    %(unused_seed)s
     %(common)s
 
     Attributes
@@ -57,6 +60,8 @@ class SOBI(SpectralICA):
         lags: ArrayLike | None = None,
         max_iter: int | str = "auto",
         tol: float = 1e-6,
+        rng: Seed = None,
+        random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
@@ -64,6 +69,8 @@ class SOBI(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,

@@ -1,14 +1,16 @@
 """Patterns and filters, expressed in the matrices of MNE's ICA.
 
-Both functions take physical patterns A of shape (p, q), and the channels' scale, mean
-and covariance.
+The functions take patterns A of shape (p, q), and the channels' scale, mean and
+covariance, all in physical units.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from mne.preprocessing import ICA
 
 from .._typing import Array
+from ..solvers.fixed_filter import FilterProblem, fit_fixed_filter
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,31 @@ class StockMatrices:
     pca_explained_variance: Array
     mixing: Array
     unmixing: Array
+
+    @classmethod
+    def of(cls, ica: ICA) -> "StockMatrices":
+        """Collect the arrays of a fitted ICA."""
+        return cls(
+            ica.pre_whitener_,
+            ica.pca_mean_,
+            ica.pca_components_,
+            ica.pca_explained_variance_,
+            ica.mixing_matrix_,
+            ica.unmixing_matrix_,
+        )
+
+    def assign_to(self, ica: ICA) -> None:
+        """Set the arrays as an ICA's attributes."""
+        ica.pre_whitener_, ica.pca_mean_ = self.pre_whitener, self.pca_mean
+        ica.pca_components_ = self.pca_components
+        ica.pca_explained_variance_ = self.pca_explained_variance
+        ica.mixing_matrix_, ica.unmixing_matrix_ = self.mixing, self.unmixing
+
+    def projected(self, projector: Array) -> "StockMatrices":
+        """Make stock MNE apply a projector, as it does with its own ICA."""
+        whitener = self.pre_whitener @ projector
+        mean = whitener @ np.linalg.solve(self.pre_whitener, self.pca_mean)
+        return replace(self, pre_whitener=whitener, pca_mean=mean)
 
     @property
     def filters(self) -> Array:
@@ -73,6 +100,28 @@ def stand_in_matrices(
     rows = np.vstack([(right.T * sizes / norms) @ left.T[: len(sizes)], rest])
     variances = ((rest @ covariance) * rest).sum(1)
     return _attributes(np.diag(1 / scale), mean, rows, mixing, variances)
+
+
+def nearest_matrices(
+    problem: FilterProblem, scale: Array, mean: Array, covariance: Array
+) -> StockMatrices:
+    """Return MNE's attributes for the fixed filter nearest to a band filter.
+
+    That filter shrinks the sources. Rows past the first q hold what they leave, so
+    that removing nothing still returns the data.
+    """
+    ridge, shear = fit_fixed_filter(problem)
+    patterns, whitener = problem.basis @ problem.patterns, shear / scale
+    norms = np.linalg.norm(patterns, axis=0)  # so that weak components stay accurate
+    gram = (patterns.T @ patterns + ridge) / np.outer(norms, norms)
+    mixing = np.linalg.cholesky(gram).T * norms
+    first = np.linalg.solve(mixing.T, patterns.T)
+    values, vectors = np.linalg.eigh(np.eye(len(scale)) - first.T @ first)
+    rest = (vectors * np.sqrt(np.maximum(values, 0))).T
+    filtered = rest @ whitener
+    values, vectors = np.linalg.eigh(filtered @ covariance @ filtered.T)
+    rows = np.vstack([first, vectors[:, ::-1].T @ rest])
+    return _attributes(whitener, mean, rows, mixing, values[::-1])
 
 
 def _attributes(

@@ -13,6 +13,10 @@ from .._typing import Array
 from ..recording.channels import check_finite, match_channels
 from ..recording.limits import CHUNK_VALUES
 from ..recording.spans import Span, partition_raw
+from .band_filter import BandFilter
+
+DRIFT_BELOW = 0.1  # Hz; the usual high-pass for evoked responses
+_DRIFT = BandFilter(np.array([DRIFT_BELOW]), np.array([[[1.0]], [[0.0]]]))
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,43 @@ def estimate_sources(
             check_finite(epoch, model.ch_names, inst.times, where)
         out[first : first + step] = model.estimate(some, inst.info["sfreq"])
     return out if is_epochs else out[0]
+
+
+def estimate_without_drift(
+    model: SourceModel, inst: Any, start: Any = None, stop: Any = None
+) -> Array:
+    """Return the sources, less their offsets and what lies below `DRIFT_BELOW`."""
+    sfreq = inst.info["sfreq"]
+
+    def drift(sources: Array) -> Array:
+        return _DRIFT(sources[..., None, :], sfreq)[..., 0, :]
+
+    if not isinstance(inst, mne.io.BaseRaw):
+        sources = estimate_sources(model, inst)
+        return sources - drift(sources)
+    start, stop = sample_range(inst, start, stop)
+    context = _DRIFT.context(sfreq)
+    wide = Span(0, int(inst.n_times)).cut(start - context, stop + context)
+    sources = estimate_sources(model, inst, wide.start, wide.stop)
+    parts = [
+        (slice(part.start - wide.start, part.stop - wide.start), good)
+        for span, good in partition_raw(inst)
+        if len(part := span.cut(wide.start, wide.stop))
+    ]
+    # A short bad span's own mean may be the artifact, such as an annotated blink. It
+    # gets the line that joins the drift of its neighbours.
+    known = np.zeros(len(wide), bool)
+    for times, good in parts:
+        known[times] = good or times.stop - times.start > sfreq / DRIFT_BELOW
+    for source in sources:
+        level = np.zeros(len(wide))
+        for times, _ in parts:
+            level[times] = drift(source[times])
+        if known.any() and not known.all():
+            bridged = np.flatnonzero(~known)
+            level[bridged] = np.interp(bridged, np.flatnonzero(known), level[known])
+        source -= np.where(source == 0, 0, level)  # a sample with a NaN stays zero
+    return sources[:, start - wide.start : stop - wide.start]
 
 
 def _raw_sources(
@@ -100,15 +141,28 @@ def update_in_place(
     update: Callable[[Array, Array], Array],
     start: Any = None,
     stop: Any = None,
-) -> None:
-    """Replace the channels by ``update(channels, sources)``, a block at a time."""
+) -> float:
+    """Replace the channels by ``update(channels, sources)``, a block at a time.
+
+    Returns the variance after over that before, for the channel type where it is
+    largest.
+    """
     picks, data = match_channels(inst.ch_names, ch_names), loaded_data(inst)
     if isinstance(inst, mne.io.BaseRaw):
         data = data[:, slice(*sample_range(inst, start, stop))]
     if data.ndim == 2:
         data, sources = data[None], sources[None]
     step = max(CHUNK_VALUES // (4 * len(picks)), 1)
+    squares = np.zeros((2, len(picks)))
     for channels, some in zip(data, sources, strict=True):
         for first in range(0, channels.shape[1], step):
             times = slice(first, first + step)
-            channels[picks, times] = update(channels[picks, times], some[:, times])
+            before = channels[picks, times]
+            with np.errstate(invalid="ignore"):  # a bad span may hold NaN or Inf
+                channels[picks, times] = after = update(before, some[:, times])
+                for total, part in zip(squares, (before, after), strict=True):
+                    part = part - part.mean(1, keepdims=True)
+                    total += np.nan_to_num(np.einsum("pt,pt->p", part, part))
+    kinds = np.array(inst.get_channel_types(picks))
+    old, new = squares @ (kinds[:, None] == np.unique(kinds))
+    return float((new[old > 0] / old[old > 0]).max(initial=0))

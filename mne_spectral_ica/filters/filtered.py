@@ -8,10 +8,14 @@ from .band_filter import BandFilter
 
 
 def filtered_blocks(
-    recording: Recording, bank: BandFilter, overlap: int = 0
+    recording: Recording, bank: BandFilter, overlap: int = 0, physical: bool = False
 ) -> Iterator[tuple[Array, int]]:
-    """Do as ``Recording.blocks``, for a band filter of the working space."""
-    bank = BandFilter(bank.edges, bank.matrices @ recording.space.reduce)
+    """Yield the filter's outputs in blocks, as ``Recording.blocks`` yields data.
+
+    The filter acts on the working space or, if ``physical``, on the channels.
+    """
+    if not physical:
+        bank = BandFilter(bank.edges, bank.matrices @ recording.space.reduce)
     context = bank.context(recording.sfreq)
     for span in recording.spans:
         for piece in recording.reader.chunks(span, 6 * context):

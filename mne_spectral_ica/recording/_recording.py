@@ -19,6 +19,8 @@ from .reader import Reader, as_list, frozen_stretches
 from .space import ChannelSpace, build_space
 from .spans import Span
 
+_LEVEL_TIME = 10.0  # s; a mean over this long holds little but offset and drift
+
 
 class Recording:
     """The good data of a Raw or Epochs, or of a list of them, read in chunks.
@@ -39,6 +41,9 @@ class Recording:
         Their total length.
     mean : ndarray, shape (p,)
         Each channel's mean over them, in physical units.
+    has_offsets : bool
+        Whether the channels' levels change much, over tens of seconds or between
+        spans, as they do in unfiltered data.
     """
 
     def __init__(
@@ -87,14 +92,18 @@ class Recording:
         edge = min((self.keep_from or 1.0) / self.sfreq, 0.02)
         self._means: dict[Span, Array] = {}
         slow, total = np.zeros((2, self.info["nchan"]))
+        levels: list[tuple[int, Array]] = []  # lengths and means of long stretches
         queue = spans[::-1]
         while queue:
             span = queue.pop()
-            sums, holes = [], []
+            sums, holes, own_levels = [], [], []
             for piece in self.reader.chunks(span, int(4 / edge)):
                 data = self.reader.read_finite(piece)
                 for first, last in frozen_stretches(data, max(int(self.sfreq / 20), 8)):
                     holes.append((piece.start + first, piece.start + last))
+                count = max(int(len(piece) / (_LEVEL_TIME * self.sfreq)), 1)
+                for part in np.array_split(data, count, axis=1):
+                    own_levels.append((part.shape[1], part.mean(1)))
                 mean = data.mean(1)
                 data -= mean[:, None]
                 power = np.einsum("ij,ij->i", data, data)
@@ -107,6 +116,7 @@ class Recording:
                 between = sizes @ (means - self._means[span]) ** 2
                 slow += slows.sum(0) + between
                 total += powers.sum(0) + between
+                levels += own_levels
         self.spans = list(self._means)
         self.n_samples = sum(map(len, self.spans))
         if not self.spans:
@@ -119,10 +129,24 @@ class Recording:
         self.mean: Array = np.average(list(self._means.values()), 0, lengths)
         logger.info(f"    Using {self.describe()}")
         varies = total > 1e-20 * self.n_samples * self.mean**2
+        self.has_offsets = self._levels_vary(levels, total, varies)
         drifts = self.keep_from is not None and (slow > 0.05 * total)[varies].any()
         self._edge = edge if drifts else None
         if drifts:
             logger.info(f"    The fit ignores drift below {edge * self.sfreq:.3g} Hz")
+
+    def _levels_vary(
+        self, levels: list[tuple[int, Array]], within_spans: Array, varies: Array
+    ) -> bool:
+        """Compare the spread of the local means with each channel's sum of squares."""
+        total = within_spans + sum(
+            len(span) * (mean - self.mean) ** 2 for span, mean in self._means.items()
+        )
+        spread = np.sum([size * (mean - self.mean) ** 2 for size, mean in levels], 0)
+        shares = spread[varies] / total[varies]
+        # Over short spans, the means of brain activity alone can reach a tenth.
+        long = self.n_samples >= len(levels) * self.sfreq * _LEVEL_TIME / 2
+        return bool((shares > 0.5).any() or (long and (shares > 0.1).any()))
 
     def describe(self) -> str:
         """Say how much good data there is."""

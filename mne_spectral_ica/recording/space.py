@@ -46,23 +46,28 @@ class ChannelSpace:
         return self.reduce * self.scale
 
 
-def find_projector(info: mne.Info, covariance: Array) -> Array:
-    """Combine the projectors, active or not, so that their state changes nothing.
+def applied_projectors(info: mne.Info, covariance: Array) -> list[int]:
+    """List the active projectors that data with this covariance satisfy.
 
-    An active one that the data do not satisfy was applied to more channels than
-    were picked. Applying it again would remove a further direction, so it is left.
+    Any other active one was applied to more channels than were picked. Applying it
+    again would remove a further direction.
     """
-    projs = [proj for proj in info["projs"] if not proj["active"]]
-    variance = np.diag(covariance)
-    for proj in info["projs"]:
+    variance, applied = np.diag(covariance), []
+    for index, proj in enumerate(info["projs"]):
         if proj["active"]:
-            lost = np.eye(len(variance)) - projection_matrix(
-                info, [proj], info.ch_names
-            )
-            touched = np.diag(lost) > 0
-            change = ((lost @ covariance) * lost).sum(1)[touched].sum()
+            projector = projection_matrix(info, [proj], info.ch_names)
+            removed = np.eye(len(variance)) - projector
+            touched = np.diag(removed) > 0
+            change = ((removed @ covariance) * removed).sum(1)[touched].sum()
             if change <= 1e-8 * variance[touched].sum():
-                projs.append(proj)
+                applied.append(index)
+    return applied
+
+
+def find_projector(info: mne.Info, covariance: Array) -> Array:
+    """Combine the pending projectors and the applied ones in one (p, p) matrix."""
+    projs = [proj for proj in info["projs"] if not proj["active"]]
+    projs += [info["projs"][index] for index in applied_projectors(info, covariance)]
     return projection_matrix(info, projs, info.ch_names)
 
 
@@ -71,18 +76,26 @@ def build_space(
 ) -> ChannelSpace:
     """Find the scale and range of data with this physical covariance."""
     projector = find_projector(info, covariance)
+    recorded = np.sqrt(np.maximum(np.diag(covariance), 0))
     covariance = projector @ covariance @ projector.T
     deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
     kinds, names = np.array(info.get_channel_types()), np.array(info.ch_names)
+    # A projector can remove all of a good channel, if few of its type are picked.
+    nulled = np.diag(projector) < 1e-9
+    for kind in set(kinds) - set(kinds[~nulled]):
+        deviation[kinds == kind] = recorded[kinds == kind]  # it still needs a scale
     scale = np.ones(len(kinds))
     for kind in set(kinds):
         scale[kinds == kind] = np.sqrt(np.mean(deviation[kinds == kind] ** 2)) or 1.0
-    live = deviation > 1e-9 * scale
+    live = (deviation > 1e-9 * scale) & ~nulled
+    flat = ~live & ~nulled
     if not live.any():
         raise ValueError("Every picked channel is flat. Check the picks and the data.")
-    if not live.all():
+    if nulled.any():
+        logger.info(f"    Projectors remove all of {name_some(names[nulled])}")
+    if flat.any():
         warn(
-            f"Flat channels take no part in the fit: {name_some(names[~live])}. Mark "
+            f"Flat channels take no part in the fit: {name_some(names[flat])}. Mark "
             "them as bad, unless they are the reference."
         )
 

@@ -51,7 +51,8 @@ def test_network_sees_the_true_maps_and_sources(icalabel, monkeypatch, raw, esti
 def test_agrees_with_mne_icalabel_on_a_stock_ica(icalabel, eegbci):
     raw = eegbci(1, 1).crop(0, 40).set_eeg_reference()
     ica = mne.preprocessing.ICA(8, method="picard", random_state=0).fit(raw)
-    found = find_artifacts_iclabel(ica, raw)
+    with pytest.warns(RuntimeWarning, match="only 1-80 Hz"):
+        found = find_artifacts_iclabel(ica, raw)
     assert not ica.labels_
     with mne.use_log_level("error"):
         theirs = icalabel.iclabel_label_components(raw, ica, inplace=False)
@@ -69,6 +70,19 @@ def test_epochs_at_a_high_rate(icalabel):
     assert sorted(found.labels) == ["brain", "brain", "eye"]
     assert found.exclude == [blink]
     assert found.reasons[blink].startswith("ICLabel gives eye")
+
+
+def test_warnings_reach_the_user(icalabel, monkeypatch, raw, ica):
+    with pytest.warns(RuntimeWarning, match="only 7-35 Hz.*trained on 1-100 Hz"):
+        find_artifacts_iclabel(ica, raw.copy().filter(7, 35))
+
+    def network(inst, ica, inplace):
+        mne.utils.warn("Something new")
+        return np.full((ica.n_components_, 7), 1 / 7)
+
+    monkeypatch.setattr(_iclabel, "_import_network", lambda: network)
+    with pytest.warns(RuntimeWarning, match="Something new"):
+        find_artifacts_iclabel(ica, raw)
 
 
 def test_refusals(icalabel, raw, ica):

@@ -8,6 +8,7 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, Phase, settings
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica.simulation import simulate_eeg
@@ -24,6 +25,17 @@ def base():
 @cache
 def base_fit(kind):
     return kind().fit(base().raw)
+
+
+def examples(count):
+    return settings(
+        max_examples=count,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
 
 
 def takes(kind, option):

@@ -10,28 +10,17 @@ from contract.support import (
     base,
     base_fit,
     clean,
+    examples,
     mark,
     saves,
     with_data,
 )
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mne_spectral_ica import read_spectral_ica
 from mne_spectral_ica.filters import blocks
 from mne_spectral_ica.recording import reader
-
-
-def examples(count):
-    return settings(
-        max_examples=count,
-        derandomize=True,
-        database=None,
-        deadline=None,
-        phases=[Phase.generate],
-        suppress_health_check=list(HealthCheck),
-    )
-
 
 seeds = st.integers(0, 2**31)
 exclusions = st.sets(st.integers(0, 5), min_size=1)

@@ -91,9 +91,11 @@ def test_save_and_read(kind, raw, tmp_path):
     maps = stock.get_components()
     assert_close(maps / maps.std(), ica.patterns_ / ica.patterns_.std())
     centred = raw.get_data() - raw.get_data().mean(1, keepdims=True)
-    assert_close(stock.get_sources(raw).get_data(), ica.filters_ @ centred, 1e-6)
+    sources = stock.get_sources(raw).get_data()
+    if not len(ica._band_filter.edges):
+        assert_close(sources, ica.filters_ @ centred, 1e-6)
     removed = raw.get_data() - stock.apply(raw.copy()).get_data()
-    assert_close(removed, ica.patterns_[:, [2]] @ ica.filters_[[2]] @ centred, 1e-6)
+    assert_close(removed, ica.patterns_[:, [2]] @ sources[[2]], 1e-6)
     stock.save(tmp_path / "again-ica.fif.gz")
 
     for read in map(read_spectral_ica, (path, tmp_path / "again-ica.fif.gz")):

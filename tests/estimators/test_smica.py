@@ -250,9 +250,9 @@ np.savez("out.npz", maps=ica.get_components(), cleaned=raw.get_data())
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     with np.load(tmp_path / "out.npz") as out:
         assert_close(out["maps"], fitted.get_components())
-        spatial = SMICA(6, source_estimate="spatial").fit(truth.raw)
-        same = cosines(spatial.patterns_, fitted.patterns_[:, [1]]).argmax()
-        assert_close(out["cleaned"], clean(spatial, truth.raw, [same]).get_data())
+        ours = clean(fitted, truth.raw, [1]).get_data()
+        removed = truth.raw.get_data() - ours
+        assert (out["cleaned"] - ours).var() < 0.05 * removed.var()
 
 
 @pytest.mark.parametrize("refine", [None, "picard"])

@@ -46,6 +46,30 @@ def test_format_1(name):
         assert_close(ica.apply(raw).get_data(), expected[f"{name}_cleaned"], 1e-6)
 
 
+@pytest.mark.parametrize("name", ["smica", "multiband", "sobi"])
+def test_format_2(name):
+    """These have line bands, a pending projector, and matrices for stock MNE."""
+    path = FOLDER.with_name("format-2") / f"{name}-ica.fif"
+    ica, stock = msi.read_spectral_ica(path), mne.preprocessing.read_ica(path)
+    assert type(ica) is CLASSES[name]
+    raw = probe(ica.info)
+    with np.load(path.with_name("expected.npz")) as expected:
+        assert_close(ica.filters_, expected[f"{name}_filters"], 1e-6)
+        assert_close(ica.get_sources(raw).get_data(), expected[f"{name}_sources"], 1e-6)
+        assert_close(
+            stock.apply(raw.copy()).get_data(), expected[f"{name}_stock"], 1e-6
+        )
+        assert_close(ica.apply(raw).get_data(), expected[f"{name}_cleaned"], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["smica", "multiband"])
+def test_format_1_saved_again_is_the_same_to_stock_mne(name, tmp_path):
+    old, new = FOLDER / f"{name}-ica.fif", tmp_path / "a-ica.fif"
+    msi.read_spectral_ica(old).save(new, verbose="error")
+    icas = [mne.preprocessing.read_ica(path) for path in (old, new)]
+    assert_close(*(ica.apply(probe(ica.info)) for ica in icas))
+
+
 @pytest.fixture(scope="module")
 def pickled():
     return pickle.loads(gzip.decompress((FOLDER / "pickles.pkl.gz").read_bytes()))

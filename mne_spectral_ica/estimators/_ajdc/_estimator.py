@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..._typing import Array, Verbose
+from ..._typing import Array, Seed, Verbose
 from ...recording import Cospectra, Recording, working_cospectra
 from ...recording.bands import Bands, is_singular
 from ...recording.groups import Conditions, has_conditions
@@ -18,6 +18,7 @@ from ...viz.weights import plot_weights
 from .._base import SpectralICA
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
+from .._mne_arguments import accepts_mne_method
 from .._progress import progress
 from ..options import NComponents, resolve_max_iter, resolve_n_components
 from ._weights import Weights, resolve_weights
@@ -53,6 +54,7 @@ class _Details:
 
 
 @fill_doc
+@accepts_mne_method(None)
 class AJDC(SpectralICA):
     """Joint diagonalization of cospectra over frequencies, times and conditions.
 
@@ -81,6 +83,7 @@ class AJDC(SpectralICA):
         The most iterations: ``"auto"`` is 5,000.
     tol : float
         Stop when no entry of the relative gradient exceeds this.
+    %(unused_seed)s
     %(common)s
 
     Attributes
@@ -132,6 +135,8 @@ class AJDC(SpectralICA):
         psd_method: str = "welch",
         max_iter: int | str = "auto",
         tol: float = 1e-5,
+        rng: Seed = None,
+        random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
@@ -139,6 +144,8 @@ class AJDC(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,
@@ -212,6 +219,7 @@ class AJDC(SpectralICA):
         self._energies = _Energies(details.by_band.energies, details.by_matrix.energies)
 
     def _upgrade(self) -> None:
+        super()._upgrade()
         if isinstance(self._energies, dict):
             self._energies = _Energies(**self._energies)
 

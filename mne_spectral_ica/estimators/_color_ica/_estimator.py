@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..._typing import Array, Verbose
+from ..._typing import Array, Seed, Verbose
 from ...recording import Recording, working_cospectra
 from ...solvers.ajdc import output_powers
 from ...solvers.color_ica import SPECTRA, differ_by_a_line, find_lines, fit_color_ica
@@ -15,6 +15,7 @@ from ...viz.mixed_spectra import plot_mixed_spectra
 from .._base import SpectralICA
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
+from .._mne_arguments import accepts_mne_method
 from .._progress import progress
 from ..options import (
     NComponents,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 
 @fill_doc
+@accepts_mne_method(None)
 class ColorICA(SpectralICA):
     """ICA of sources that each have a smooth spectrum and, perhaps, sharp lines.
 
@@ -56,6 +58,7 @@ class ColorICA(SpectralICA):
         The most alternations between spectra and unmixing: ``"auto"`` is 100.
     tol : float
         Stop when one of them moves the unmixing by a smaller Amari distance.
+    %(unused_seed)s
     %(common)s
 
     Attributes
@@ -94,6 +97,8 @@ class ColorICA(SpectralICA):
         ortho: bool = False,
         max_iter: int | str = "auto",
         tol: float = 1e-4,
+        rng: Seed = None,
+        random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
@@ -101,6 +106,8 @@ class ColorICA(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,

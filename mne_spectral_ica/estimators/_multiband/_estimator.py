@@ -24,6 +24,7 @@ from .._base import SpectralICA
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._lags import resolve_lags
+from .._mne_arguments import accepts_mne_method
 from ..options import NComponents, check_choice, resolve_max_iter
 from ._band_pca import fit_band_pca
 from ._filter_bank import FilterBank
@@ -32,6 +33,7 @@ _TOL = 1e-6  # radians, for SOBI
 
 
 @fill_doc
+@accepts_mne_method("algorithm")
 class MultiBandICA(SpectralICA):
     """A filter bank, PCA in each band, then one ICA of all the principal components.
 
@@ -60,7 +62,7 @@ class MultiBandICA(SpectralICA):
         For SOBI, in seconds; see :class:`SOBI`.
     max_iter : int | "auto"
         The most iterations: ``"auto"`` is 5,000 for SOBI and 1,000 for the others.
-    random_state : int | Generator | RandomState | None
+    rng, random_state : int | Generator | RandomState | None
         Turns the start of a non-Gaussian second stage at random.
     %(common)s
 
@@ -95,6 +97,7 @@ class MultiBandICA(SpectralICA):
         algorithm: str = "sobi",
         lags: ArrayLike | None = None,
         max_iter: int | str = "auto",
+        rng: Seed = None,
         random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
@@ -103,13 +106,15 @@ class MultiBandICA(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,
             verbose=verbose,
         )
         self.bands, self.line_freq, self.algorithm = bands, line_freq, algorithm
-        self.lags, self.max_iter, self.random_state = lags, max_iter, random_state
+        self.lags, self.max_iter = lags, max_iter
 
     @property
     def component_bands_(self) -> Array:
@@ -152,6 +157,7 @@ class MultiBandICA(SpectralICA):
             patterns=pca.patterns @ np.linalg.inv(unmixing),  # eq. 8
             filters=None,
             band_filter=BandFilter(reduction.edges, unmixing @ reduction.matrices),
+            cospectra=cospectra,
             variances=output_powers(unmixing, covariance),
             similar=similar,
             bands=cospectra.bands,
@@ -183,7 +189,7 @@ class MultiBandICA(SpectralICA):
             blocks = filtered_blocks(recording, reduction)
             data = np.hstack([block[:, :: recording.decim] for block, _ in blocks])
             fit = fit_non_gaussian(
-                data, self.algorithm, max_iter=max_iter, random_state=self.random_state
+                data, self.algorithm, max_iter=max_iter, random_state=self._seed
             )
             covariance, history = data @ data.T / data.shape[1], None
         mixing = np.linalg.inv(fit.unmixing)

@@ -20,6 +20,7 @@ from ...viz.noise import plot_noise
 from .._base import SpectralICA
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
+from .._mne_arguments import accepts_mne_method
 from .._progress import progress
 from ..options import NComponents, check_choice, resolve_max_iter, resolve_n_components
 from ._bursts import fit_with_bursts
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 
 @fill_doc
+@accepts_mne_method("refine")
 class SMICA(SpectralICA):
     """Spectral matching ICA: sources with different spectra, in sensor noise.
 
@@ -72,7 +74,7 @@ class SMICA(SpectralICA):
     tol : float | "auto"
         Stop when the loss falls by less than this per iteration. ``"auto"`` is the
         fall that raises the log-likelihood of the whole recording by one half.
-    random_state : int | Generator | RandomState | None
+    rng, random_state : int | Generator | RandomState | None
         Turns the start of ``refine`` at random. SMICA itself is deterministic.
     %(common)s
 
@@ -107,6 +109,7 @@ class SMICA(SpectralICA):
         solver: str = "lbfgs",
         max_iter: int | str = "auto",
         tol: float | str = "auto",
+        rng: Seed = None,
         random_state: Seed = None,
         rank: Any = None,
         noise_cov: mne.Covariance | None = None,
@@ -115,6 +118,8 @@ class SMICA(SpectralICA):
     ) -> None:
         super().__init__(
             n_components,
+            rng=rng,
+            random_state=random_state,
             rank=rank,
             noise_cov=noise_cov,
             allow_ref_meg=allow_ref_meg,
@@ -125,7 +130,7 @@ class SMICA(SpectralICA):
         self.correlated, self.psd_method = correlated, psd_method
         self.time_window, self.conditions = time_window, conditions
         self.solver, self.max_iter, self.tol = solver, max_iter, tol
-        self.weights, self.random_state = weights, random_state
+        self.weights = weights
 
     def _options(self) -> dict[str, Any]:
         noise = self.noise if isinstance(self.noise, str) else UNSAVED_ROOM
@@ -196,7 +201,7 @@ class SMICA(SpectralICA):
             covariances = covariances[: len(inputs.pooled.data)]
         if self.refine is None:
             return result
-        result = refine(result, covariances, recording, self.refine, self.random_state)
+        result = refine(result, covariances, recording, self.refine, self._seed)
         return limit_gains(result, inputs.pooled)
 
     def _describe(
@@ -231,6 +236,7 @@ class SMICA(SpectralICA):
             fit.converged,
             len(fit.loss_history) - 1,
             band_filter=bank,
+            cospectra=None if bank is None else pooled,
             variances=None if bank is None else wiener_variances(bank, filters, pooled),
             similar=find_similar(
                 fit.source_powers, leak[inputs.nearest], inputs.counts
@@ -246,6 +252,7 @@ class SMICA(SpectralICA):
         self._model = model.aligned(self.patterns_, self.refine is not None)
 
     def _upgrade(self) -> None:
+        super()._upgrade()
         if isinstance(self._model, dict):
             model = StoredModel(**self._model)
             self._model = model.aligned(self.patterns_, self.refine is not None)
