@@ -17,6 +17,7 @@ from .estimators import (
     read_spectral_ica,
     separate_single_channel,
 )
+from .io import export_eeglab
 from .localization import PhantomScores, fit_dipoles, localize_phantom, plot_dipoles
 from .recording import Cospectra, compute_cospectra
 from .study import CleaningResult, clean_file, clean_study
@@ -43,6 +44,7 @@ __all__ = [
     "clean_study",
     "compute_cospectra",
     "estimate_n_sources",
+    "export_eeglab",
     "find_artifacts",
     "find_artifacts_iclabel",
     "fit_dipoles",

@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..artifacts import KINDS
+from ..io.export import EXTENSIONS
 from ..study.settings import METHODS
 
 PROGRAM = "mne-spectral-ica"
+BIDS_FILTERS = ("subject", "session", "task")
 _CONSTANTS = {"true": True, "false": False, "none": None}
 
 
@@ -43,7 +45,7 @@ def make_parser() -> argparse.ArgumentParser:
     clean = commands.add_parser(
         "clean",
         help="remove the artifacts from recordings",
-        usage="%(prog)s FILE [FILE ...] --out DIR [options]",
+        usage="%(prog)s INPUT [INPUT ...] --out DIR [options]",
         description="Fit components on a high-passed copy of each recording, and "
         "remove those that are artifacts from the original data. Inputs are never "
         "changed, and a rerun does only what is left.",
@@ -51,15 +53,17 @@ def make_parser() -> argparse.ArgumentParser:
     )
     clean.add_argument(
         "files",
-        metavar="FILE",
+        metavar="INPUT",
         nargs="+",
-        help="anything that mne.io.read_raw opens, or epochs in a FIF or EEGLAB file",
+        help="a recording (any EEG or MEG format of MNE's, XDF, or a headset's CSV), a "
+        "folder of recordings, or a BIDS dataset",
     )
     clean.add_argument(
         "--out", metavar="DIR", required=True, help="the folder for the results"
     )
     for command in (demo, clean):
         _add_shared(command)
+    _add_reading(clean.add_argument_group("what is read").add_argument)
     _add_method(clean.add_argument_group("method").add_argument)
     _add_channels(clean.add_argument_group("channels").add_argument)
     _add_removal(clean.add_argument_group("what is removed and written").add_argument)
@@ -88,6 +92,21 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         ("--debug", "print the traceback of an error"),
     ):
         command.add_argument(flag, action="store_true", default=False, help=text)
+
+
+def _add_reading(add: Any) -> None:
+    add(
+        "--reader-option",
+        dest="reader_options",
+        metavar="NAME=VALUE",
+        type=_option,
+        action="append",
+        help="an argument of the file's reader, such as data_format=int16, sfreq=256 "
+        "or unit=uV; may be repeated",
+    )
+    for name in BIDS_FILTERS:
+        text = f"clean only these {name}s of a BIDS dataset"
+        add(f"--{name}", metavar="LABEL", nargs="+", action="extend", help=text)
 
 
 def _add_method(add: Any) -> None:
@@ -160,6 +179,13 @@ def _add_removal(add: Any) -> None:
         action="extend",
         help="remove exactly these components, in place of the automatic choice",
     )
+    add(
+        "--format",
+        choices=list(EXTENSIONS),
+        type=str.lower,
+        help="of the cleaned recording; eeglab also holds the ICA (default: fif, or "
+        "brainvision for the EEG of a BIDS dataset)",
+    )
     add("--no-dipoles", dest="dipoles", action="store_false", help="fit no dipoles")
     add("--no-report", dest="report", action="store_false", help="write no report")
 
@@ -190,7 +216,7 @@ def job_options(arguments: dict[str, Any]) -> dict[str, Any]:
     options = dict(arguments)
     for name in {"artifacts", "exclude"} & set(options):
         options[name] = [item for part in options[name] for item in part]
-    for name in {"method_options", "channel_types"} & set(options):
+    for name in {"method_options", "reader_options", "channel_types"} & set(options):
         options[name] = dict(options[name])
     return options
 

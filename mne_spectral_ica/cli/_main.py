@@ -5,20 +5,22 @@ import io
 import os
 import sys
 import traceback
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import mne
 from mne.utils import logger
 
-from ..study.plan import absolute, list_inputs
+from .._logging import one_line
 from ..study.results import CleaningResult, describe_error
 from ..study.run import clean_many, clean_one
+from ..study.selection import absolute, select
 from ..study.settings import Settings
 from ..study.summary import INDEX
-from ._arguments import PROGRAM, job_options, make_parser
+from ._arguments import BIDS_FILTERS, PROGRAM, job_options, make_parser
 from ._demo import run_demo
 
 _FAILED, _BAD_USE, _INTERRUPTED = 1, 2, 130
@@ -46,7 +48,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     quiet, debug = arguments.pop("quiet"), arguments.pop("debug")
     try:
-        with mne.use_log_level("warning" if quiet else "info"):
+        with (
+            mne.use_log_level("warning" if quiet else "info"),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("always", category=RuntimeWarning)
+            warnings.showwarning = lambda text, *_, **__: _say(
+                "warning", one_line(text)
+            )
             return _run(arguments, debug)
     except KeyboardInterrupt:
         _say("interrupted", "Run the same command again to do what is left.")
@@ -57,14 +66,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_USE if is_bad_use else _FAILED
 
 
+class _Forgiving:
+    """A stream that the work outlives, as when it is piped to ``head``."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:  # nobody reads it; what is still buffered goes nowhere too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def _set_up_process() -> None:
-    """Open no window, and print any name whatever the terminal's encoding."""
+    """Open no window, and print whatever the terminal, the pipe or the log file."""
     os.environ["MPLBACKEND"] = "agg"
+    if not (sys.stderr and sys.stderr.isatty()):
+        os.environ.setdefault("MNE_TQDM", "off")  # a bar would fill a log file
     if "matplotlib" in sys.modules:
         sys.modules["matplotlib"].use("agg")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+            setattr(sys, name, _Forgiving(stream))
 
 
 def _run(arguments: dict[str, Any], debug: bool) -> int:
@@ -74,16 +104,17 @@ def _run(arguments: dict[str, Any], debug: bool) -> int:
         if not status:
             logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
         return status
-    fnames = list_inputs(_expand(arguments.pop("files")))
+    files = _expand(arguments.pop("files"))
+    filters = {name: arguments.pop(name, None) for name in BIDS_FILTERS}
     pool = arguments.pop("pool", False)
     n_jobs, scheduler = arguments.pop("n_jobs", None), arguments.pop("scheduler", None)
     settings = Settings.from_options(job_options(arguments))
-    if len(fnames) == 1 and (pool, n_jobs, scheduler) == (False, None, None):
-        return _conclude(
-            clean_one(fnames[0], out, settings, overwrite), fnames[0], debug
-        )
+    selection = select(files, out, filters)
+    if selection.is_one_file and (pool, n_jobs, scheduler) == (False, None, None):
+        (fname,) = selection.fnames
+        return _conclude(clean_one(fname, out, settings, overwrite), fname, debug)
 
-    results = clean_many(fnames, out, settings, overwrite, pool, n_jobs, scheduler)
+    results = clean_many(selection, out, settings, overwrite, pool, n_jobs, scheduler)
     for result in results:
         _say_warnings(result)
     for result in results:

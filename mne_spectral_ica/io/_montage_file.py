@@ -1,6 +1,5 @@
 """Files of electrode positions, as people and spreadsheets save them."""
 
-import codecs
 import csv
 import re
 import tempfile
@@ -11,6 +10,7 @@ import numpy as np
 from mne.channels import DigMontage
 
 from .._typing import Array
+from .files import text_encoding
 
 _TABLES = (".csv", ".tsv")
 _NAME_COLUMNS = ("name", "names", "ch_name", "label", "labels", "channel", "electrode")
@@ -35,12 +35,10 @@ def read_montage_file(path: Path) -> DigMontage:
 
 
 def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content:
+    text = content.decode(text_encoding(content), "replace")
+    if "\0" in text:
         raise ValueError("it is not text. Save it as UTF-8.")
-    # Channel names are ASCII, so an unknown code page can spoil only comments.
-    return content.decode("utf-8-sig", "replace")
+    return text
 
 
 def _read_with_mne(path: Path) -> DigMontage:

@@ -1,6 +1,5 @@
-"""Channel names as labs write them, and the types that they imply."""
+"""Finding the channels that an option names, and changing names and types."""
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -11,15 +10,6 @@ from ..recording.channels import name_some
 from ..recording.electrodes import electrodes, words
 
 CHANNEL_TYPES = "eeg eog ecg emg stim resp bio misc seeg ecog dbs".split()
-# A name with a word that matches is of that type. The first match wins.
-_WORDS = {
-    "eog": r".*eog.*|[lr]oc|(io|lo|so)\d?|blink",
-    "ecg": r".*e[ck]g.*",
-    "emg": r".*emg.*|chin\d?",
-    "stim": r"(sti|stim|stimulus|status|trig|trigger|mkr|mrk|markers?|events?|ttl)\d*",
-    "resp": r"resp\w*|airflow|thorax|abdomen",
-    "misc": r"s[ap]o2|pulse|pleth|ppg|photic|eda|(gsr|dc|aux)\d*|(acc|gyro)[xyz]?",
-}
 
 
 def find_channels(
@@ -29,7 +19,7 @@ def find_channels(
     sites, found = electrodes(names), []
     for item in wanted:
         for one in [item] if item in names else filter(None, item.split(",")):
-            key = words(_ascii(one))
+            key = words(ascii_name(one))
             matches = [one] if one in names else []
             matches = matches or [name for name in names if words(name) == key]
             matches = matches or [name for name in sites if [sites[name]] == key]
@@ -55,16 +45,6 @@ def find_picks(wanted: Sequence[str], inst: Any) -> list[str]:
             typed = [name for name, kind in kinds.items() if kind in types]
             found += typed or find_channels([one], inst.ch_names, "--picks")
     return list(dict.fromkeys(found))
-
-
-def infer_types(inst: Any) -> dict[str, str]:
-    """Find the channels typed as EEG whose names say otherwise."""
-    inferred: dict[str, str] = {}
-    for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True):
-        for other, pattern in _WORDS.items():
-            if kind == "eeg" and any(re.fullmatch(pattern, w) for w in words(name)):
-                inferred.setdefault(name, other)
-    return inferred
 
 
 def set_types(
@@ -99,7 +79,7 @@ def make_names_ascii(inst: Any) -> None:
     renamed: dict[str, str] = {}
     for name in inst.ch_names:
         if not name.isascii():
-            new = _ascii(name)
+            new = ascii_name(name)
             while new in inst.ch_names or new in renamed.values():
                 new += "_"
             renamed[name] = new
@@ -111,7 +91,8 @@ def make_names_ascii(inst: Any) -> None:
         )
 
 
-def _ascii(name: str) -> str:
+def ascii_name(name: str) -> str:
+    """Spell a name in ASCII, without its accents."""
     letters = unicodedata.normalize("NFKD", name.replace("µ", "u"))
     bare = "".join(char for char in letters if not unicodedata.combining(char))
     return bare.encode("ascii", "backslashreplace").decode().replace("\\", "")

@@ -1,10 +1,13 @@
 """Small files: tables that stay text, versioned JSON, digests and atomic writes."""
 
+import codecs
 import csv
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Sequence
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,11 @@ from .._logging import one_line
 
 FORMAT_VERSION = 1  # of a recording's record, and of a study's
 _VERSION_KEY = "spectral_ica_format_version"
+_WAITS = (0.02, 0.1, 0.3)  # seconds; a virus scanner holds a new file for a moment
+
+
+class LockedError(PermissionError):
+    """A file cannot be replaced, because another program holds it open."""
 
 
 @contextmanager
@@ -21,6 +29,8 @@ def writing(folder: Path) -> Iterator[None]:
     """Say where a write failed, and what to check."""
     try:
         yield
+    except LockedError:
+        raise
     except FileExistsError as error:
         raise NotADirectoryError(
             f"{error.filename} is a file, so it cannot be the folder for the results."
@@ -34,10 +44,47 @@ def writing(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def write_text(path: Path, text: str) -> None:
+def when_free(path: Path, change: Callable[[], object]) -> None:
+    """Replace or move a file, which Windows refuses while it is open elsewhere."""
+    for wait in (*_WAITS, None):
+        try:
+            change()
+            return
+        except PermissionError as error:
+            if not (path.exists() and os.access(path.parent, os.W_OK)):
+                raise
+            if wait is None:
+                raise LockedError(
+                    f"{path} is open in another program or is read-only, so it stays "
+                    "as it was. Close it, then run the same command again."
+                ) from error
+            time.sleep(wait)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     """Replace a file in one step."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8", "replace"))
+
+    def write() -> None:
+        with replacing(path) as temporary:
+            temporary.write_bytes(content)
+
+    when_free(path, write)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a text file in one step."""
+    write_bytes(path, text.encode("utf-8", "replace"))
+
+
+def text_encoding(start: bytes) -> str:
+    """Tell a text's encoding from its first bytes."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
 
 
 def write_table(path: Path, rows: Sequence[dict[str, Any]]) -> None:

@@ -37,7 +37,12 @@ def check_montage(montage: Any) -> str:
             f"The montage {name!r} is not a file, nor one of auto, none, "
             f"{', '.join(mne.channels.get_builtin_montages())}."
         )
-    _check_axes(read_montage_file(path), path)
+    if contradicts_names(read_montage_file(path)):
+        raise ValueError(
+            f"{path} puts electrodes far from where their names say. Its x must point "
+            "to the right ear, y to the nose and z up; or add rows for the nasion, LPA "
+            "and RPA."
+        )
     return os.path.abspath(path)
 
 
@@ -97,8 +102,8 @@ def _match(names: list[str], positions: dict[str, Any]) -> dict[str, Any]:
     return placed
 
 
-def _check_axes(montage: DigMontage, path: Path) -> None:
-    """Refuse a file that puts electrodes with standard names in the wrong places."""
+def contradicts_names(montage: DigMontage) -> bool:
+    """Say whether a montage puts electrodes with standard names in the wrong places."""
     found = montage.get_positions()
     if all(found[landmark] is not None for landmark in ("nasion", "lpa", "rpa")):
         found = mne.channels.transform_to_head(montage).get_positions()
@@ -109,12 +114,7 @@ def _check_axes(montage: DigMontage, path: Path) -> None:
         if site in standard and np.isfinite(positions[name]).all()
     ]
     if len(pairs) < max(8, len(positions) / 2):
-        return
+        return False
     ours, theirs = np.swapaxes(pairs - np.mean(pairs, axis=0), 0, 1)
     sizes = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
-    if ((ours * theirs).sum(0) < 0.5 * sizes)[:2].any():
-        raise ValueError(
-            f"{path} puts electrodes far from where their names say. Its x must point "
-            "to the right ear, y to the nose and z up; or add rows for the nasion, LPA "
-            "and RPA."
-        )
+    return bool(((ours * theirs).sum(0) < 0.5 * sizes)[:2].any())

@@ -1,132 +1,168 @@
-"""Opening a recording, with its channel types and positions."""
+"""Opening a file with the reader of its format, and saying why that fails."""
 
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..recording.electrodes import electrodes, standard_sites
-from .channels import (
-    find_channels,
-    infer_types,
-    make_names_ascii,
-    set_types,
+from .._logging import one_line
+from ._sampling import ReaderError
+from .extras import INSTALL, require
+from .formats import (
+    COMMON_OPTIONS,
+    Format,
+    bti_data_file,
+    extension,
+    fif_content,
+    identify,
+    is_told_by_extension,
+    whole_of,
 )
-from .montage import set_positions
 
 # MNE's remarks on a file that say nothing about its cleaning.
 _REMARKS = "This filename .* does not conform|Not setting positions? of"
-
-
-@dataclass(frozen=True)
-class Input:
-    """A recording that is ready to be loaded.
-
-    ``eog`` and ``ecg`` are the channels that the user named, as the file spells them.
-    """
-
-    inst: Any
-    eog: list[str]
-    ecg: list[str]
-    notes: list[str]
+# Words in a reader's error that show a sound file, and what to tell the user.
+_CURES = {
+    "data_format": "This Neuroscan file does not say how wide its samples are. Give "
+    "--reader-option data_format=int16, or int32.",
+    "allow_maxshield": "This was recorded with active shielding (MaxShield), and has "
+    "not been Maxwell-filtered. Filter it first, or give --reader-option "
+    "allow_maxshield=true to clean it as it is.",
+    "uint16_codec": "The text in this file has an unusual encoding. Give "
+    "--reader-option uint16_codec=latin1, or utf-8.",
+    "allow_unknown_format": "This KIT file has a version that MNE does not know. Give "
+    "--reader-option allow_unknown_format=true to try it.",
+    "password": "This file is encrypted. Give --reader-option password=TEXT.",
+}
 
 
 def read_recording(path: Path) -> Any:
-    """Open a Raw without loading it, or load the Epochs of a FIF or EEGLAB file."""
-    if not path.exists():
-        raise FileNotFoundError("There is no such file. Check the name.")
-    if path.is_dir() and not path.suffix:
-        raise IsADirectoryError("This is a folder. Name the recordings in it.")
-    header = path.with_suffix(".set" if path.suffix.lower() == ".fdt" else ".vhdr")
-    if path.suffix.lower() in (".eeg", ".vmrk", ".fdt") and header.exists():
-        raise ValueError(f"This is only part of a recording. Name {header.name}.")
-    with _reading():
-        if path.suffix != path.suffix.lower() in (".set", ".vhdr"):
-            return _read_as_lower_case(path)
-        return _read(path)
+    """Open a Raw, without loading it if its reader allows, or load Epochs."""
+    return read_with_notes(path, {})[0]
+
+
+def read_with_notes(path: Path, options: Mapping[str, Any]) -> tuple[Any, list[str]]:
+    """Open a recording with the options that its reader takes, and say how."""
+    kind = _find_format(path, options)
+    if package := "mffpy" if extension(path) == ".mff" else kind.package:
+        require(package, "Reading this format")
+    taken = {name: options[name] for name in options if name in kind.options}
+    with _reading(taken):
+        if kind.is_ours:
+            inst, notes = kind.function(path, **taken)
+        elif path.suffix != path.suffix.lower() in (".set", ".vhdr"):
+            inst, notes = _read_as_lower_case(path, kind, taken), []
+        else:
+            inst, notes = _read(path, kind, taken), []
+    if others := [name for name in options if name not in [*taken, *COMMON_OPTIONS]]:
+        notes.append(f"This file's reader does not take {', '.join(others)}.")
+    return inst, notes
 
 
 def load_copy(inst: Any) -> Any:
     """Return a loaded copy. A truncated file opens, and fails only here."""
-    with _reading():
+    with _reading({}):
         return inst.copy().load_data()
 
 
+def _find_format(path: Path, options: Mapping[str, Any]) -> Format:
+    if not path.exists():
+        raise FileNotFoundError("There is no such file. Check the name.")
+    if "reader" not in options and (whole := whole_of(path)):
+        raise ValueError(f"This is only part of a recording. Name {whole.name}.")
+    if kind := identify(path, options):
+        return kind
+    if path.is_dir():
+        raise IsADirectoryError(
+            "This is a folder, not one recording. Give it to clean_study."
+        )
+    raise ValueError(
+        f"Unsupported file type ({extension(path) or 'no extension'}). If it is a "
+        "recording, name its format, as in --reader-option reader=edf."
+    )
+
+
 @contextmanager
-def _reading() -> Iterator[None]:
+def _reading(options: Mapping[str, Any]) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _REMARKS)
             yield
-    except (PermissionError, MemoryError):
+    except (PermissionError, MemoryError, ReaderError):
         raise
     except Exception as error:  # MNE's readers raise many kinds on a damaged file
-        raise ValueError(
-            "MNE cannot read this file. It may be damaged, incomplete or not a "
-            f"recording ({str(error).strip(' .') or type(error).__name__})."
-        ) from error
+        raise _explain(error, options) from error
 
 
-def _read_as_lower_case(path: Path) -> Any:
+def _explain(error: Exception, options: Mapping[str, Any]) -> Exception:
+    """Call a file damaged only if nothing else accounts for a reader's error."""
+    text = one_line(error).strip(" .") or type(error).__name__
+    if isinstance(error, ImportError) or "pip install" in text:
+        cause = text.partition(". Use the following")[0]
+        return ImportError(f"A package is missing ({cause}). {INSTALL}")
+    for option, cure in _CURES.items():
+        if option in text and option not in options:
+            return ValueError(cure)
+    if isinstance(error, FileNotFoundError):
+        return FileNotFoundError(
+            f"A file of this recording is missing ({text}). Keep its files together."
+        )
+    if isinstance(error, NotImplementedError):
+        return ValueError(f"MNE does not read this kind of file ({text}).")
+    if options:
+        return ValueError(
+            f"MNE cannot read this file with {', '.join(options)} as given. Check "
+            f"--reader-option, and that the file is whole ({text})."
+        )
+    return ValueError(
+        "MNE cannot read this file. It may be damaged, incomplete or not a recording "
+        f"({text})."
+    )
+
+
+def _read_as_lower_case(path: Path, kind: Format, options: dict[str, Any]) -> Any:
     """Read a file whose reader insists on a lower-case extension."""
     lower = path.with_suffix(path.suffix.lower())
     if lower.exists() and lower.samefile(path):  # the file system ignores case
-        return _read(lower)
+        return _read(lower, kind, options)
     with tempfile.TemporaryDirectory() as folder:
         links = {p.with_suffix(p.suffix.lower()).name: p for p in path.parent.iterdir()}
         links |= {p.name: p for p in path.parent.iterdir()} | {lower.name: path}
         for name, target in links.items():
             Path(folder, name).symlink_to(target)
-        return _read(Path(folder, lower.name)).load_data()
+        return _read(Path(folder, lower.name), kind, options).load_data()
 
 
-def _read(path: Path) -> Any:
-    name = path.name.lower()
-    if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-        return mne.read_epochs(path, proj=False, preload=True)
+def _read(path: Path, kind: Format, options: dict[str, Any]) -> Any:
+    if kind.name == "fif":
+        content = fif_content(path)
+        if content == "epochs":
+            return mne.read_epochs(path, proj=False, preload=True)
+        if content not in ("raw", "unknown"):
+            raise ReaderError(
+                f"This FIF file holds {content}, not a continuous recording or epochs."
+            )
+    if kind.name == "nicolet":
+        options = {"ch_type": "eeg"} | options
+    if kind.name == "bti":
+        # MNE would look for these files in the working directory first.
+        path = bti_data_file(path) or path
+        shape = path.with_name("hs_file")
+        options = {
+            "config_fname": str(path.with_name("config")),
+            "head_shape_fname": str(shape) if shape.exists() else None,
+        } | options
+    read = mne.io.read_raw if is_told_by_extension(path, kind.name) else kind.function
     try:
-        return mne.io.read_raw(path)
+        return read(path, **options)
     except Exception as error:
         if "read_epochs_eeglab" in str(error):
-            return mne.read_epochs_eeglab(path)
-        if "latin1" in str(error):  # EDF annotations from older software
-            return mne.io.read_raw(path, encoding="latin1")
+            return mne.read_epochs_eeglab(path, **options)
+        if "latin1" in str(error) and "encoding" not in options:
+            if "encoding" in kind.options:  # EDF annotations from older software
+                return read(path, **options, encoding="latin1")
         raise
-
-
-def open_input(
-    path: Path,
-    *,
-    montage: str,
-    eog: Sequence[str],
-    ecg: Sequence[str],
-    bads: Sequence[str],
-    channel_types: Mapping[str, str],
-) -> Input:
-    """Open a recording, and complete what it says of its channels."""
-    inst = read_recording(path)
-    make_names_ascii(inst)
-    names = inst.ch_names
-    eog = find_channels(eog, names, "--eog")
-    ecg = find_channels(ecg, names, "--ecg")
-    # A scalp electrode that serves as a reference is still to be cleaned.
-    sites, standard = electrodes(names), standard_sites()
-    kinds = dict(zip(names, inst.get_channel_types(), strict=True))
-    given = {
-        name: kind
-        for kind, named in (("eog", eog), ("ecg", ecg))
-        for name in named
-        if sites.get(name) not in standard and kinds[name] not in ("mag", "grad")
-    }
-    for wanted, kind in channel_types.items():
-        given |= dict.fromkeys(find_channels([wanted], names, "--channel-type"), kind)
-    notes = set_types(inst, infer_types(inst), given)
-    notes += set_positions(inst, montage)
-    bads = find_channels(bads, names, "--bads")
-    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
-    return Input(inst, eog, ecg, notes)

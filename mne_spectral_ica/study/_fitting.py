@@ -8,13 +8,13 @@ from typing import Any
 
 import mne
 
-from .._logging import log_level, one_line
+from .._logging import log_level, one_line, warn
 from ..cleaning import Cleaner
 from ..cleaning.default_ica import default_ica
 from ..estimators import SpectralICA
 from ..estimators.options import component_indices
-from ..io.channels import find_picks
-from ..io.reading import Input, read_recording
+from ..io.inputs import Input, choose_picks
+from ..io.reading import read_recording
 from ..recording.channels import name_some
 from ..report.components import (
     component_rows,
@@ -54,7 +54,7 @@ def collecting(messages: list[str], level: str | None = "warning") -> Iterator[N
 
 
 def fit_and_judge(
-    insts: list[Any], first: Input, settings: Settings, level: str
+    insts: list[Any], inputs: list[Input], settings: Settings, level: str
 ) -> Fit:
     """Fit a Cleaner to the runs, and describe its components."""
     messages: list[str] = []
@@ -63,13 +63,15 @@ def fit_and_judge(
             _make_estimator(settings),
             line_freq=settings.line_freq,
             kinds=settings.artifacts or None,
-            eog=first.eog or None,
-            ecg=first.ecg or None,
+            eog=inputs[0].eog or None,
+            ecg=inputs[0].ecg or None,
             highpass=settings.cutoff,
         )
-        cleaner.fit(insts, find_picks(settings.picks, insts[0]) or None, verbose=level)
+        asked = choose_picks(settings.picks, inputs)
+        cleaner.fit(insts, asked, verbose=level)
         ica, artifacts, notes = cleaner.ica_, cleaner.artifacts_, list(cleaner.notes_)
         picks = ica.ch_names
+        _warn_of_ignored_types(asked or [], ica, insts[0])
         if settings.exclude is not None:
             ica.exclude = component_indices(
                 "exclude", settings.exclude, ica.n_components_
@@ -87,6 +89,17 @@ def fit_and_judge(
                 notes.append(f"No dipoles were fitted. {one_line(error)}")
         rows = component_rows(ica, artifacts, explained_variance(ica, insts), dipoles)
     return Fit(cleaner, rows, dipoles, notes, messages)
+
+
+def _warn_of_ignored_types(asked: list[str], ica: SpectralICA, inst: Any) -> None:
+    """Say so if the fit has left out a whole type of channel that was picked."""
+    good = [name for name in asked if name not in inst.info["bads"]]
+    kinds = set(inst.get_channel_types(good)) if good else set()
+    if ignored := sorted(kinds - set(ica.info.get_channel_types())):
+        warn(
+            f"--picks names {' and '.join(ignored).upper()} channels, but none could "
+            "be fitted, so they are left as they are."
+        )
 
 
 def _make_estimator(settings: Settings) -> SpectralICA:

@@ -1,19 +1,21 @@
 """The cleaning job: one fit, and the outputs of each recording that shares it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import mne
 from mne.utils import logger
 
 from ..cleaning.fit_copy import check_recording
-from ..io.channels import find_picks
+from ..io.export import check_export
 from ..io.files import writing
-from ..io.reading import Input, load_copy, open_input
+from ..io.inputs import Input, check_channels, choose_picks, open_input
+from ..io.reading import load_copy
 from ..recording.channels import name_some
 from ._fitting import Fit, collecting, fit_and_judge
 from ._writing import write_cleaned, write_report
-from .outputs import Overwrite, Target, describe_options, fingerprint, make_recipe
+from .outputs import Overwrite, Target, describe_options, make_recipe
 from .results import CleaningResult
 from .settings import Settings
 
@@ -28,6 +30,7 @@ class Job:
     settings: Settings
     overwrite: Overwrite
     level: str = "warning"  # of MNE's log while fitting
+    only_read: bool = False  # to find the run that crashes a pool
 
 
 @dataclass
@@ -38,7 +41,6 @@ class _Run:
     outcome: Outcome | None = None
     warnings: list[str] = field(default_factory=list)
     input: Input = field(init=False)
-    fingerprint: str = field(init=False)
     loaded: Any = field(init=False)
 
 
@@ -55,31 +57,41 @@ def run_job(job: Job) -> list[Outcome]:
 def _run(job: Job, runs: list[_Run]) -> None:
     settings = job.settings
     with collecting([]):
-        options = describe_options(settings)
+        # In a plain folder, naming the default format changes nothing.
+        is_default = settings.format == "fif" and not job.targets[0].source
+        options = describe_options(
+            replace(settings, format=None) if is_default else settings
+        )
 
     def open_run(run: _Run) -> None:
         run.input = open_input(
             run.target.fname,
+            reader_options=settings.reader_options,
             montage=settings.montage,
             eog=settings.eog,
             ecg=settings.ecg,
             bads=settings.bads,
             channel_types=settings.channel_types,
         )
-        run.fingerprint = fingerprint(run.target.fname, run.input.inst)
+        inst = run.input.inst
+        check_channels(inst, settings.cutoff)
+        check_export(inst, run.target.choose_format(isinstance(inst, mne.io.BaseRaw)))
 
     def load_run(run: _Run) -> None:
         run.loaded = load_copy(run.input.inst)
         if len(job.targets) > 1:  # a run that cannot be fitted must fail alone
-            check_recording(run.loaded, find_picks(settings.picks, run.loaded) or None)
+            check_recording(run.loaded, choose_picks(settings.picks, [run.input]))
 
     def recipe(run: _Run) -> dict[str, Any]:
-        return make_recipe(run.fingerprint, [one.fingerprint for one in runs], options)
+        return make_recipe(run.input, [one.input for one in runs], options)
 
     def earlier_results() -> list[CleaningResult | None]:
         return [run.target.finished(recipe(run), job.overwrite) for run in runs]
 
     runs = _each(runs, open_run)
+    if job.only_read:
+        _each(runs, load_run)
+        return
     try:
         earlier = earlier_results()
     except FileExistsError:
@@ -98,12 +110,12 @@ def _run(job: Job, runs: list[_Run]) -> None:
     for run in left:
         with writing(run.target.folder):
             run.target.folder.mkdir(parents=True, exist_ok=True)
-    runs.sort(key=lambda run: run.fingerprint)  # the order given changes nothing
+    runs.sort(key=lambda run: run.input.fingerprint)  # the order given changes nothing
     if job.level != "warning":
         for note in dict.fromkeys(n for r in runs for n in r.input.notes):
             logger.info(note)
     fit = fit_and_judge(
-        [run.loaded for run in runs], runs[0].input, settings, job.level
+        [run.loaded for run in runs], [run.input for run in runs], settings, job.level
     )
     if len(runs) > 1:
         names = name_some(sorted(run.target.fname.name for run in runs))
@@ -138,9 +150,11 @@ def _finish(run: _Run, fit: Fit, settings: Settings, recipe: dict[str, Any]) -> 
         notes=run.input.notes + fit.notes,
         warnings=list(dict.fromkeys(run.warnings + fit.warnings)),
     )
+    if owner := run.target.other_owner(recipe):
+        result.warnings.append(f"Its outputs replace those of another input, {owner}.")
     with run.target.staging() as folder:
         with collecting(result.warnings):
-            write_cleaned(run.loaded, fit, run.target, folder)
+            result.notes.extend(write_cleaned(run.loaded, fit, run.target, folder))
         if settings.report:
             with collecting(result.warnings):
                 write_report(run.loaded, fit, result, settings, run.target, folder)

@@ -1,33 +1,77 @@
-"""Running jobs here, in other processes, or on a Dask cluster."""
+"""Running jobs in other processes, so that a crash stops only its own recording."""
 
+import faulthandler
+import multiprocessing
 import os
+import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
-from functools import cache
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import joblib
-from mne.utils import logger
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from ._job import Job, run_job
 from .results import CleaningResult, failure
 
 Results = list[CleaningResult]
+# A runner yields each job as it ends, with its results, or with None if it crashed.
+Ended = Generator[tuple[Job, Results | None], None, None]
+Runner = Callable[[list[Job]], Ended]
 
-# Warning filters, MNE's log level and pyplot are shared by a process's threads.
-_ONE_AT_A_TIME = threading.Lock()
-_CRASHED = "The process that cleaned it died, perhaps for lack of memory."
+_CRASHED = (
+    "The process that worked on it died: memory ran out, or the file crashed its "
+    "reader. Run fewer jobs at once, or check that MNE opens the file."
+)
+_THREAD_VARIABLES = [
+    f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")
+] + ["VECLIB_MAXIMUM_THREADS"]
+_IDLE_SECONDS = 60  # after which an unused worker ends; it takes seconds to start
+_idle: dict[int, list[ProcessPoolExecutor]] = {}  # by their number of threads
+
+
+def run_jobs(jobs: list[Job], run: Runner) -> Generator[Results, None, None]:
+    """Yield results as jobs end. A pool goes on without a run that crashes it."""
+    pools = []
+    with closing(run(jobs)) as ended:
+        for job, results in ended:
+            if results is None and len(job.targets) > 1:
+                pools.append(job)
+            else:
+                yield fail(job, _CRASHED) if results is None else results
+    for pool in pools:
+        trials = [replace(pool, targets=[one], only_read=True) for one in pool.targets]
+        culprits = [job.targets[0] for job, results in run(trials) if results is None]
+        yield fail(replace(pool, targets=culprits or pool.targets), _CRASHED)
+        if rest := [one for one in pool.targets if culprits and one not in culprits]:
+            yield from run_jobs([replace(pool, targets=rest)], run)
+
+
+def fail(job: Job, message: str) -> Results:
+    """Return the results of a job that could not run."""
+    return [failure(target.fname, RuntimeError(message)) for target in job.targets]
 
 
 def run_here(job: Job) -> Results:
     """Run a job, and describe its errors in words, which any process can receive."""
     return [
         failure(target.fname, outcome) if isinstance(outcome, Exception) else outcome
-        for target, outcome in zip(job.targets, run_job(job), strict=True)
+        for target, outcome in zip(job.targets, run_job(job), strict=False)
     ]
+
+
+def run_in_worker(job: Job, threads: int) -> Results:
+    """Run a job in a process that has no screen."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    with threadpool_limits(threads):
+        return run_here(job)
 
 
 def threads_per_worker(n_workers: int) -> int:
@@ -36,46 +80,57 @@ def threads_per_worker(n_workers: int) -> int:
     return max(min([joblib.cpu_count() // n_workers, *allowed]), 1)
 
 
-def run_in_processes(jobs: list[Job], n_jobs: int) -> Iterator[Results]:
-    """Yield each job's results as it ends."""
-    n_workers = min(joblib.effective_n_jobs(n_jobs), len(jobs))
-    if n_workers == 1:
-        yield from map(run_here, jobs)
+def run_in_processes(jobs: list[Job], n_jobs: int) -> Ended:
+    """Run jobs in workers that are each a pool of one, so that none ends another."""
+    if multiprocessing.current_process().daemon:  # which may start no process
+        yield from ((job, run_here(job)) for job in jobs)
         return
-    threads, left = threads_per_worker(n_workers), dict(enumerate(jobs))
-    task = joblib.delayed(_run_in_child)
+    n_workers = min(joblib.effective_n_jobs(n_jobs), len(jobs))
+    threads, waiting = threads_per_worker(n_workers), jobs[::-1]
+    running: dict[Future[Results], tuple[Job, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < n_workers:
+                worker, future = _submit(waiting[-1], threads)
+                running[future] = waiting.pop(), worker
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, worker = running.pop(future)
+                if isinstance(future.exception(), BrokenExecutor):
+                    worker.shutdown(kill_workers=True)
+                    yield job, None
+                else:
+                    _idle.setdefault(threads, []).append(worker)
+                    yield job, future.result()
+    finally:
+        for _, worker in running.values():
+            worker.shutdown(kill_workers=True)
 
-    def run(indices: list[int]) -> Iterator[Results]:
-        with joblib.parallel_config("loky", inner_max_num_threads=threads):
-            parallel = joblib.Parallel(
-                n_workers, return_as="generator_unordered", batch_size=1
-            )
-        for index, results in parallel(task(i, left[i], os.getpid()) for i in indices):
-            del left[index]
-            yield results
 
-    while left:
+def _submit(job: Job, threads: int) -> tuple[ProcessPoolExecutor, Future[Results]]:
+    for worker in _take_idle(threads):
         try:
-            yield from run(list(left))
-        except BrokenExecutor:
-            # A crash ends the whole pool. Those that may have run are tried alone.
-            for index in list(left)[:n_workers]:
-                try:
-                    yield from run([index])
-                except BrokenExecutor:
-                    yield _fail(left.pop(index), RuntimeError(_CRASHED))
+            return worker, worker.submit(run_in_worker, job, threads)
+        except BrokenExecutor:  # it was killed while it had no work
+            worker.shutdown(kill_workers=True)
+    worker = ProcessPoolExecutor(
+        1,
+        timeout=_IDLE_SECONDS,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env=dict.fromkeys(_THREAD_VARIABLES, str(threads)),
+    )
+    return worker, worker.submit(run_in_worker, job, threads)
 
 
-def _run_in_child(index: int, job: Job, parent: int) -> tuple[int, Results]:
-    if os.getpid() == parent:  # joblib starts no process from within a daemon
-        return index, run_here(job)
-    _exit_with(parent)
-    return index, _run_in_worker(job)
+def _take_idle(threads: int) -> Iterator[Any]:
+    while _idle.get(threads):
+        yield _idle[threads].pop()
 
 
-@cache
-def _exit_with(parent: int) -> None:
-    """End this worker when its parent is killed, so that it cannot race a rerun."""
+def _start_worker(parent: int) -> None:
+    """Leave interrupts to the parent, and end with it, so as not to race a rerun."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    faulthandler.disable()  # the parent reports a crash, in one line
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -84,74 +139,3 @@ def _exit_with(parent: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _run_in_worker(job: Job, threads: int | None = None) -> Results:
-    import matplotlib
-
-    with _ONE_AT_A_TIME, threadpool_limits(threads):
-        matplotlib.use("agg")
-        return run_here(job)
-
-
-def _run_in_dask(job: Job) -> Results:
-    from distributed import get_worker
-
-    return _run_in_worker(job, get_worker().state.nthreads)
-
-
-def connect(scheduler: Any) -> tuple[Any, bool]:
-    """Return a Dask client, and whether it was made here and is ours to close."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError(
-            "A scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
-        ) from None
-    if isinstance(scheduler, Client):
-        return scheduler, False
-    try:
-        return Client(scheduler, set_as_default=False), True
-    except (OSError, ValueError) as error:
-        raise ConnectionError(
-            f"No Dask scheduler answers at {scheduler}. Check the address, such as "
-            f"tcp://host:8786, and that the scheduler runs ({error})."
-        ) from error
-
-
-def run_on_cluster(jobs: list[Job], client: Any) -> Iterator[Results]:
-    """Yield each job's results as it ends."""
-    from distributed import KilledWorker, as_completed
-
-    if not client.nthreads():
-        logger.info("The cluster has no workers yet; waiting for them")
-    futures = {client.submit(_run_in_dask, job, pure=False): job for job in jobs}
-    try:
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                results = [_check_visible(result) for result in future.result()]
-            except KilledWorker:
-                results = _fail(futures[future], RuntimeError(_CRASHED))
-            except Exception as error:
-                message = f"The cluster could not run the job ({error!r})."
-                results = _fail(futures[future], RuntimeError(message))
-            yield results
-    finally:
-        if client.status == "running":
-            client.cancel(list(futures))
-
-
-def _check_visible(result: CleaningResult) -> CleaningResult:
-    # Listing a folder also refreshes what a network file system has cached of it.
-    for path in result.outputs.values():
-        if not (path.parent.is_dir() and path.name in os.listdir(path.parent)):
-            message = (
-                f"A worker wrote {path}, which this machine cannot see. Choose an "
-                "--out on a file system that all share."
-            )
-            return failure(result.fname, RuntimeError(message))
-    return result
-
-
-def _fail(job: Job, error: Exception) -> Results:
-    return [failure(target.fname, error) for target in job.targets]

@@ -6,7 +6,11 @@ from typing import Any
 
 import mne
 
+from .._logging import warn
 from ..cleaning.fit_copy import make_fit_copy
+from ..io.derivatives import write_sidecars
+from ..io.eeglab import add_ica
+from ..io.export import export
 from ..io.files import write_table, writing
 from ._fitting import Fit
 from .outputs import Target
@@ -14,15 +18,30 @@ from .results import CleaningResult, describe_removed
 from .settings import Settings
 
 
-def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> None:
-    """Write the cleaned recording, the estimator and the table of components."""
+def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> list[str]:
+    """Write the cleaned recording, the estimator and the table, and return notes."""
     inst = fit.cleaner.apply(original.copy())
-    is_raw = isinstance(inst, mne.io.BaseRaw)
-    precision = "double" if is_raw and inst.orig_format == "double" else "single"
     with writing(target.folder):
-        inst.save(target.path("raw" if is_raw else "epochs", folder), fmt=precision)
+        notes = _write_recording(inst, fit, target, folder)
         fit.cleaner.ica_.save(target.path("ica", folder))
         write_table(target.path("components", folder), fit.rows)
+    return notes
+
+
+def _write_recording(inst: Any, fit: Fit, target: Target, folder: Path) -> list[str]:
+    is_raw, source = isinstance(inst, mne.io.BaseRaw), target.source
+    fmt, path = target.choose_format(is_raw), target.cleaned_files(is_raw, folder)[0]
+    notes = export(inst, path, fmt, has_sidecars=source is not None)
+    if fmt == "eeglab":
+        add_ica(path, fit.cleaner.ica_, inst, path.stem)
+    if source is not None:
+        write_sidecars(source, inst, folder / target.stem, in_microvolts=fmt != "fif")
+        if (fmt == "fif") != (source.datatype == "meg"):
+            warn(
+                f"BIDS does not allow {fmt} files for {source.datatype.upper()}, so "
+                "the validator will object. Leave out --format."
+            )
+    return notes
 
 
 def write_report(

@@ -1,26 +1,33 @@
-"""One recording's outputs: whether they are finished, and their safe replacement.
+"""One recording's outputs: their names, whether they are finished, and their move.
 
 Outputs are made in a hidden folder. Then the record, which holds what they were made
-from and their digests, is written, and they are moved into place, the cleaned
-recording last. Work is finished only if the record fits the job and every output
-fits the record.
+from and their digests, is written. Earlier outputs are set aside, the new ones are
+moved into place, the cleaned recording last, and only then the earlier ones are
+deleted. Work is finished only if the record fits the job and every output fits the
+record.
+
+To add a kind of output, give it a line in ``_ENDINGS``, and write it to
+``target.path(kind, folder)`` in ``_writing.py``.
 """
 
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import mne
-
 from .._atomic import flush
-from .._mne_private import loaded_data
-from ..io.files import digest, digest_text, read_json, write_json, writing
+from ..io.bids import BIDSFile
+from ..io.export import EXTENSIONS
+from ..io.files import digest, digest_text, read_json, when_free, write_json, writing
+from ..io.formats import FILE_OPTIONS
+from ..io.inputs import Input, fingerprint
 from ..io.montage import montage_file
 from ..io.reading import read_recording
 from .results import CleaningResult
@@ -28,69 +35,133 @@ from .settings import Settings
 
 Overwrite = bool | str
 
+# Each kind of output besides the cleaned recording: its ending in a plain folder, and
+# in a BIDS dataset.
 _ENDINGS = {
-    "ica": "-ica.fif",
-    "components": "_components.tsv",
-    "report": "_report.html",
-    "raw": "_clean_raw.fif",
-    "epochs": "_clean_epo.fif",
-    "record": "_clean.json",
+    "ica": ("-ica.fif", "_ica.fif"),
+    "components": ("_components.tsv", "_components.tsv"),
+    "report": ("_report.html", "_report.html"),
+    "record": ("_clean.json", "_record.json"),
 }
+# What the BIDS validator is told to pass over; the last are the parts of a split file.
+BIDS_IGNORED = [*(f"*{ending}" for _, ending in _ENDINGS.values()), "*_meg-*.fif"]
+_SIDECARS = ("_channels.tsv", "_channels.json", "_events.tsv", "_events.json")
 _DIFFERENCES = {
     "input": "from another input, or before this one changed",
     "options": "with other options",
+    "sidecars": "with other BIDS sidecars",
     "pooled_with": "with other runs in its fit",
     "version": "by another version of mne-spectral-ica",
 }
 _OUTCOME = ("exclude", "labels", "removed_variance", "notes", "warnings")
 
 
-def fingerprint(path: Path, inst: Any) -> str:
-    """Hash a recording, including what its reader took from other files."""
-    if inst.preload:  # its reader may not say which files held the samples
-        content = [digest(path), str(mne.utils.object_hash(loaded_data(inst)))]
-    else:
-        content = [digest(path, *map(Path, inst.filenames))]
-    marks = inst.annotations or mne.Annotations([], [], [])
-    columns = [one.tolist() for one in (marks.onset, marks.duration, marks.description)]
-    return digest_text(content, columns, inst.ch_names, inst.info["sfreq"])
-
-
 def describe_options(settings: Settings) -> dict[str, Any]:
     """Return the options, with the content of each file in place of its path."""
-    options = asdict(settings)
+    options = settings.to_record()
     for name, path in settings.option_files.items():
         is_room = name == "noise"
         content = fingerprint(path, read_recording(path)) if is_room else digest(path)
         options["method_options"][name] = content
     if file := montage_file(settings.montage):
         options["montage"] = digest(file)
+    for name, value in settings.reader_options.items():
+        if name == "password":
+            options["reader_options"][name] = "hidden"
+        elif name in FILE_OPTIONS and value is not None:
+            paths = value if isinstance(value, list) else [value]
+            options["reader_options"][name] = digest(*map(Path, paths))
     return options
 
 
-def make_recipe(own: str, pool: list[str], options: dict[str, Any]) -> dict[str, Any]:
+def make_recipe(
+    own: Input, pool: list[Input], options: dict[str, Any]
+) -> dict[str, Any]:
     """Gather all that the outputs depend on."""
-    others = sorted(pool)
-    others.remove(own)
-    version = import_module("mne_spectral_ica").__version__
-    return dict(input=own, options=options, pooled_with=others, version=version)
+    described = sorted(one.sidecars for one in pool if one.sidecars)
+    return {
+        "input": own.fingerprint,
+        "options": options,
+        "sidecars": digest_text(own.sidecars, described) if described else None,
+        "pooled_with": sorted(one.fingerprint for one in pool if one is not own),
+        "version": import_module("mne_spectral_ica").__version__,
+    }
+
+
+def recorded_outputs(folder: Path) -> set[Path]:
+    """List the files of a folder that a cleaning has written."""
+    found = set()
+    for ending in _ENDINGS["record"]:
+        for path in folder.glob(f"*{ending}"):
+            with suppress(OSError, ValueError):  # its own cleaning will say why
+                if record := _read_record(path):
+                    found |= {path, *(folder / name for name in record["sha256"])}
+    return found
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    record = read_json(path) or {}
+    is_whole = {"sha256", *_OUTCOME} <= set(record)
+    return record if is_whole and isinstance(record["sha256"], dict) else {}
 
 
 @dataclass(frozen=True)
 class Target:
-    """An input, and the folder and the stem of its outputs."""
+    """An input, and the folder, the stem and the format of its outputs.
+
+    ``source`` is the input's place in its dataset, if the outputs are named for BIDS.
+    """
 
     fname: Path
     folder: Path
     stem: str
+    format: str | None = None
+    source: BIDSFile | None = None
 
     def path(self, kind: str, folder: Path | None = None) -> Path:
         """Return where an output goes."""
-        return (folder or self.folder) / (self.stem + _ENDINGS[kind])
+        ending = _ENDINGS[kind][self.source is not None]
+        return (folder or self.folder) / (self.stem + ending)
+
+    def choose_format(self, is_raw: bool) -> str:
+        """Return the format that was asked for, or else one that suits the folder."""
+        if self.format or self.source is None or self.source.datatype == "meg":
+            return self.format or "fif"
+        return "brainvision" if is_raw else "eeglab"  # BIDS allows no FIF for EEG
+
+    def cleaned_files(self, is_raw: bool, folder: Path | None = None) -> list[Path]:
+        """Return the files of the cleaned recording. The first is the one to open."""
+        fmt = self.choose_format(is_raw)
+        if self.source is not None:
+            suffix = self.source.datatype
+        elif fmt == "fif":
+            suffix = "clean_raw" if is_raw else "clean_epo"
+        else:
+            suffix = "clean"
+        names = [f"{self.stem}_{suffix}{ending}" for ending in EXTENSIONS[fmt]]
+        return [(folder or self.folder) / name for name in names]
 
     def all_paths(self) -> list[Path]:
-        """Return every path that may be written."""
-        return [self.path(kind) for kind in _ENDINGS]
+        """Return every path that may be written, the cleaned recording first."""
+        paths = [*self.cleaned_files(True), *self.cleaned_files(False)]
+        if self.source is not None:
+            endings = (f"_{self.source.datatype}.json", *_SIDECARS)
+            paths += [self.folder / (self.stem + ending) for ending in endings]
+        return list(dict.fromkeys([*paths, *map(self.path, _ENDINGS)]))
+
+    def other_owner(self, recipe: dict[str, Any]) -> Path | None:
+        """Return the other recording whose outputs have these names, if there is one.
+
+        An input that has been moved, or changed in its place, is the same recording.
+        """
+        record = _read_record(self.path("record"))
+        if not self._present(record) or record.get("input") == recipe["input"]:
+            return None
+        owner = Path(record.get("fname", self.fname))
+        is_same = owner == self.fname or (owner.exists() and owner.samefile(self.fname))
+        # A BIDS name is a recording's identity, wherever its dataset lies.
+        is_named_alike = self.source is not None and owner.stem == self.fname.stem
+        return None if is_same or (is_named_alike and not owner.exists()) else owner
 
     def finished(
         self, recipe: dict[str, Any], overwrite: Overwrite
@@ -99,21 +170,31 @@ class Target:
 
         Raises FileExistsError if that work would replace what it must not.
         """
-        record = self._record()
+        record = _read_record(self.path("record"))
         if overwrite is True:
             return None
-        listed = record.get("sha256", {})
+        if owner := self.other_owner(recipe):
+            raise FileExistsError(
+                f"{self.path('record')} belongs to another input, {owner}. Name both "
+                "in one command, which keeps their outputs apart, or choose another "
+                "--out. Only --overwrite replaces them."
+            )
+        # Earlier releases read no sidecars. Their work counts as finished, unless the
+        # user asks for stale work to be done again.
+        ignores_sidecars = "sidecars" not in record and not overwrite
         differences = [
             text
             for key, text in _DIFFERENCES.items()
             if digest_text(record.get(key)) != digest_text(recipe[key])
+            and not (key == "sidecars" and ignores_sidecars)
         ]
-        present = self._present(record)
+        listed, present = record.get("sha256", {}), self._present(record)
         for path in present:
-            if path.name not in listed:
-                why = "exists already"
-            elif differences:
+            if differences and record:
                 why = f"was made {differences[0]}"
+                path = next((one for one in present if one.name in listed), path)
+            elif path.name not in listed:
+                why = "exists already"
             elif digest(path) != listed[path.name]:
                 why = "was changed after it was made"
             else:
@@ -128,19 +209,22 @@ class Target:
                 f"{self.path('record')} is damaged or is not a record of a cleaning. "
                 "Pass --overwrite to replace it, or another --out."
             )
-        if present and len(present) == len(listed):
-            return self._result("skipped", record)
-        return None
+        if not present or len(present) != len(listed):
+            return None
+        result = self._result("skipped", record)
+        if ignores_sidecars and recipe["sidecars"]:
+            message = (
+                "It was cleaned without its BIDS sidecars. Pass --overwrite-stale."
+            )
+            return replace(result, warnings=[*result.warnings, message])
+        return result
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """Yield a hidden folder, after removing any that a killed run has left."""
-        prefix = f".{digest_text(self.stem)[:12]}-"
-        folder = self.folder / f"{prefix}{uuid.uuid4().hex[:8]}.part"
         with writing(self.folder):
-            for old in self.folder.glob(f"{prefix}*.part"):
-                shutil.rmtree(old, ignore_errors=True)
-            folder.mkdir(parents=True)
+            self._remove_hidden(".part")
+            folder = self._make_hidden(".part")
         try:
             yield folder
         finally:
@@ -149,43 +233,61 @@ class Target:
     def publish(
         self, staged: Path, recipe: dict[str, Any], result: CleaningResult
     ) -> CleaningResult:
-        """Replace the outputs by the files of a staging folder."""
-        last = {self.path(kind).name for kind in ("raw", "epochs")}
-        files = sorted(staged.iterdir(), key=lambda path: path.name in last)
+        """Replace the outputs by the files of a staging folder: all, or none."""
+        files = sorted(staged.iterdir(), key=self._is_cleaned)
         for path in files:
             flush(path)
         record = {"fname": str(self.fname)} | recipe
         record |= {name: getattr(result, name) for name in _OUTCOME}
         record["sha256"] = {path.name: digest(path) for path in files}
         write_json(self.path("record", staged), record)
-        for path in sorted(
-            self._present(self._record()), key=lambda p: p.name not in last
-        ):
-            path.unlink()
-        for path in [self.path("record", staged), *files]:
-            os.replace(path, self.folder / path.name)
+
+        earlier = self._present(_read_record(self.path("record")))
+        earlier.sort(key=self._is_cleaned, reverse=True)
+        earlier += [self.path("record")] if self.path("record").exists() else []
+        aside = self._make_hidden(".earlier") if earlier else staged
+        moves = [(path, aside / path.name) for path in earlier]
+        moves += [
+            (p, self.folder / p.name) for p in (self.path("record", staged), *files)
+        ]
+        done: list[tuple[Path, Path]] = []
+        try:
+            for old, new in moves:
+                when_free(old, partial(os.replace, old, new))
+                done.append((old, new))
+        except BaseException:
+            if earlier:  # if this fails too, the hidden folder keeps them
+                for old, new in reversed(done):
+                    when_free(new, partial(os.replace, new, old))
+                aside.rmdir()
+            raise
+        self._remove_hidden(".earlier")
         return self._result("cleaned", record)
 
-    def _record(self) -> dict[str, Any]:
-        record = read_json(self.path("record")) or {}
-        is_whole = {"sha256", *_OUTCOME} <= set(record)
-        return record if is_whole and isinstance(record["sha256"], dict) else {}
+    def _make_hidden(self, ending: str) -> Path:
+        name = f".{digest_text(self.stem)[:12]}-{uuid.uuid4().hex[:8]}{ending}"
+        (self.folder / name).mkdir(parents=True)
+        return self.folder / name
+
+    def _remove_hidden(self, ending: str) -> None:
+        for folder in self.folder.glob(f".{digest_text(self.stem)[:12]}-*{ending}"):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _is_cleaned(self, path: Path) -> bool:
+        return any(
+            path.name == self.cleaned_files(raw)[0].name for raw in (True, False)
+        )
 
     def _present(self, record: dict[str, Any]) -> list[Path]:
-        """Find the outputs that exist, with the parts of a recording that was split."""
-        paths = [self.path(kind) for kind in _ENDINGS if kind != "record"]
-        for kind in ("raw", "epochs"):
-            whole = self.path(kind)
-            for index in range(1, len(record.get("sha256", ()))):
-                part = whole.with_stem(f"{whole.stem}-{index}")
-                paths += [part] if part.name in record["sha256"] else []
-        return [path for path in paths if path.exists()]
+        """Find the outputs that exist, also in other formats or in several parts."""
+        own = re.compile(rf"{re.escape(self.stem)}[-_][\w.-]+")
+        listed = [self.folder / n for n in record.get("sha256", ()) if own.fullmatch(n)]
+        paths = dict.fromkeys([*self.all_paths(), *listed])
+        return [path for path in paths if path != self.path("record") and path.exists()]
 
     def _result(self, status: str, record: dict[str, Any]) -> CleaningResult:
-        outputs = {
-            "cleaned" if kind in ("raw", "epochs") else kind: self.path(kind)
-            for kind in _ENDINGS
-            if self.path(kind).name in record["sha256"]
-        }
+        paths = [("cleaned", self.cleaned_files(is_raw)[0]) for is_raw in (True, False)]
+        paths += [(kind, self.path(kind)) for kind in _ENDINGS]
+        outputs = {kind: path for kind, path in paths if path.name in record["sha256"]}
         outcome = {name: record[name] for name in _OUTCOME}
         return CleaningResult(self.fname, status, outputs=outputs, **outcome)

@@ -4,34 +4,28 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
+from ..io.bids import locate
+from ..io.derivatives import derived_name
 from .outputs import Target
 
 
-def absolute(path: Any) -> Path:
-    """Make a path absolute, but follow no link: a link's name is the user's."""
-    return Path(os.path.abspath(Path(path).expanduser()))
-
-
-def list_inputs(fnames: Any) -> list[Path]:
-    """Return one path, or several, as absolute paths without repeats."""
-    given = [fnames] if isinstance(fnames, str | os.PathLike) else list(fnames)
-    if not given:
-        raise ValueError("There is no file to clean. Check the list or the pattern.")
-    return list(dict.fromkeys(map(absolute, given)))
-
-
 def make_targets(
-    fnames: list[Path], out: Path, earlier: Mapping[Path, str]
+    fnames: list[Path],
+    out: Path,
+    earlier: Mapping[Path, str],
+    fmt: str | None = None,
+    as_bids: bool = False,
 ) -> list[Target]:
     """Name outputs after their inputs, and set apart those that would collide.
 
     ``earlier`` holds the names, relative to ``out``, that a study has given out.
     Inputs of one stem get the folders in which their paths differ. If they are in
-    one folder, their names get the extension.
+    one folder, their names get the extension. With ``as_bids``, the recordings of a
+    dataset get the names of its derivatives.
     """
-    names = dict(earlier)
+    sources = {fname: locate(fname) if as_bids else None for fname in fnames}
+    names = dict(earlier) | {f: derived_name(s) for f, s in sources.items() if s}
     taken = {name.casefold() for name in names.values()}
     namesakes: dict[str, list[Path]] = {}
     for fname in {*fnames, *earlier}:
@@ -49,14 +43,26 @@ def make_targets(
             name = f"{first}_{copies}"
         names[fname] = name
         taken.add(name.casefold())
-    paths = [out / names[fname] for fname in fnames]
-    targets = [Target(f, p.parent, p.name) for f, p in zip(fnames, paths, strict=True)]
+    paths = {fname: out / names[fname] for fname in fnames}
+    targets = [Target(f, p.parent, p.name, fmt, sources[f]) for f, p in paths.items()]
+    _check_distinct(targets)
     _protect_inputs(targets)
     return targets
 
 
 def _stem(fname: Path) -> str:
     return (fname.with_suffix("") if fname.suffix.lower() == ".gz" else fname).stem
+
+
+def _check_distinct(targets: list[Target]) -> None:
+    owners: dict[Path, Path] = {}
+    for target in targets:
+        owner = owners.setdefault(target.folder / target.stem, target.fname)
+        if owner != target.fname:
+            raise ValueError(
+                f"{owner} and {target.fname} are one recording to BIDS, so their "
+                "results would have one name. Clean them into different folders."
+            )
 
 
 def _protect_inputs(targets: list[Target]) -> None:

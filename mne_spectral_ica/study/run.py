@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,19 @@ from mne.utils import logger
 
 from .._logging import log_level, warn
 from .._typing import Verbose
+from ..io.derivatives import check_dataset, is_our_dataset, write_dataset
+from ..io.extras import require
+from ..io.files import writing
+from ..io.formats import identify
+from ._cluster import connect, run_on_cluster
 from ._job import Job, run_job
-from ._runners import Results, connect, run_in_processes, run_on_cluster
-from .outputs import Overwrite
-from .plan import absolute, group_targets, list_inputs, make_targets
+from ._runners import Results, Runner, run_in_processes, run_jobs
+from .outputs import BIDS_IGNORED, Overwrite, Target
+from .plan import group_targets, make_targets
 from .results import CleaningResult, describe_removed
+from .selection import Selection, absolute, select
 from .settings import Settings
-from .summary import Summary, is_study
+from .summary import INDEX, TABLE, Summary, is_study
 
 
 def clean_file(
@@ -38,12 +45,14 @@ def clean_file(
     Parameters
     ----------
     fname : path-like
-        Anything that :func:`mne.io.read_raw` opens, or epochs in a FIF or EEGLAB file.
+        A recording in any of the :doc:`/formats`. Inside a BIDS dataset, its sidecars
+        are read too.
     out : path-like
         The folder for the outputs. It is made if need be.
     overwrite : bool | "stale"
         ``False`` skips finished work, and refuses to replace anything else. ``True``
-        does the work again. ``"stale"`` skips finished work, and replaces the rest.
+        does the work again. ``"stale"`` skips finished work, and replaces the rest,
+        except for the outputs of another input.
     verbose : bool | str | int | None
         MNE's logging level.
     **options : dict
@@ -89,6 +98,11 @@ def clean_file(
         The components to remove, in place of the automatic choice.
     dipoles, report : bool
         Whether to fit dipoles, and to write the report. Both are on by default.
+    reader_options : dict
+        Arguments of the file's reader, such as ``{"data_format": "int16"}``.
+    format : "fif" | "edf" | "brainvision" | "eeglab" | None
+        The format of the cleaned recording (:doc:`/export`). ``None`` is FIF, except
+        for EEG in a BIDS dataset of derivatives, where it is BrainVision.
 
     See Also
     --------
@@ -108,6 +122,9 @@ def clean_study(
     fnames: Any,
     out: Any,
     *,
+    subject: str | Sequence[str] | None = None,
+    session: str | Sequence[str] | None = None,
+    task: str | Sequence[str] | None = None,
     pool: bool | str = False,
     n_jobs: int | None = None,
     scheduler: Any = None,
@@ -122,10 +139,14 @@ def clean_study(
 
     Parameters
     ----------
-    fnames : iterable of path-like
-        The recordings.
+    fnames : path-like | iterable of path-like
+        Recordings and folders of recordings, or the root of one BIDS dataset.
     out : path-like
-        The folder for the outputs. It is made if need be.
+        The folder for the outputs. It is made if need be. For a BIDS dataset, it
+        becomes a dataset of derivatives (:doc:`/bids`).
+    subject, session, task : str | list of str | None
+        The labels, such as ``"01"``, of the recordings to clean in a BIDS dataset.
+        ``None`` takes all.
     pool : bool | str
         Which runs share one fit: none, all, those of each ``"folder"``, or those in
         whose paths a regular expression, such as ``r"sub-\d+"``, finds the same text.
@@ -144,18 +165,19 @@ def clean_study(
     Returns
     -------
     results : list of CleaningResult
-        One for each distinct input, in the order given.
+        One for each recording, in the order given. The later parts of a split file,
+        and the outputs of an earlier run, are not recordings of their own.
+
+    See Also
+    --------
+    clean_file
     """
     with log_level(verbose):
         settings = Settings.from_options(options)
+        filters = {"subject": subject, "session": session, "task": task}
+        selection = select(fnames, out := absolute(out), filters)
         results = clean_many(
-            list_inputs(fnames),
-            absolute(out),
-            settings,
-            overwrite,
-            pool,
-            n_jobs,
-            scheduler,
+            selection, out, settings, overwrite, pool, n_jobs, scheduler
         )
         for result in results:
             if result.status == "failed":
@@ -169,21 +191,28 @@ def clean_one(
     """Clean one recording aloud, and keep its study's summary up to date."""
     _check_overwrite(overwrite)
     summary = Summary(out, overwrite) if is_study(out) else None
-    targets = make_targets([fname], out, summary.names if summary else {})
+    targets = _plan(Selection([fname]), out, settings, summary)
     job = Job(targets, settings, overwrite)
     if logger.isEnabledFor(logging.INFO):
         job = replace(job, level="info")
+    if (kind := identify(fname, settings.reader_options)) and kind.can_crash:
+        trial = replace(job, only_read=True)
+        for results in run_jobs([trial], partial(run_in_processes, n_jobs=1)):
+            if results:
+                return ValueError(results[0].error)
     (outcome,) = run_job(job)
     if not isinstance(outcome, Exception):
         logger.info(f"{fname.name}: {_describe(outcome)}")
+        _write_dataset(out, targets)
         if summary:
             summary.start(targets)
             summary.add([outcome])
+            summary.finish()
     return outcome
 
 
 def clean_many(
-    fnames: list[Path],
+    selection: Selection,
     out: Path,
     settings: Settings,
     overwrite: Overwrite,
@@ -201,8 +230,11 @@ def clean_many(
         raise ValueError(
             "Give n_jobs or a scheduler, not both: a cluster has its size."
         )
+    if selection.root is not None:
+        require("mne_bids", "A BIDS dataset")
+        check_dataset(out, selection.root)
     summary = Summary(out, overwrite)
-    targets = make_targets(fnames, out, summary.names)
+    targets = _plan(selection, out, settings, summary)
     jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
     if settings.exclude and len(jobs) > 1:
         raise ValueError(
@@ -210,13 +242,13 @@ def clean_many(
             "another component in each fit."
         )
     with ExitStack() as stack:
-        running: Iterator[Results] = run_in_processes(jobs, n_jobs or 1)
+        runner: Runner = partial(run_in_processes, n_jobs=n_jobs or 1)
         if scheduler is not None:
             client, is_ours = connect(scheduler)
-            running = run_on_cluster(
-                jobs, stack.enter_context(client) if is_ours else client
-            )
-        stack.callback(running.close)  # type: ignore[attr-defined]
+            client = stack.enter_context(client) if is_ours else client
+            runner = partial(run_on_cluster, client=client)
+        running = stack.enter_context(closing(run_jobs(jobs, runner)))
+        _write_dataset(out, targets)
         summary.start(targets)
         logger.info(f"Cleaning {len(targets)} recording(s) in {len(jobs)} fit(s)")
         began, done = time.monotonic(), {}
@@ -229,7 +261,24 @@ def clean_many(
                     f"[{len(done)}/{len(targets)} {minutes}:{seconds:02}] "
                     f"{summary.rows[result.fname]['name']}: {_describe(result)}"
                 )
-    return [done[fname] for fname in fnames]
+    summary.finish()
+    return [done[fname] for fname in selection.fnames]
+
+
+def _plan(
+    selection: Selection, out: Path, settings: Settings, summary: Summary | None
+) -> list[Target]:
+    settings.check_readers(selection.fnames)
+    # A recording that is cleaned again on its own keeps its place in a dataset.
+    as_bids = selection.root is not None or is_our_dataset(out)
+    names = summary.names if summary else {}
+    return make_targets(selection.fnames, out, names, settings.format, as_bids)
+
+
+def _write_dataset(out: Path, targets: list[Target]) -> None:
+    if sources := [target.source for target in targets if target.source]:
+        with writing(out):
+            write_dataset(out, sources, [*BIDS_IGNORED, INDEX, TABLE])
 
 
 def _check_overwrite(overwrite: Any) -> None:

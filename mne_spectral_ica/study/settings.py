@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from .. import estimators
 from ..artifacts import KINDS
 from ..estimators.options import check_choice
 from ..io.channels import CHANNEL_TYPES
+from ..io.export import EXTENSIONS, OutputFormat, check_exporter
+from ..io.formats import COMMON_OPTIONS, FILE_OPTIONS, get_format, identify
 from ..io.montage import check_montage
 
 # Each method's class, and the options that it gets unless the user says otherwise.
@@ -51,6 +53,10 @@ class Settings:
     exclude: Sequence[int] | None = None
     dipoles: bool = True
     report: bool = True
+    # Options from here on are recorded only when they are given, so that the output
+    # folders of releases without them are not stale.
+    reader_options: Mapping[str, Any] = field(default_factory=dict)
+    format: OutputFormat | None = None
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> "Settings":
@@ -66,7 +72,7 @@ class Settings:
     def __post_init__(self) -> None:
         check_choice("method", self.method, list(METHODS))
         for name in ("picks", "bads", "eog", "ecg", "artifacts"):
-            setattr(self, name, [str(item) for item in _as_list(getattr(self, name))])
+            setattr(self, name, [str(item) for item in as_list(getattr(self, name))])
         for name in ("fmin", "fmax", "highpass", "line_freq"):
             setattr(self, name, _frequency(name, getattr(self, name)))
         if self.fmax is not None and self.fmax <= (self.fmin or 0):
@@ -83,11 +89,65 @@ class Settings:
         self.dipoles, self.report = bool(self.dipoles), bool(self.report)
         self._check_exclude()
         self._check_method_options()
+        self._check_reader_options()
+        if self.format is not None:
+            check_choice("format", self.format, list(EXTENSIONS))
+            check_exporter(self.format)
+
+    def to_record(self) -> dict[str, Any]:
+        """Return the options as plain values, without the later ones at default."""
+        options, defaults = asdict(self), asdict(Settings())
+        names = list(options)
+        later = names[names.index("report") + 1 :]
+        return {
+            name: value
+            for name, value in options.items()
+            if name not in later or value != defaults[name]
+        }
+
+    def check_readers(self, fnames: Sequence[Path]) -> None:
+        """Refuse a reader option that the reader of none of these files takes."""
+        if not (given := set(self.reader_options) - set(COMMON_OPTIONS)):
+            return
+        kinds = filter(None, (identify(fname, self.reader_options) for fname in fnames))
+        options = {kind.name: kind.options for kind in kinds}
+        known = sorted({name for names in options.values() for name in names})
+        if options and (unknown := sorted(given - set(known))):
+            raise ValueError(
+                f"The reader of {' and '.join(options)} has no option {unknown[0]!r}. "
+                f"Its options are {', '.join([*known, 'reader'])}."
+            )
+
+    def _check_reader_options(self) -> None:
+        options = {
+            name: _plain(name, value)
+            for name, value in (self.reader_options or {}).items()
+        }
+        if "reader" in options:
+            get_format(options["reader"])
+        for name in set(options) & set(FILE_OPTIONS):
+            paths = [
+                os.path.abspath(Path(str(p)).expanduser())
+                for p in as_list(options[name])
+            ]
+            if missing := [path for path in paths if not os.path.exists(path)]:
+                raise FileNotFoundError(
+                    f"{name} must be a file, and {missing[0]} does not exist."
+                )
+            options[name] = paths[0] if len(paths) == 1 else paths or None
+        # MNE's readers take a lone name for a sequence of letters.
+        for name in set(options) & {"eog", "ecg", "emg", "exclude", "include"}:
+            if isinstance(options[name], str) and options[name] not in (
+                "auto",
+                "header",
+            ):
+                options[name] = [options[name]]
+        self.reader_options = options
 
     def _check_exclude(self) -> None:
         if self.exclude is None:
             return
-        chosen = _as_list(self.exclude)
+        chosen = as_list(self.exclude)
         if not all(isinstance(index, Integral) and int(index) >= 0 for index in chosen):
             raise ValueError(
                 f"exclude must hold component numbers from 0, got {self.exclude!r}."
@@ -151,7 +211,8 @@ class Settings:
         return 1.0 if self.fmin is None else min(self.fmin, 1.0)
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """Return the items of an option that takes none, one or several."""
     if value is None:
         return []
     return [value] if isinstance(value, str | Real) else list(value)

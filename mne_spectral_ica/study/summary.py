@@ -1,11 +1,20 @@
 """A study's table and index page, which cover every run made into its folder."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
-from ..io.files import read_json, write_json, write_table, write_text, writing
+from .._logging import warn
+from ..io.files import (
+    LockedError,
+    read_json,
+    write_json,
+    write_table,
+    write_text,
+    writing,
+)
 from ..report.html import STYLE, Html, join, table, tag
 from .outputs import Overwrite, Target
 from .results import CleaningResult, describe_removed
@@ -33,6 +42,7 @@ class Summary:
         self.rows: dict[Path, dict[str, Any]] = {
             Path(row["file"]): row for row in (state or {}).get("rows", [])
         }
+        self._locked: list[str] = []
         # A mistyped name is forgotten. A moved input keeps its row until it is back.
         self._gone = {fname for fname in self.rows if not fname.exists()}
 
@@ -61,6 +71,13 @@ class Summary:
             self.rows[result.fname] = self._row(self.rows[result.fname]["name"], result)
         self._write()
 
+    def finish(self) -> None:
+        """Try once more to write what another program held open, or else say so."""
+        if self._locked:
+            self._write()
+        for message in self._locked:
+            warn(message)
+
     def _row(self, name: str, result: CleaningResult) -> dict[str, Any]:
         done = bool(result.outputs)
         paths = {
@@ -83,11 +100,19 @@ class Summary:
 
     def _write(self) -> None:
         rows = sorted(self.rows.values(), key=lambda row: PurePosixPath(row["name"]))
+        files: list[tuple[Callable[[Path, Any], None], str, Any]] = [
+            (write_json, _STATE, {"rows": rows}),
+            (write_table, TABLE, rows),
+            (write_text, INDEX, _index_page(self.out.name, rows)),
+        ]
+        self._locked = []
         with writing(self.out):
             self.out.mkdir(parents=True, exist_ok=True)
-            write_json(self.out / _STATE, {"rows": rows})
-            write_table(self.out / TABLE, rows)
-            write_text(self.out / INDEX, _index_page(self.out.name, rows))
+            for write, name, content in files:
+                try:
+                    write(self.out / name, content)
+                except LockedError as error:  # as when the table is open in Excel
+                    self._locked.append(str(error))
 
 
 def _index_page(name: str, rows: list[dict[str, Any]]) -> str:

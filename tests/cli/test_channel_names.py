@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica import read_spectral_ica
-from mne_spectral_ica.io.channels import infer_types
 from mne_spectral_ica.io.montage import check_montage, set_positions
+from mne_spectral_ica.io.naming import infer_types
 from mne_spectral_ica.recording.electrodes import standard_sites
 
 OLD = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}

@@ -7,17 +7,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from types import SimpleNamespace
 from urllib.parse import unquote
 
-import joblib
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import clean_file, clean_study, read_spectral_ica
-from mne_spectral_ica.study import _runners
 from mne_spectral_ica.study.plan import make_targets
 
 
@@ -129,13 +126,7 @@ def test_a_pool_goes_on_without_a_run_that_holds_nan(raw, save, clean):
         assert words in ran.out and "b.fif: Channel" in ran.only_error()
 
 
-@pytest.fixture
-def stop_workers():
-    yield
-    joblib.externals.loky.get_reusable_executor().shutdown()
-
-
-def test_processes(study, clean, table, read, out, artifact_left, stop_workers):
+def test_processes(study, clean, table, read, out, artifact_left):
     check_study(clean(*study, "--n-jobs", 2, full=True), table, read, artifact_left)
     links = re.findall(
         r'href="(.*?)"', (out / "index.html").read_text(encoding="utf-8")
@@ -145,24 +136,6 @@ def test_processes(study, clean, table, read, out, artifact_left, stop_workers):
     parallel = read("a/rec").get_data()
     assert clean(study[0], "--overwrite").status == 0
     assert_allclose(parallel, read("a/rec").get_data(), atol=1e-9)
-
-
-def test_workers_share_the_cores_and_outlive_a_crash(monkeypatch, stop_workers):
-    def child(index, job, parent):
-        if job.crashes:
-            os._exit(1)
-        return index, [os.environ["OPENBLAS_NUM_THREADS"]]
-
-    monkeypatch.setattr(_runners, "_run_in_child", child)
-    monkeypatch.setattr(_runners, "threadpool_info", lambda: [dict(num_threads=7)])
-    monkeypatch.setattr(joblib, "cpu_count", lambda: 7)
-    targets = [SimpleNamespace(fname="crash")]
-    jobs = [SimpleNamespace(crashes=index == 1, targets=targets) for index in range(4)]
-    results = [result for (result,) in _runners.run_in_processes(jobs, 2)]
-    (failed,) = [result for result in results if result != "3"]
-    assert len(results) == 4 and failed.fname == "crash" and "died" in failed.error
-    monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
-    assert _runners.threads_per_worker(2) == 7  # the user's own limit
 
 
 def test_a_dask_cluster(study, clean, table, read, out, quick, artifact_left):
@@ -196,7 +169,7 @@ def test_a_scheduler_that_does_not_answer(study, clean, out):
 
 def test_a_scheduler_without_dask(study, clean, out, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "pip install" in clean(*study, "--scheduler", "unused").only_error()
+    assert 'pip install ".[all]"' in clean(*study, "--scheduler", "unused").only_error()
     assert not out.exists()
 
 
@@ -206,10 +179,12 @@ def test_a_rerun_after_a_kill_does_what_is_left(save, clean, table, out):
     script = """if True:
         import sys, time
         from mne_spectral_ica import SpectralICA, clean_study
-        def save(ica, path, stock=SpectralICA.save):
-            time.sleep(600 * path.name.startswith("b"))
-            stock(ica, path)
-        SpectralICA.save = save
+        from mne_spectral_ica.study import _runners
+        def stalling(job, threads):
+            if job.targets[0].stem == "b":
+                SpectralICA.save = lambda *_: time.sleep(600)
+            return _runners.run_here(job)
+        _runners.run_in_worker = stalling
         _, out, *fnames = sys.argv
         clean_study(fnames, out, n_components=5, report=False, dipoles=False)
     """

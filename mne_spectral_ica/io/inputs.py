@@ -1,0 +1,166 @@
+"""A recording with all that is known of it: sidecars, channel types and positions."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._logging import warn
+from .._mne_private import loaded_data, stored_rates
+from ..recording.channels import name_some
+from ..recording.electrodes import electrodes, standard_sites
+from .bids import locate, read_sidecars
+from .channels import find_channels, find_picks, make_names_ascii, set_types
+from .files import digest, digest_text
+from .montage import set_positions
+from .naming import infer_types
+from .reading import read_with_notes
+
+_EEG_AND_MEG = ("eeg", "mag", "grad", "csd", "seeg", "ecog", "dbs")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A recording that is ready to be loaded."""
+
+    inst: Any
+    eog: list[str]  # the channels that the user named, as the file spells them
+    ecg: list[str]
+    other_rates: list[str]  # the channels that are not stored at the EEG's rate
+    fingerprint: str
+    sidecars: str | None  # a digest of what BIDS sidecars say of it
+    notes: list[str]
+
+
+def open_input(
+    path: Path,
+    *,
+    reader_options: Mapping[str, Any],
+    montage: str,
+    eog: Sequence[str],
+    ecg: Sequence[str],
+    bads: Sequence[str],
+    channel_types: Mapping[str, str],
+) -> Input:
+    """Open a recording, and complete what it says of its channels."""
+    source = locate(path) if reader_options.get("sidecars", True) else None
+    if source and path.suffix == ".fif":  # BIDS keeps MEG as it was recorded
+        reader_options = {"allow_maxshield": True, **reader_options}
+    inst, notes = read_with_notes(path, reader_options)
+    plain, sidecars = inst, None
+    if source and (described := read_sidecars(source, inst, reader_options)):
+        inst, sidecars = described, _digest_description(described)
+        notes.append("Read the BIDS sidecars: channels, positions, mains and events.")
+        with mne.use_log_level("error"):
+            make_names_ascii(plain)
+    make_names_ascii(inst)
+    identity = fingerprint(path, plain)
+
+    names = inst.ch_names
+    eog = find_channels(eog, names, "--eog")
+    ecg = find_channels(ecg, names, "--ecg")
+    # A scalp electrode that serves as a reference is still to be cleaned.
+    sites, standard = electrodes(names), standard_sites()
+    kinds = dict(zip(names, inst.get_channel_types(), strict=True))
+    given = {
+        name: kind
+        for kind, named in (("eog", eog), ("ecg", ecg))
+        for name in named
+        if sites.get(name) not in standard and kinds[name] not in ("mag", "grad")
+    }
+    for wanted, kind in channel_types.items():
+        given |= dict.fromkeys(find_channels([wanted], names, "--channel-type"), kind)
+    notes += set_types(inst, infer_types(inst), given)
+    notes += set_positions(inst, montage)
+    bads = find_channels(bads, names, "--bads")
+    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
+    return Input(inst, eog, ecg, _other_rates(inst), identity, sidecars, notes)
+
+
+def fingerprint(path: Path, inst: Any) -> str:
+    """Hash a recording, including what its reader took from other files."""
+    if inst.preload:  # its reader may not say which files held the samples
+        content = [digest(path), str(mne.utils.object_hash(loaded_data(inst)))]
+    else:
+        content = [digest(path, *map(Path, inst.filenames))]
+    return digest_text(content, _annotations(inst), inst.ch_names, inst.info["sfreq"])
+
+
+def choose_picks(wanted: Sequence[str], inputs: Sequence[Input]) -> list[str] | None:
+    """Return the channels to fit in runs that share a fit; None for the default."""
+    inst = inputs[0].inst
+    left_out = {name for one in inputs for name in one.other_rates}
+    if not (wanted or left_out):
+        return None
+    names = find_picks(wanted, inst) or _eeg_and_meg(inst)
+    if not set(names) - left_out:
+        raise ValueError(
+            "--picks names only channels that are stored at another rate than the rest."
+            " Read them alone, with --reader-option include=NAME,NAME."
+        )
+    return [name for name in names if name not in left_out]
+
+
+def check_channels(inst: Any, highpass: float) -> None:
+    """Refuse a recording without EEG or MEG, saying what it holds."""
+    if _eeg_and_meg(inst):
+        return
+    kinds = ", ".join(sorted(set(inst.get_channel_types())))
+    if not len(mne.pick_types(inst.info, fnirs=True)):
+        raise ValueError(
+            f"The recording has no EEG or MEG channel, only {kinds}. If the types are "
+            "wrong, set them with --channel-type NAME=eeg."
+        )
+    if highpass > inst.info["highpass"]:
+        raise ValueError(
+            f"This is fNIRS ({kinds}), and the high-pass and the artifact rules are "
+            "made for EEG and MEG. Fit SMICA in Python, or give --highpass 0 and "
+            "choose components with --exclude."
+        )
+
+
+def _eeg_and_meg(inst: Any) -> list[str]:
+    kinds = zip(inst.ch_names, inst.get_channel_types(), strict=True)
+    return [name for name, kind in kinds if kind in _EEG_AND_MEG]
+
+
+def _other_rates(inst: Any) -> list[str]:
+    """Find the channels that MNE has resampled to match the rest.
+
+    They are empty above their own Nyquist frequency, which a fit would take for a
+    perfect, noiseless measurement.
+    """
+    rates = dict(zip(inst.ch_names, stored_rates(inst), strict=True))
+    counts = Counter(rates[name] for name in _eeg_and_meg(inst))
+    if not counts:
+        return []
+    # A few faster channels, such as sound, do not make the EEG a slow one.
+    enough = min(max(counts.total() / 4, 2), max(counts.values()))
+    usual = max(rate for rate, count in counts.items() if count >= enough)
+    if odd := [name for name in _eeg_and_meg(inst) if rates[name] != usual]:
+        which = "a lower" if all(rates[name] < usual for name in odd) else "another"
+        warn(
+            f"The file stores {name_some(odd)} at {which} rate than the other "
+            f"channels' {usual:g} Hz. They are left out of the fit, and not cleaned."
+        )
+    return [name for name, rate in rates.items() if name in odd or rate < usual]
+
+
+def _annotations(inst: Any) -> list[list[Any]]:
+    marks = inst.annotations or mne.Annotations([], [], [])
+    return [one.tolist() for one in (marks.onset, marks.duration, marks.description)]
+
+
+def _digest_description(inst: Any) -> str:
+    info = inst.info
+    return digest_text(
+        inst.ch_names,
+        inst.get_channel_types(),
+        [channel["loc"].round(6).tolist() for channel in info["chs"]],
+        list(info["bads"]),
+        info["line_freq"],
+        _annotations(inst),
+    )

@@ -1,0 +1,1 @@
+from cli.fixtures import *  # noqa: F403

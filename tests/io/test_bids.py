@@ -1,0 +1,214 @@
+"""BIDS datasets in, and datasets of derivatives out."""
+
+import json
+import shutil
+import sys
+from datetime import UTC, datetime
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mne_spectral_ica import clean_file, clean_study, read_spectral_ica
+from mne_spectral_ica.io.bids import find_in_dataset
+
+mne_bids = pytest.importorskip("mne_bids")
+DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
+FIRST = "sub-01/ses-a/eeg/sub-01_ses-a_task-rest"
+
+
+@pytest.fixture(scope="module")
+def original(simulation, tmp_path_factory):
+    """A dataset whose data files say nothing of types, bad channels or mains."""
+    root, raw = tmp_path_factory.mktemp("bids"), simulation.raw.copy()
+    raw.rename_channels({raw.ch_names[-1]: "X1"}).set_channel_types({"X1": "eog"})
+    raw.info["bads"], raw.info["line_freq"] = ["C3"], 50
+    for channel in raw.info["chs"]:
+        channel["loc"][:3] *= 1.05
+    raw.set_montage(raw.get_montage()).set_meas_date(DATE)
+    raw.set_annotations(mne.Annotations([1, 5.5], [0, 2], ["-go", "stop"]))
+    for subject, task in (("01", "rest"), ("01", "oddball"), ("02", "rest")):
+        path = mne_bids.BIDSPath(subject, "a", task, root=root, datatype="eeg")
+        options = dict(format="BrainVision", allow_preload=True, verbose="error")
+        mne_bids.write_raw_bids(raw, path, **options)
+    return root, raw
+
+
+@pytest.fixture
+def root(original, tmp_path):
+    return shutil.copytree(original[0], tmp_path / "bids")
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), "utf-8")
+
+
+def check_description(cleaned, truth):
+    assert cleaned.get_channel_types() == truth.get_channel_types()
+    assert (cleaned.info["bads"], cleaned.info["line_freq"]) == (["C3"], 50)
+    assert cleaned.info["meas_date"] == DATE
+    assert list(cleaned.annotations.description[:2]) == ["-go", "stop"]
+    assert_allclose(cleaned.annotations.onset[:2], [1, 5.5])
+    ours, theirs = (
+        [c["loc"][:3] for c in r.info["chs"][:18]] for r in (cleaned, truth)
+    )
+    assert_allclose(ours, theirs, atol=1e-6)
+    assert_allclose(cleaned.get_data("X1"), truth.get_data("X1"), atol=1e-10)
+
+
+def read_derivative(out, subject="01", task="rest"):
+    path = mne_bids.BIDSPath(subject, "a", task, description="clean", root=out)
+    with mne.use_log_level("error"):
+        return mne_bids.read_raw_bids(path.update(datatype="eeg"), verbose="error")
+
+
+def test_one_file_brings_its_sidecars(original, root, clean, read, out):
+    fname = root / f"{FIRST}_eeg.vhdr"
+    # The mains frequency is inherited, and the file alone marks a bad span.
+    edit(root / f"{FIRST}_eeg.json", '"PowerLineFrequency": 50.0,', "")
+    (root / "task-rest_eeg.json").write_text('{"PowerLineFrequency": 50}')
+    with fname.with_suffix(".vmrk").open("a") as file:
+        file.write("Mk3=Bad Interval,,1281,128,0\n")
+    assert clean(fname).status == 0
+    cleaned = read(fname.stem)
+    check_description(cleaned, original[1])
+    assert cleaned.annotations[2]["description"] == "Bad Interval/"
+    assert cleaned.annotations.onset[2] == 10
+
+    edit(root / f"{FIRST}_channels.tsv", "good", "bad")
+    assert "other BIDS sidecars" in clean(fname).only_error()
+    edit(root / f"{FIRST}_channels.tsv", "Cz\t", "CZ\t")
+    assert "sidecars=false" in clean(fname, "--overwrite").only_error()
+    assert clean(fname, "--overwrite", "--reader-option", "sidecars=false").status == 0
+
+
+def test_work_of_a_release_without_sidecars_is_kept(root, out, quick):
+    fname = root / f"{FIRST}_eeg.vhdr"
+    with pytest.warns(RuntimeWarning, match=r'not read.*"\.\[all\]"'):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "mne_bids", None)
+            clean_file(fname, out, **quick)
+    path = out / f"{fname.stem}_clean.json"
+    record = json.loads(path.read_text())
+    del record["sidecars"]
+    path.write_text(json.dumps(record | {"warnings": []}))
+    with pytest.warns(RuntimeWarning, match="without its BIDS sidecars"):
+        assert clean_file(fname, out, **quick).status == "skipped"
+    assert clean_file(fname, out, overwrite="stale", **quick).status == "cleaned"
+
+
+def test_a_root_gives_derivatives(original, root, command, artifact_left):
+    out = root / "derivatives" / "ica"
+    flags = ["--out", out, "--n-components", 5, "--no-report", "--no-dipoles"]
+    flags += ["--bads", "C3"]
+    with (root / f"{FIRST}_eeg.vmrk").open("a") as file:
+        file.write("Mk3=Bad Interval,,1281,128,0\n")
+    before = {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+    ran = command("clean", root, *flags, "--task", "rest")
+    assert (ran.status, ran.err) == (0, "") and "2 cleaned" in ran.out
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+    description = json.loads((out / "dataset_description.json").read_text())
+    assert description["DatasetType"] == "derivative"
+    assert description["GeneratedBy"][0]["Name"] == "mne-spectral-ica"
+    cleaned = read_derivative(out)
+    check_description(cleaned, original[1])
+    assert cleaned.annotations.description[2] == "Bad Interval/"
+    ica = read_spectral_ica(out / f"{FIRST}_desc-clean_ica.fif")
+    picks = [cleaned.ch_names.index(name) for name in ica.ch_names]
+    assert artifact_left(cleaned.get_data(picks), picks) < 0.2
+    sidecar = json.loads((out / f"{FIRST}_desc-clean_eeg.json").read_text())
+    assert sidecar["Sources"] == [f"bids:raw:{FIRST}_eeg.vhdr"]
+    assert (out / f"{FIRST}_desc-clean_components.tsv").exists()
+
+    assert "1 cleaned, 2 already done" in command("clean", root, *flags).out
+    # A recording that is cleaned again alone keeps its place.
+    changes = [
+        "--overwrite",
+        "--bads",
+        "C4",
+        "--channel-type",
+        "O1=ecg",
+        "--format=edf",
+    ]
+    assert command("clean", root / f"{FIRST}_eeg.vhdr", *flags, *changes).status == 0
+    cleaned = read_derivative(out)
+    assert cleaned.filenames[0].suffix == ".edf" and cleaned.info["bads"] == [
+        "C3",
+        "C4",
+    ]
+    assert cleaned.get_channel_types("O1") == ["ecg"]
+    assert len(list(out.rglob("*.vhdr"))) == 2
+
+
+def test_filters(root):
+    def found(**filters):
+        return [path.name[4:-9] for path in find_in_dataset(root, filters)]
+
+    for name in ("emptyroom_task-noise", "03_task-x_split-01", "03_task-x_split-02"):
+        path = root / f"sub-{name.split('_')[0]}" / "meg" / f"sub-{name}_meg.fif"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    path.with_name("sub-03_acq-crosstalk_meg.fif").touch()
+    assert len(found()) == 4
+    assert found(subject=["sub-02"], session=["a"]) == ["02_ses-a_task-rest"]
+    assert found(task=["oddball"]) == ["01_ses-a_task-oddball"]
+    assert len(found(subject=["emptyroom"])) == len(found(subject=["03"])) == 1
+    with pytest.raises(ValueError, match="subject '1'. Choose among '01', '02'"):
+        found(subject=["1"])
+
+
+def test_refusals(root, command, out, monkeypatch):
+    def error(*arguments):
+        return command("clean", *arguments).only_error()
+
+    assert "derivatives" in error(root, "--out", root, "--overwrite")
+    assert "on its own" in error(root, root / "sub-01", "--out", out)
+    assert "dataset_description" in error(root / "sub-01", "--out", out, "--task", "x")
+    out.mkdir()
+    (out / "dataset_description.json").write_text("{}")
+    assert "another BIDS dataset" in error(root, "--out", out, "--overwrite")
+    monkeypatch.setitem(sys.modules, "mne_bids", None)
+    assert '".[all]"' in error(root, "--out", out)
+    assert len(list(out.iterdir())) == 1
+
+
+def test_positions_with_other_axes_are_not_trusted(root, clean, read):
+    folder = (root / FIRST).parent
+    edit(next(folder.glob("*coordsystem.json")), '"CapTrak"', '"Other"')
+    edit(next(folder.glob("*electrodes.tsv")), "x\ty", "y\tx")
+    ran = clean(root / f"{FIRST}_eeg.vhdr")
+    assert ran.status == 0 and "far from where their names say" in ran.err
+    x, y, _ = (
+        read(f"{FIRST.split('/')[-1]}_eeg")
+        .get_montage()
+        .get_positions()["ch_pos"]["Fz"]
+    )
+    assert y > 5 * abs(x)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_meg_and_epochs(data_file, tmp_path, out, quick):
+    raw = mne.io.read_raw(data_file("meg/ctf_raw.fif"))
+    path = mne_bids.BIDSPath("01", task="x", root=tmp_path / "bids", datatype="meg")
+    mne_bids.write_raw_bids(raw, path)
+    fname = data_file("eeglab/eeglab_data_epochs_ica.set")
+    epochs = mne.read_epochs_eeglab(fname)[:20]
+    folder = path.root / "sub-01" / "eeg"
+    folder.mkdir()
+    epochs.export(folder / "sub-01_task-x_eeg.set")
+    (folder / "sub-01_task-x_eeg.json").write_text('{"RecordingType": "epoched"}')
+
+    options = quick | dict(n_components=2, method="ajdc", exclude=[])
+    results = clean_study(path.root, out, subject="01", **options)
+    assert [result.error for result in results] == ["", ""]
+    derived = path.copy().update(root=out, description="clean")
+    back = mne_bids.read_raw_bids(derived.copy().update(suffix="meg", extension=".fif"))
+    assert back.ch_names == raw.ch_names and back.n_times == raw.n_times
+    assert np.corrcoef(back.get_data("mag")[0], raw.get_data("mag")[0])[0, 1] > 0.9
+    back = mne_bids.read_epochs_bids(derived.update(datatype="eeg", suffix="eeg"))
+    assert_allclose(back.get_data("eog"), epochs.get_data(["EOG1", "EOG2"]), atol=1e-10)
