@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,6 +14,8 @@ from .files import text_encoding
 _HEAD_LINES = 200
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?|nan", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)\s*([ap]m)?", re.IGNORECASE)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # such as 1.234
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -28,7 +29,8 @@ class Table:
     first_rows: list[list[str]]
     first_line: int  # the number of lines before the first row
     delimiter: str
-    decimal_mark: str
+    decimal_marks: str  # a spreadsheet may leave some columns with the other mark
+    group_marks: str  # those that stand between thousands
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row and its line number, but no comment or repeated header."""
@@ -37,22 +39,27 @@ class Table:
             _split(lines, self.delimiter), self.first_line + 1
         ):
             if any(cells) and cells != self.header:
-                if not cells[0].startswith(("#", "%")):
+                if not cells[0].startswith(("#", "%")) or _is_numeric(cells):
                     yield line, cells
 
     def number(self, text: str) -> float:
         """Read a cell, or raise ValueError. A missing value is NaN."""
-        if self.decimal_mark == "." or "." not in text:
+        if "." in self.decimal_marks and "." not in self.group_marks:
             try:
-                return float(text.replace(self.decimal_mark, "."))
+                return float(text)
             except ValueError:
                 pass
+        text = text.replace("−", "-")
         if text.casefold() in _MISSING:
             return float("nan")
-        whole, _, fraction = text.replace("−", "-").partition(self.decimal_mark)
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,'’\s]\d{3})+", whole):
-            whole = re.sub(r"[.,'’\s]", "", whole)
-        return float(f"{whole}.{fraction}")
+        if either := _EITHER.fullmatch(text):
+            is_decimal = either[1] in self.decimal_marks
+            if is_decimal == (either[1] in self.group_marks):
+                raise ValueError(text)  # it may be either, a thousand times apart
+            return float(text.replace(either[1], "." if is_decimal else ""))
+        if grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        return float(text.replace(",", "."))
 
     def time(self, text: str) -> float:
         """Read a number, an ISO date as Unix time, or else the time of day."""
@@ -96,8 +103,8 @@ def open_table(path: Path) -> Table:
         header = titles[max(named, key=counts.__getitem__)] if named else []
     first_rows = [rows[index] for index in numeric]
     title = "\n".join(" ".join(row) for row in titles if row is not header)
-    mark = _decimal_mark(first_rows)
-    return Table(path, title, header, first_rows, numeric[0], delimiter, mark)
+    marks = _find_marks(first_rows)
+    return Table(path, title, header, first_rows, numeric[0], delimiter, *marks)
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -121,10 +128,15 @@ def _is_numeric(row: list[str]) -> bool:
     return count >= 2 and count > sum(map(bool, row)) / 2
 
 
-def _decimal_mark(rows: list[list[str]]) -> str:
-    """Take the mark that comes last in most numbers, unless three digits follow it."""
+def _find_marks(rows: list[list[str]]) -> tuple[str, str]:
+    """Return the decimal marks and the marks of thousands, where numbers show them."""
     numbers = [cell for row in rows for cell in row if _NUMBER.fullmatch(cell)]
-    marked = [cell for cell in numbers if "." in cell or "," in cell]
-    sure = [c for c in marked if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", c)]
-    marks = Counter(max(".,", key=cell.rfind) for cell in sure or marked)
-    return "," if marks[","] > marks["."] else "."
+    decimal, group, doubtful = set(), set(), set()
+    for cell in numbers:
+        marks = re.findall("[.,]", cell)
+        if _EITHER.fullmatch(cell):
+            doubtful.add(marks[0])
+        elif marks:
+            group.update(marks[:-1])
+            decimal.update({marks[-1]} - set(marks[:-1]))
+    return "".join(decimal or doubtful - group or "."), "".join(group)

@@ -31,6 +31,7 @@ _TIME = r"(lsl|unix)?(time|times|timestamps?|datetime)(formatted)?|t|sec(ond)?s"
 _MARKER = r"markers?(\d|valueint|channel)?|elements|events?|stim|trigger|annotations?"
 _COUNTER = r"|unnamed\d*|index|n|samples?(index|number|counter)?|counter|packet\w*"
 _AUXILIARY = r".*aux.*|(mot)?(acc|gyro|mag)\w*|ppg\w*|optics\w*|(analog|digital)\w*"
+_SUMMARY = r"(grand )?(totals?|sum|mean|average):?"
 _MUSE = {"tp9", "af7", "af8", "tp10"}
 _MUSE_RATES = (220, 256, 500)
 _STATED_RATE = r"(?:sampl\w*[ _]?(?:rate|freq\w*)?|sfreq|srate)\W*(?:eeg_?)?([\d.]+)"
@@ -223,6 +224,8 @@ def _read_rows(
                 f"Line {short_line or line} has too {'few' if short_line else 'many'} "
                 "cells. Mend or remove it."
             )
+        if re.fullmatch(_SUMMARY, cells[0], re.IGNORECASE):
+            raise ReaderError(f"Line {line} is a summary, not a sample. Remove it.")
         is_short = len(cells) <= max(eeg)
         cells += [""] * (width - len(cells))
         for text in (cells[index] for index in columns.markers):
@@ -242,7 +245,8 @@ def _read_rows(
             except ValueError:
                 text = next(t for t in texts if _is_text(table, t))
                 raise ReaderError(
-                    f"Line {line} has {text!r} in place of a number. Mend or remove it."
+                    f"Line {line} has {text!r} in place of a plain number. Mend or "
+                    "remove it."
                 ) from None
             values.extend([lenient(table.number, cells[i]) for i in columns.auxiliary])
             stamps.append(np.nan if time is None else lenient(table.time, cells[time]))
@@ -252,7 +256,13 @@ def _read_rows(
     if not count:
         raise ReaderError("The columns of raw EEG are empty. Export the raw signals.")
     markers = [(min(sample, count - 1), text) for sample, text in markers]
-    return np.array(values).reshape(count, -1).T, np.array(stamps), list(markers)
+    times = np.array(stamps)
+    if (known := np.isfinite(times)).mean() > 0.99:  # a few stamps may be missing
+        step = np.ptp(times[known]) / max(np.ptp(np.flatnonzero(known)), 1)
+        lag = times - step * np.arange(count)
+        filled = np.interp(np.arange(count), np.flatnonzero(known), lag[known])
+        times[~known] = (filled + step * np.arange(count))[~known]
+    return np.array(values).reshape(count, -1).T, times, list(markers)
 
 
 def _is_text(table: Table, text: str) -> bool:

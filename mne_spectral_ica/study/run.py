@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -241,7 +242,9 @@ def clean_many(
             "exclude needs one recording, or one pooled fit: the same number is "
             "another component in each fit."
         )
-    with ExitStack() as stack:
+    with ExitStack() as stack, warnings.catch_warnings():
+        # joblib says so when it renews a worker that has grown, which harms nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while")
         runner: Runner = partial(run_in_processes, n_jobs=n_jobs or 1)
         if scheduler is not None:
             client, is_ours = connect(scheduler)

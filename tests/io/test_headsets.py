@@ -145,6 +145,14 @@ def test_as_spreadsheets_save_them(edit, encoding, load):
     assert raw.info["meas_date"] == START and raw.ch_names[-1] == "Right AUX"
 
 
+def test_marks_of_thousands(load):
+    rows = [";".join(f"{value:,.3f}" for value in row) for row in VALUES]
+    text = "\n".join([";".join(MUSE), *rows])
+    for marks in (",.", ".,", " ,"):
+        raw = load(text.translate(str.maketrans(",.", marks)), sfreq=256)
+        check(raw, MUSE, 256, marked=False)
+
+
 def test_event_rows_gaps_and_missing_values(load):
     lines = FILES["Mind Monitor"][0].splitlines()
     del lines[601:661]
@@ -168,6 +176,8 @@ def test_event_rows_gaps_and_missing_values(load):
         (table("time,TP9,AF7,AF8,TP10", "{unix},{v}", 1), "to Constant", None),
         (FILES["OpenBCI"][0].replace("= 200", "= 250"), "say 200 Hz", dict(sfreq=250)),
         (table("", "{v}", 250), "no header", None),
+        (MUSELSL + "Total,1,2,3,4", "Line 1538 is a summary", None),
+        (MUSELSL.replace(str(VALUES[400, 2]), '"1,234"'), "has '1,234'", None),
         (MUSELSL.replace(str(VALUES[8, 2]), "oops"), "Line 10 has 'oops'", None),
         (MUSELSL.replace(str(VALUES[400, 2]), "1,5"), "Line 402 has too many", None),
         (
@@ -176,7 +186,7 @@ def test_event_rows_gaps_and_missing_values(load):
             None,
         ),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_doubt_names_the_cure(text, words, options, load):
     with pytest.raises(ValueError, match=words):
