@@ -1,6 +1,5 @@
 """Running jobs in other processes, so that a crash stops only its own recording."""
 
-import faulthandler
 import multiprocessing
 import os
 import signal
@@ -112,12 +111,14 @@ def _submit(job: Job, threads: int) -> tuple[ProcessPoolExecutor, Future[Results
             return worker, worker.submit(run_in_worker, job, threads)
         except BrokenExecutor:  # it was killed while it had no work
             worker.shutdown(kill_workers=True)
+    # Unless this is set, a worker prints its stack when it crashes.
+    quiet = {"PYTHONFAULTHANDLER": os.environ.get("PYTHONFAULTHANDLER", "")}
     worker = ProcessPoolExecutor(
         1,
         timeout=_IDLE_SECONDS,
         initializer=_start_worker,
         initargs=(os.getpid(),),
-        env=dict.fromkeys(_THREAD_VARIABLES, str(threads)),
+        env=dict.fromkeys(_THREAD_VARIABLES, str(threads)) | quiet,
     )
     return worker, worker.submit(run_in_worker, job, threads)
 
@@ -130,7 +131,6 @@ def _take_idle(threads: int) -> Iterator[Any]:
 def _start_worker(parent: int) -> None:
     """Leave interrupts to the parent, and end with it, so as not to race a rerun."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    faulthandler.disable()  # the parent reports a crash, in one line
 
     def watch() -> None:
         while os.getppid() == parent:
