@@ -10,6 +10,7 @@ from mne.preprocessing import ICA
 from .._atomic import replacing
 from .._logging import log_level, warn
 from .._typing import Array, Verbose
+from ..estimators import SpectralICA
 from ..recording.channels import name_some
 from .export import check_export, export
 
@@ -124,9 +125,12 @@ def _complete_maps(ica: ICA, inst: Any) -> Array:
     if whitener.shape[1] == 1:  # MNE's standard deviation of each channel type
         whitener = np.diag(1 / whitener[:, 0])
     scale = 1 / np.linalg.norm(whitener, axis=0).clip(np.finfo(float).tiny ** 0.25)
-    whitener, components = whitener * scale, ica.pca_components_[:count]
-    filters = ica.unmixing_matrix_ @ components @ whitener
-    maps = np.linalg.pinv(whitener) @ components.T @ ica.mixing_matrix_
+    if isinstance(ica, SpectralICA):
+        maps, filters = ica.patterns_ / scale[:, None], ica.filters_ * scale
+    else:
+        whitener, components = whitener * scale, ica.pca_components_[:count]
+        filters = ica.unmixing_matrix_ @ components @ whitener
+        maps = np.linalg.pinv(whitener) @ components.T @ ica.mixing_matrix_
     if not np.allclose(filters @ maps, np.eye(count), atol=1e-4):
         warn(
             f"{type(ica).__name__} has no fixed filter that undoes its maps. EEGLAB "

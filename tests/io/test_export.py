@@ -126,7 +126,11 @@ def test_refusals_come_before_the_fit(raw, save, clean, out, monkeypatch):
 @pytest.mark.parametrize("case", ["smica", "average reference", "stock", "epochs"])
 def test_eeglab_holds_our_maps_and_our_filter(case, raw, tmp_path):
     raw.set_channel_types({raw.ch_names[1]: "eog"}).filter(1, None)
-    inst = raw.set_eeg_reference() if case == "average reference" else raw
+    inst = (
+        raw.set_eeg_reference(projection=True).apply_proj()
+        if case == "average reference"
+        else raw
+    )
     if case == "epochs":
         inst = mne.make_fixed_length_epochs(raw, 2, preload=True)
     ica = ICA(5, method="picard") if case == "stock" else SMICA(n_components=5)
@@ -137,10 +141,13 @@ def test_eeglab_holds_our_maps_and_our_filter(case, raw, tmp_path):
         back = read_ica_eeglab(tmp_path / "a.set")
     assert back.ch_names == ica.ch_names
 
-    # Stock MNE, given our file, applies the fixed filter.
-    ica.save(tmp_path / "a-ica.fif")
-    fixed = mne.preprocessing.read_ica(tmp_path / "a-ica.fif")
-    ours, theirs = (one.get_sources(raw).get_data()[:5] for one in (fixed, back))
+    if case == "stock":
+        ours, expected = ica.get_sources(raw).get_data(), ica.apply(raw.copy())
+        expected = expected.get_data(ica.ch_names)
+    else:
+        ours = ica.filters_ @ raw.get_data(ica.ch_names)
+        expected = raw.get_data(ica.ch_names) - ica.patterns_[:, [0, 3]] @ ours[[0, 3]]
+    theirs = back.get_sources(raw).get_data()[:5]
     assert_allclose(np.diff(1e6 * theirs), np.diff(ours), atol=1e-4)
 
     # EEGLAB rebuilds the data from the components that it keeps.
@@ -152,8 +159,7 @@ def test_eeglab_holds_our_maps_and_our_filter(case, raw, tmp_path):
     assert_array_equal(np.flatnonzero(~kept), [0, 3])
     sources = file["icaweights"] @ file["icasphere"] @ (1e6 * raw.get_data(picks))
     rebuilt = file["icawinv"][:, kept] @ sources[kept]
-    expected = 1e6 * fixed.apply(raw.copy()).get_data(picks)
-    assert_allclose(np.diff(rebuilt), np.diff(expected), atol=1e-3)
+    assert_allclose(np.diff(rebuilt), np.diff(1e6 * expected), atol=1e-3)
     read = mne.read_epochs_eeglab if case == "epochs" else mne.io.read_raw
     assert read(tmp_path / "a.set").get_channel_types() == raw.get_channel_types()
     assert_allclose(read(tmp_path / "a.set").get_data(), inst.get_data(), atol=1e-10)
