@@ -3,7 +3,7 @@
 import inspect
 import time
 from copy import copy, deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, wraps
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -32,15 +32,21 @@ from ..filters.blocks import (
 from ..recording import Recording, check_positions, working_cospectra
 from ..recording.bands import lowest_frequency
 from ..recording.channels import match_channels
-from ..recording.reader import as_list
-from ..solvers.fixed_filter import FilterProblem, pose_filter_problem
+from ..recording.reader import Data, Picks, as_list
+from ..recording.space import Rank
 from ..viz.spectra import plot_convergence, plot_spectra
 from ._decomposition import Components, Convention, Decomposition, standardize
 from ._empty_directions import ignore_empty_directions
 from ._file import read_file, write_file
 from ._hum import add_line_bands
 from ._projectors import Projection, fit_projection
-from ._stock import StockMatrices, nearest_matrices, stand_in_matrices, stock_matrices
+from ._stock import (
+    FileProblem,
+    StockMatrices,
+    pose_problem,
+    stand_in_matrices,
+    stock_matrices,
+)
 from .options import component_indices
 
 if TYPE_CHECKING:
@@ -50,16 +56,6 @@ _CLASSES: dict[str, type["SpectralICA"]] = {}
 _MOST_GROWTH = 2.0  # of the variance; cleaning that adds more is warned of
 
 
-@dataclass(frozen=True)
-class _FileProblem:
-    """The arguments of `nearest_matrices`, which only saving needs."""
-
-    problem: FilterProblem
-    scale: Array
-    mean: Array
-    covariance: Array
-
-
 class SpectralICA(HookedICA):
     """What all estimators share; a subclass of :class:`mne.preprocessing.ICA`.
 
@@ -67,7 +63,7 @@ class SpectralICA(HookedICA):
     stores its options under their own names and implements ``_decompose``.
     """
 
-    _method: ClassVar[str]  # names the class in files, for good
+    _method: ClassVar[str]  # names the class in saved files, so it never changes
 
     # Whatever is annotated here, or on a subclass, is set by a fit and saved by name.
     patterns_: Array
@@ -84,7 +80,7 @@ class SpectralICA(HookedICA):
     _projection: Projection | None = None
     _drift_highpass: float = 0.0  # Hz; data with a lower high-pass may drift
     _file_matrices: StockMatrices | None = None  # for stock MNE, if not our own
-    _file_problem: "_FileProblem | None" = None  # until the first save solves it
+    _file_problem: FileProblem | None = None  # until the first save solves it
     rng = None
 
     def __init_subclass__(cls) -> None:
@@ -98,7 +94,7 @@ class SpectralICA(HookedICA):
         *,
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,
@@ -146,7 +142,7 @@ class SpectralICA(HookedICA):
         return [name for name in declared if name in vars(self)]
 
     def _keep_from(self) -> float:
-        """Return the frequency from which drift removal must spare the data."""
+        """Return the lowest frequency that the fit needs, in Hz."""
         return lowest_frequency(
             getattr(self, "fmin", None), getattr(self, "bands", None)
         )
@@ -159,8 +155,8 @@ class SpectralICA(HookedICA):
 
     def fit(
         self,
-        inst: Any,
-        picks: Any = None,
+        inst: Data,
+        picks: Picks = None,
         start: float | None = None,
         stop: float | None = None,
         decim: int | None = None,
@@ -226,7 +222,7 @@ class SpectralICA(HookedICA):
         return self
 
     def _store(self, result: Decomposition, recording: Recording) -> list[Any]:
-        """Replace any earlier fit, now that nothing more can fail."""
+        """Assign the fitted attributes. If anything fails, an earlier fit stays."""
         found, space = standardize(result, recording), recording.space
         in_range = space.expand @ space.reduce
         data = (
@@ -240,7 +236,9 @@ class SpectralICA(HookedICA):
             stock = stock_matrices(found.patterns, found.filters, *data)
         bank, problem = _finish_filter(found, stock.filters, result, recording), None
         if result.cospectra is not None:
-            problem = _FileProblem(_pose(found, bank, result, recording), *data)
+            problem = FileProblem(
+                pose_problem(found.patterns, bank, result.cospectra, space), *data
+            )
         projection = fit_projection(found.patterns, bank, recording)
 
         if self.current_fit != "unfitted":
@@ -298,7 +296,8 @@ class SpectralICA(HookedICA):
         """Write one ordinary ICA file, atomically.
 
         :func:`read_spectral_ica` restores everything. Without this package,
-        :func:`mne.preprocessing.read_ica` gives the maps and the fixed ``filters_``.
+        :func:`mne.preprocessing.read_ica` gives the topographies, and the fixed
+        filter that comes nearest to this estimator's.
 
         Parameters
         ----------
@@ -333,11 +332,8 @@ class SpectralICA(HookedICA):
 
     def _matrices_for_file(self) -> StockMatrices:
         """Return the matrices with which stock MNE cleans most nearly as we do."""
-        if (posed := self._file_problem) is not None:
-            self._file_matrices = nearest_matrices(
-                posed.problem, posed.scale, posed.mean, posed.covariance
-            )
-            self._file_problem = None
+        if self._file_problem is not None:
+            self._file_matrices, self._file_problem = self._file_problem.solve(), None
         matrices = self._file_matrices or StockMatrices.of(self)
         if self._projection is None or not self._projection.active:
             return matrices
@@ -639,6 +635,28 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
     -------
     ica : SpectralICA
         The fitted estimator.
+
+    See Also
+    --------
+    SpectralICA.save : Writes the file.
+    mne.preprocessing.read_ica : Opens the same file with one fixed filter.
+
+    References
+    ----------
+    The format is described in :doc:`/saved_file`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from mne_spectral_ica import SMICA, read_spectral_ica
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> ica = SMICA(3).fit(simulate_eeg(16, duration=20, n_sources=3).raw)
+    >>> ica.exclude = [1]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ica.save(f"{folder}/sub-01-ica.fif")
+    ...     again = read_spectral_ica(f"{folder}/sub-01-ica.fif")
+    >>> type(again).__name__, again.exclude
+    ('SMICA', [1])
     """
     with log_level(verbose):
         stock, state = read_file(fname)
@@ -682,23 +700,6 @@ def _finish_filter(
     bank = ignore_empty_directions(found.band_filter, result.cospectra, recording.space)
     fitted = result.cospectra.bands.min(), result.cospectra.bands.max()
     return add_line_bands(bank, found.patterns, fixed, fitted, recording)
-
-
-def _pose(
-    found: Components, bank: BandFilter, result: Decomposition, recording: Recording
-) -> FilterProblem:
-    """Describe the band filter and the data, in units of each channel's scale."""
-    assert result.cospectra is not None
-    scale, bands = recording.space.scale, result.cospectra.bands
-    expand = recording.space.expand / scale[:, None]
-    covariances = expand @ result.cospectra.data @ expand.T * np.diff(bands)[..., None]
-    filters = bank.matrices[bank.band_of(bands.mean(1))]
-    if bank.lines is not None:  # a band that holds a line is mostly that line
-        for freq, index in zip(bank.lines.freqs, bank.lines.indices, strict=True):
-            holds = np.abs(np.clip(freq, *bands.T) - freq) < 0.5
-            filters[holds] = bank.lines.matrices[index]
-    patterns = found.patterns / scale[:, None]
-    return pose_filter_problem(patterns, filters * scale, covariances)
 
 
 def _drift_highpass(recording: Recording) -> float:

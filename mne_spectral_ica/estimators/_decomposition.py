@@ -19,8 +19,8 @@ class Decomposition:
     patterns : ndarray, shape (r, q)
         A. There may be more components than dimensions.
     filters : ndarray, shape (q, r) | None
-        The fixed filter W, with WA = I, which stock MNE sees. With ``None``, it
-        gets a stand-in for ``band_filter``.
+        The fixed filter W, with WA = I. With ``None``, MNE's matrices hold a
+        ridge regression on the patterns.
     converged : bool
         Whether the solver reached its tolerance.
     n_iter : int
@@ -38,7 +38,7 @@ class Decomposition:
     bands : ndarray, shape (n_bands, 2) | None
         The limits in Hz of the bands of ``source_powers``.
     source_powers : ndarray, shape (n_bands, q) | None
-        The sources' spectra. With ``None``, they are measured behind ``filters``.
+        The sources' spectra. With ``None``, they are measured from ``filters``.
     loss_history : ndarray, shape (n_iter + 1,) | None
         The solver's loss, if it keeps one.
     details : object

@@ -34,18 +34,19 @@ rng, random_state : int | Generator | RandomState | None
 rank : None | "info" | "full" | int | dict
     The rank of the data, such as ``dict(eeg=30)``. ``None`` finds it.
 noise_cov : mne.Covariance | None
-    Weights the channels in place of one deviation for each channel type.
+    Weights the channels in place of one standard deviation for each channel type.
 allow_ref_meg : bool
     Whether MEG reference channels may be fitted.
 verbose : bool | str | int | None
     MNE's logging level during ``fit``.""",
     "attributes": """\
 patterns_ : ndarray, shape (n_channels, n_components)
-    Each component's map in the channels' units (V, T, T/m), for a source of unit
+    Each component's topography in the channels' units (V, T, T/m), for a source of unit
     variance (for Wiener sources, within the fitted range). The largest component
     comes first, and each peak is positive.
 filters_ : ndarray, shape (n_components, n_channels)
-    The fixed spatial filter, which stock MNE uses in a saved file.
+    One spatial filter for all frequencies. A saved file gives it to stock MNE,
+    unless the estimator filters by band: see :doc:`/saved_file`.
 bands_ : ndarray, shape (n_bands, 2)
     The limits of the bands of ``source_powers_``, in Hz.
 source_powers_ : ndarray, shape (n_bands, n_components)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Literal
 
 import mne
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._logging import warn
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording
+from ..recording.space import Rank
 from ..solvers.factor_ica import FactorICAFit, fit_factor_ica, noise_weighted_filter
 from ..solvers.ifa import (
     Densities,
@@ -86,7 +87,7 @@ class FactorICA(SpectralICA):
     tol : float
         EM stops when the log-likelihood rises by less, per sample and source.
     rng, random_state : int | Generator | RandomState | None
-        Turns the start of the rotation at random. ``None`` is a fixed start.
+        Seeds a random start of the rotation. ``None`` is a fixed start.
     %(common)s
 
     Attributes
@@ -100,6 +101,26 @@ class FactorICA(SpectralICA):
         With ``"ifa"``, the Gaussians of each source, of shape (n_states, n_components).
     loss_history_ : ndarray, shape (n_iter + 1,)
         With ``"ifa"``, minus the log-likelihood per sample, or its variational bound.
+
+    See Also
+    --------
+    SMICA : A noisy model that separates by spectra.
+    estimate_n_sources : Counts the sources by factor analysis.
+
+    References
+    ----------
+    Clapier (2001). A critical comparison of ICA algorithms. MSc thesis, Aston
+    University.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import FactorICA
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> artifacts = ("blink", "heartbeat")
+    >>> raw = simulate_eeg(16, duration=20, n_sources=1, artifacts=artifacts).raw
+    >>> ica = FactorICA(n_components=3).fit(raw)
+    >>> ica.patterns_.shape, ica.noise_variances_.shape
+    ((16, 3), (16,))
     """
 
     _method = "factor"
@@ -115,16 +136,16 @@ class FactorICA(SpectralICA):
         self,
         n_components: NComponents = None,
         *,
-        algorithm: str = "picard",
-        source_estimate: str = "auto",
+        algorithm: Literal["picard", "fastica", "jade", "ifa"] = "picard",
+        source_estimate: Literal["auto", "spatial", "lms", "map"] = "auto",
         n_states: int = 3,
-        inference: str = "auto",
-        noise: str = "diagonal",
-        max_iter: int | str = "auto",
+        inference: Literal["auto", "exact", "structured", "factorized"] = "auto",
+        noise: Literal["diagonal", "full"] = "diagonal",
+        max_iter: int | Literal["auto"] = "auto",
         tol: float = 1e-5,
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,

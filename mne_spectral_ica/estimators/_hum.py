@@ -21,6 +21,8 @@ _WANDER = 0.05  # Hz; how far the mains strays, which grows with the harmonic's 
 _HIGHEST = 10_000.0  # Hz; cleaned data may have a higher sampling rate than the fit's
 _ALIASED_ORDERS = 5  # amplifiers' filters stop higher harmonics before they fold
 _RHYTHMS_END = 30.0  # Hz; a peak below this may be the brain's own
+# Below one half, so that any component that a user would call hum is confined.
+_HUM_SHARE = 0.4
 _SHARP = 4.0  # a line's height over its flanks
 _PIECE, _N_PIECES = 20.0, 15  # s; five minutes show whether there is hum
 
@@ -62,7 +64,7 @@ def add_line_bands(
     fitted: tuple[float, float],
     recording: Recording,
 ) -> BandFilter:
-    """Confine the components that are mostly hum to the mains' harmonics.
+    """Confine the components that are largely hum to the mains' harmonics.
 
     ``bank``, the (p, q) ``patterns`` and the fixed (q, p) ``filters`` are in physical
     units, and were fitted to the range ``fitted``, in Hz. Without hum in the data,
@@ -75,13 +77,13 @@ def add_line_bands(
     in_range = (fitted[0] <= sources.freqs) & (sources.freqs <= fitted[1])
     lines = _list_lines(unshaped, recording)
 
-    # A hum component has most of its power in the lines.
+    # A hum component has much of its power in the lines.
     peaks = np.zeros(sources.powers.shape)
     for line in lines:
         if _RHYTHMS_END < line.freq <= fitted[1]:
             peaks = np.maximum(peaks, sources.peak(line.freq, line.order))
     hum_powers = peaks @ in_range
-    is_hum = hum_powers > 0.5 * (sources.powers @ in_range)
+    is_hum = hum_powers > _HUM_SHARE * (sources.powers @ in_range)
 
     def is_needed(line: _Line) -> bool:
         if is_hum.any() and not line.aliased:

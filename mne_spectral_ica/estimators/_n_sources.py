@@ -1,7 +1,7 @@
 """Estimation of the number of sources in a recording."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,10 +13,23 @@ from .._logging import log_level, warn
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording, working_cospectra
 from ..recording.bands import lowest_frequency
+from ..recording.reader import Data, Picks
+from ..recording.space import Rank
 from ..solvers import source_count as eigenvalue_criteria
 from ..solvers import source_count_models as model_criteria
 from ..solvers.source_count import CountCurve
 from ..viz.source_count import plot_source_count
+
+Criterion = Literal[
+    "factor_bic",
+    "smica",
+    "corrected_laplace",
+    "laplace",
+    "noise_plateau",
+    "parallel",
+    "mdl",
+    "guttman_kaiser",
+]
 
 # Each criterion's title, what its curve shows, and whether it seeks an optimum.
 _METHODS = {
@@ -31,7 +44,7 @@ _METHODS = {
 }
 _N_BANDS = 20
 _N_BLOCKS = 8  # of time; alternate ones form the two folds of held-out SMICA
-_MAX_IMBALANCE = 20  # between their powers, past which one event decides the score
+_MAX_IMBALANCE = 20  # ratio of the folds' powers past which one event dominates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,13 +116,13 @@ class SourceCount:
 
 
 def estimate_n_sources(
-    inst: Any,
-    method: str = "factor_bic",
+    inst: Data,
+    method: Criterion = "factor_bic",
     *,
-    picks: Any = None,
+    picks: Picks = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    rank: Any = None,
+    rank: Rank = None,
     start: float | None = None,
     stop: float | None = None,
     reject: dict[str, float] | None = None,
@@ -178,6 +191,27 @@ def estimate_n_sources(
     -------
     count : SourceCount
         ``n_sources``, the criterion's ``curve``, and ``plot()``.
+
+    See Also
+    --------
+    SourceCount : The result.
+    SMICA : Takes ``n_components="auto"``, as every estimator does.
+
+    References
+    ----------
+    Clapier (2001). A critical comparison of ICA algorithms. MSc thesis, Aston
+    University.
+
+    Ablin, Cardoso and Gramfort (2021). Spectral independent component analysis with
+    noise modeling for M/EEG source separation. Journal of Neuroscience Methods 356.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import estimate_n_sources
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> estimate_n_sources(raw)
+    <SourceCount | 3 source(s) by factor_bic>
     """
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {tuple(_METHODS)}, got {method!r}.")

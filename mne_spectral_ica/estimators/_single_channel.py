@@ -1,7 +1,7 @@
 """Separation of one channel by ICA of its delay vectors."""
 
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -24,10 +24,10 @@ def separate_single_channel(
     inst: mne.io.BaseRaw,
     pick: str | int,
     *,
-    n_components: int | str = "auto",
+    n_components: int | Literal["auto"] = "auto",
     window: float = 0.45,
-    algorithm: str = "picard",
-    merge: float | str | None = "auto",
+    algorithm: Literal["picard", "fastica", "infomax", "jade", "sobi"] = "picard",
+    merge: float | Literal["auto"] | None = "auto",
     max_iter: int = 1000,
     reject_by_annotation: bool = True,
     random_state: Seed = None,
@@ -76,6 +76,31 @@ def separate_single_channel(
         ``residual``. They have the picked channel's type and unit, and sum to it.
         Times and annotations are those of ``inst``. The residual holds each good
         span's mean, and all of any span that is bad or shorter than ``window``.
+
+    See Also
+    --------
+    SMICA : Separates several channels by their spectra.
+
+    References
+    ----------
+    Clapier (2001). A critical comparison of ICA algorithms. MSc thesis, Aston
+    University.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from mne_spectral_ica import separate_single_channel
+    >>> times = np.arange(2000) / 200
+    >>> alpha, hum = np.sin(2 * np.pi * np.outer([10.3, 50.1], times))
+    >>> noise = np.random.default_rng(0).normal(size=2000)
+    >>> signal = 1e-5 * (2 * alpha + hum + 0.1 * noise)
+    >>> raw = mne.io.RawArray([signal], mne.create_info(["Cz"], 200, "eeg"))
+    >>> parts = separate_single_channel(raw, "Cz", n_components=4)
+    >>> parts.ch_names
+    ['IC000', 'IC001', 'residual']
+    >>> bool(np.corrcoef(parts.get_data("IC001")[0], hum)[0, 1] > 0.99)
+    True
     """
     if not isinstance(inst, mne.io.BaseRaw):
         raise TypeError(f"inst must be an instance of Raw, got {type(inst).__name__}.")

@@ -1,6 +1,6 @@
 """Second-order blind identification."""
 
-from typing import Any
+from typing import Literal
 
 import mne
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._typing import Array, Seed, Verbose
 from ..recording import Recording, working_cospectra
+from ..recording.space import Rank
 from ..solvers.ajdc import output_powers, principal_subspace
 from ..solvers.sobi import fit_sobi, lagged_covariances
 from ..solvers.spectral_shape import find_similar_outputs
@@ -48,6 +49,25 @@ class SOBI(SpectralICA):
         The lags that were used, in seconds.
     loss_history_ : ndarray, shape (n_iter + 1,)
         The off-diagonal share of the lagged covariances' sum of squares.
+
+    See Also
+    --------
+    AJDC : Works on cospectra, and does not force uncorrelated sources.
+    MultiBandICA : Runs SOBI on the principal components of several bands.
+
+    References
+    ----------
+    Belouchrani, Abed-Meraim, Cardoso and Moulines (1997). A blind source separation
+    technique using second-order statistics. IEEE Transactions on Signal Processing.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import SOBI
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> ica = SOBI(n_components=3, lags=[0.01, 0.02, 0.05, 0.1]).fit(raw)
+    >>> ica.get_sources(raw).ch_names
+    ['ICA000', 'ICA001', 'ICA002']
     """
 
     _method = "sobi"
@@ -58,11 +78,11 @@ class SOBI(SpectralICA):
         n_components: NComponents = None,
         *,
         lags: ArrayLike | None = None,
-        max_iter: int | str = "auto",
+        max_iter: int | Literal["auto"] = "auto",
         tol: float = 1e-6,
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,

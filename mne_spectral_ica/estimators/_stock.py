@@ -10,7 +10,10 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from .._typing import Array
-from ..solvers.fixed_filter import FilterProblem, fit_fixed_filter
+from ..filters.band_filter import BandFilter
+from ..recording import Cospectra
+from ..recording.space import ChannelSpace
+from ..solvers.fixed_filter import FilterProblem, fit_fixed_filter, pose_filter_problem
 
 
 @dataclass(frozen=True)
@@ -102,26 +105,51 @@ def stand_in_matrices(
     return _attributes(np.diag(1 / scale), mean, rows, mixing, variances)
 
 
-def nearest_matrices(
-    problem: FilterProblem, scale: Array, mean: Array, covariance: Array
-) -> StockMatrices:
-    """Return MNE's attributes for the fixed filter nearest to a band filter.
+@dataclass(frozen=True)
+class FileProblem:
+    """The search for the fixed filter of a saved file, put off until one is saved."""
 
-    That filter shrinks the sources. Rows past the first q hold what they leave, so
-    that removing nothing still returns the data.
-    """
-    ridge, shear = fit_fixed_filter(problem)
-    patterns, whitener = problem.basis @ problem.patterns, shear / scale
-    norms = np.linalg.norm(patterns, axis=0)  # so that weak components stay accurate
-    gram = (patterns.T @ patterns + ridge) / np.outer(norms, norms)
-    mixing = np.linalg.cholesky(gram).T * norms
-    first = np.linalg.solve(mixing.T, patterns.T)
-    values, vectors = np.linalg.eigh(np.eye(len(scale)) - first.T @ first)
-    rest = (vectors * np.sqrt(np.maximum(values, 0))).T
-    filtered = rest @ whitener
-    values, vectors = np.linalg.eigh(filtered @ covariance @ filtered.T)
-    rows = np.vstack([first, vectors[:, ::-1].T @ rest])
-    return _attributes(whitener, mean, rows, mixing, values[::-1])
+    problem: FilterProblem
+    scale: Array
+    mean: Array
+    covariance: Array
+
+    def solve(self) -> StockMatrices:
+        """Return MNE's attributes for the fixed filter nearest to a band filter.
+
+        That filter shrinks the sources. Rows past the first q hold what they leave, so
+        that removing nothing still returns the data.
+        """
+        problem, scale = self.problem, self.scale
+        ridge, shear = fit_fixed_filter(problem)
+        patterns, whitener = problem.basis @ problem.patterns, shear / scale
+        norms = np.linalg.norm(
+            patterns, axis=0
+        )  # so that weak components stay accurate
+        gram = (patterns.T @ patterns + ridge) / np.outer(norms, norms)
+        mixing = np.linalg.cholesky(gram).T * norms
+        first = np.linalg.solve(mixing.T, patterns.T)
+        values, vectors = np.linalg.eigh(np.eye(len(scale)) - first.T @ first)
+        rest = (vectors * np.sqrt(np.maximum(values, 0))).T
+        filtered = rest @ whitener
+        values, vectors = np.linalg.eigh(filtered @ self.covariance @ filtered.T)
+        rows = np.vstack([first, vectors[:, ::-1].T @ rest])
+        return _attributes(whitener, self.mean, rows, mixing, values[::-1])
+
+
+def pose_problem(
+    patterns: Array, bank: BandFilter, cospectra: Cospectra, space: ChannelSpace
+) -> FilterProblem:
+    """Describe the band filter and the data, in units of each channel's scale."""
+    scale, bands = space.scale, cospectra.bands
+    expand = space.expand / scale[:, None]
+    covariances = expand @ cospectra.data @ expand.T * np.diff(bands)[..., None]
+    filters = bank.matrices[bank.band_of(bands.mean(1))]
+    if bank.lines is not None:  # a band that holds a line is mostly that line
+        for freq, index in zip(bank.lines.freqs, bank.lines.indices, strict=True):
+            holds = np.abs(np.clip(freq, *bands.T) - freq) < 0.5
+            filters[holds] = bank.lines.matrices[index]
+    return pose_filter_problem(patterns / scale[:, None], filters * scale, covariances)
 
 
 def _attributes(

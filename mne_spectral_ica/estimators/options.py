@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from mne.utils import logger
 
 from ..recording import Recording
 
-NComponents = int | float | str | None
+NComponents = int | float | Literal["auto"] | None
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:

@@ -1,7 +1,6 @@
 """Band cospectra of a recording."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from mne.utils import logger
@@ -20,9 +19,10 @@ from .bands import (
     is_explicit,
     is_singular,
 )
-from .fourier import Windows, band_averages
+from .fourier import SpectralMethod, Windows, band_averages
 from .groups import Conditions, Group, make_groups
 from .limits import check_size
+from .reader import Data, Picks
 from .space import find_projector
 
 
@@ -77,15 +77,15 @@ class Cospectra:
 
 
 def compute_cospectra(
-    inst: Any,
+    inst: Data,
     *,
     fmin: float | None = None,
     fmax: float | None = None,
     bands: Bands = None,
-    method: str = "welch",
+    method: SpectralMethod = "welch",
     time_window: float | None = None,
     conditions: Conditions = None,
-    picks: Any = None,
+    picks: Picks = None,
     start: float | None = None,
     stop: float | None = None,
     reject: dict[str, float] | None = None,
@@ -133,6 +133,29 @@ def compute_cospectra(
     -------
     cospectra : Cospectra
         The matrices, their weights and their bands.
+
+    See Also
+    --------
+    Cospectra : The result.
+    solvers.fit_smica : Fits sources and noise to such matrices.
+    solvers.joint_diagonalize : Diagonalizes them.
+
+    References
+    ----------
+    Congedo, Gouy-Pailler and Jutten (2008). On the blind source separation of human
+    electroencephalogram by approximate joint diagonalization of second order
+    statistics. Clinical Neurophysiology.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import compute_cospectra
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> cospectra = compute_cospectra(raw, bands=[4, 8, 13, 30])
+    >>> cospectra.data.shape
+    (3, 16, 16)
+    >>> cospectra.bands[cospectra.data.trace(axis1=1, axis2=2).argmax()].tolist()
+    [8.0, 13.0]
     """
     with log_level(verbose):
         recording = Recording(
@@ -160,12 +183,12 @@ def working_cospectra(
     fmin: float | None = None,
     fmax: float | None = None,
     bands: Bands = None,
-    method: str = "welch",
+    method: SpectralMethod = "welch",
     time_window: float | None = None,
     conditions: Conditions = None,
     n_dims: int | None = None,
 ) -> Cospectra:
-    """Compute cospectra in the working space that are fit for a solver.
+    """Compute cospectra in the working space that a solver can use.
 
     Each matrix has enough coefficients for ``n_dims`` dimensions (default: the
     rank). Unless the user gave edges, bands are widened to that end, and those
@@ -182,7 +205,7 @@ def working_cospectra(
         if len(filled) < len(limits):
             low, high = filled.min(), filled.max()
             logger.info(f"    The data are empty outside {low:.3g}-{high:.3g} Hz")
-            if high - low < 0.8 * np.ptp(limits):  # win back the resolution
+            if high - low < 0.8 * np.ptp(limits):  # use narrower bands again
                 filled, windows = _plan(
                     recording, groups, low, high, bands, method, need
                 )
@@ -240,7 +263,7 @@ def _plan(
             )
         return limits, windows
 
-    # A wider range, then thinner margins, are the last resorts of short recordings.
+    # For a short recording, first widen the range, then accept fewer coefficients.
     least = 2 if need and len(groups) == 1 else 1
     for cap, margin, enough in (
         (DEFAULT_FMAX, 2.0, 4 if len(groups) == 1 else 1),

@@ -1,4 +1,4 @@
-"""Notice glitches that nobody has marked as bad.
+"""Warn of large transients that are not annotated as bad.
 
 A glitch correlates with every source by chance. If it holds nearly all of a channel's
 variance, that is enough to spoil every map.
@@ -23,7 +23,7 @@ class GlitchWatch:
         self.powers: list[Array] = []
 
     def add(self, piece: Span, centred: Array) -> None:
-        """Take in the (p, n) data of one piece."""
+        """Record the powers of the (p, n) data of one piece."""
         count = max(int(len(piece) / self.reader.sfreq), 1)
         size = len(piece) // count
         seconds = centred[:, : count * size].reshape(len(centred), count, size)

@@ -217,7 +217,7 @@ class Recording:
     def blocks(
         self, overlap: int = 0, filters: Array | None = None
     ) -> Iterator[tuple[Array, int]]:
-        """Yield bounded (r, n) blocks of the working space, and their own lengths.
+        """Yield (r, n) blocks of the working space, and their lengths less overlap.
 
         Each block runs on for up to ``overlap`` samples into the next one of its
         span. With ``filters`` of shape (k, r), blocks are those filters' outputs.

@@ -20,7 +20,7 @@ def is_explicit(bands: Bands) -> bool:
 
 
 def lowest_frequency(fmin: float | None, bands: Bands) -> float:
-    """Return the frequency from which drift removal must leave the data alone."""
+    """Return the lowest frequency in Hz that drift removal must pass."""
     try:
         asked = np.min(np.asarray(bands, float)) if is_explicit(bands) else fmin
         return float(min(asked, 1.0)) if asked is not None and asked > 0 else 1.0

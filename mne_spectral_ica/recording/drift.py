@@ -52,7 +52,7 @@ def _polynomial(data: Array, degree: int) -> Array:
 
 
 def _extend(data: Array, count: int, local: int) -> Array:
-    """Mirror the first samples outwards, but let their local slope run on."""
+    """Extend the data before their start by mirroring, but continue their trend."""
     if not count:
         return data[:, :0]
     line = _polynomial(data[:, :local], 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from mne.time_frequency import psd_array_multitaper, psd_array_welch
@@ -11,7 +12,8 @@ from .._typing import Array
 from ._recording import Recording
 from .groups import Piece
 
-METHODS = ("welch", "multitaper", "periodogram")
+SpectralMethod = Literal["welch", "multitaper", "periodogram"]
+METHODS = get_args(SpectralMethod)
 _SHORTEST = 8  # samples
 _LONGEST = 2**16
 _HALF_BANDWIDTH = 2  # of the multitaper windows, in bins
@@ -29,7 +31,7 @@ class Windows:
     def choose(
         cls, method: str, pieces: list[Piece], narrowest: float, sfreq: float
     ) -> "Windows":
-        """Resolve the narrowest band, unless that loses a fifth of the data."""
+        """Choose windows that resolve the narrowest band and fit 80 % of the data."""
         if method not in METHODS:
             raise ValueError(
                 f"The spectral method must be one of {METHODS}, got {method!r}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -13,6 +13,11 @@ from .._typing import Array
 from .channels import check_compatible, check_finite, match_channels
 from .limits import CHUNK_VALUES
 from .spans import Span, partition_raw, runs
+
+Data: TypeAlias = (
+    mne.io.BaseRaw | mne.BaseEpochs | Sequence[mne.io.BaseRaw | mne.BaseEpochs]
+)
+Picks = str | slice | Sequence[str] | Sequence[int] | Array | None
 
 
 def as_list(inst: Any) -> list[Any]:
@@ -103,7 +108,7 @@ class Reader:
         return holes
 
     def check_thresholds(self, reject: Any, flat: Any, tstep: float) -> None:
-        """Refuse thresholds that could not do what the user means."""
+        """Check ``reject``, ``flat`` and ``tstep``."""
         if not tstep > 0:
             raise ValueError(f"tstep must be a positive time in seconds, got {tstep}.")
         for name, limits in (("reject", reject), ("flat", flat)):

@@ -1,8 +1,8 @@
-"""The full-rank, unit-free space in which every method works."""
+"""The working space: the data with projectors applied, scaled, and of full rank."""
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -14,6 +14,8 @@ from .._mne_private import projection_matrix
 from .._typing import Array
 from .channels import match_channels, name_some
 
+Rank = int | dict[str, int] | Literal["info", "full"] | None
+
 _ROUNDING = 1e-12  # share of the largest eigenvalue below which only rounding is left
 
 
@@ -24,11 +26,11 @@ class ChannelSpace:
     Attributes
     ----------
     scale : ndarray, shape (p,)
-        The typical deviation of each channel's type.
+        The typical standard deviation of each channel's type.
     reduce : ndarray, shape (r, p)
         Applies projectors, scaling and the restriction to the data's range.
     expand : ndarray, shape (p, r)
-        The way back: ``reduce @ expand`` is the identity.
+        Returns to the channels: ``reduce @ expand`` is the identity.
     """
 
     scale: Array

@@ -134,7 +134,7 @@ def joint_diagonalize(
 
 
 def check_stopping(max_iter: int, tol: float) -> None:
-    """Refuse a limit or a tolerance that no solver could work with."""
+    """Check ``max_iter`` and ``tol``."""
     if not (isinstance(max_iter, Integral) and max_iter >= 1):
         raise ValueError(f"max_iter must be a positive integer, got {max_iter!r}.")
     if not (isinstance(tol, Real) and tol >= 0):
@@ -142,7 +142,7 @@ def check_stopping(max_iter: int, tol: float) -> None:
 
 
 def _start(stack: Array, weights: Array) -> Array:
-    """Diagonalize two summaries exactly, whatever the channels' order and units."""
+    """Initialize deterministically, by diagonalizing two summary matrices exactly."""
     whitener = inverse_cholesky(np.tensordot(weights, stack, 1)[None])[0][0]
     white = whitener @ stack @ whitener.T
     white /= diagonal(white).mean(-1)[:, None, None]

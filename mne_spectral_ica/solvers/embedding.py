@@ -1,4 +1,4 @@
-"""Delay embedding of one signal, and the way back (Clapier 2001, section 5.3.2).
+"""Delay embedding of one signal, and its inverse (Clapier 2001, section 5.3.2).
 
 A signal is a list of segments, each centred and at least as long as a delay vector.
 The embedding matrix is never held whole: a filter on it is a convolution.

@@ -47,13 +47,6 @@ def inverse_cholesky(stack: Array) -> tuple[Array, Array]:
     return out, -2 * np.log(diagonal(out)).sum(-1)
 
 
-def conditioning(stack: Array) -> Array:
-    """Return each matrix's smallest eigenvalue over its largest, free of units."""
-    scale = np.sqrt(np.maximum(diagonal(stack), np.finfo(float).tiny))
-    values = np.linalg.eigvalsh(stack / scale[..., None] / scale[..., None, :])
-    return values[..., 0] / np.maximum(values[..., -1], 1)
-
-
 def check_matrices(
     matrices: ArrayLike, weights: ArrayLike | None, name: str
 ) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""What follows the second stage of a multi-band ICA."""
+"""Confine a multi-band ICA's sources to their bands, and find inseparable pairs."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One door to the ICA algorithms that separate sources by their non-Gaussianity."""
+"""The ICA algorithms that separate sources by their non-Gaussianity."""
 
 import warnings
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ def fit_non_gaussian(
         The largest number of iterations.
     random_state : int | Generator | RandomState | None
         None starts from the eigenvectors of a fourth-order moment matrix, so that the
-        sources depend neither on chance nor on how they were mixed. A seed turns that
+        result is deterministic, however the sources were mixed. A seed rotates that
         start at random, which may lead to another optimum. JADE does not use it.
 
     Returns

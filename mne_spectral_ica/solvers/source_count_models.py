@@ -65,7 +65,7 @@ def pool_bands(
 def spectral_factor_bic(
     cospectra: Array, n_samples: Array, noise_map: Array
 ) -> CountCurve:
-    """Apply `factor_bic` after the filter that shows most sources, of two.
+    """Apply `factor_bic` after each of two filters, and take the larger count.
 
     One makes the noise white, so that every sample counts in full. The other also
     weights each band by how far it rises above the noise, where weak sources are
@@ -180,7 +180,7 @@ def held_out_smica(cospectra: Array, weights: Array, noise_map: Array) -> CountC
 def _minimize(
     cost: Callable[[int], float], low: int, high: int, first: list[int] | None = None
 ) -> tuple[int, Array, Array]:
-    """Minimize a costly function of an integer, taken to have one valley.
+    """Minimize a costly function of an integer, assumed to be unimodal.
 
     Step up in growing strides until the best count lies two steps back (or try those
     in ``first``), then halve the gaps beside it. Returns the best count, all that were

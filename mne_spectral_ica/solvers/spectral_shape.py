@@ -1,4 +1,4 @@
-"""What the sources' band powers say of how far a separation can be trusted."""
+"""Find sources with the same spectrum, or with a narrow one, from band powers."""
 
 import numpy as np
 

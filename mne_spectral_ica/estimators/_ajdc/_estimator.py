@@ -1,7 +1,7 @@
 """Approximate joint diagonalization of cospectra."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from ..._typing import Array, Seed, Verbose
 from ...recording import Cospectra, Recording, working_cospectra
 from ...recording.bands import Bands, is_singular
+from ...recording.fourier import SpectralMethod
 from ...recording.groups import Conditions, has_conditions
+from ...recording.space import Rank
 from ...solvers import joint_diagonalize
 from ...solvers.ajdc import output_powers, principal_subspace
 from ...solvers.linalg import diagonal, transpose
@@ -107,6 +109,31 @@ class AJDC(SpectralICA):
         Each source's spectral density in each matrix, in 1/Hz.
     loss_history_ : ndarray, shape (n_iter + 1,)
         Pham's criterion.
+
+    See Also
+    --------
+    SMICA : Models the sensor noise as well.
+    SOBI : Diagonalizes lagged covariances in place of cospectra.
+    compute_cospectra : Computes such matrices.
+
+    References
+    ----------
+    Congedo, Gouy-Pailler and Jutten (2008). On the blind source separation of human
+    electroencephalogram by approximate joint diagonalization of second order
+    statistics. Clinical Neurophysiology.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import AJDC
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> ica = AJDC(n_components=3, fmax=40).fit(raw)
+
+    Find the component that holds most of the alpha band:
+
+    >>> alpha = ica.get_band_variance_ratio(8, 13).argmax()
+    >>> raw.ch_names[ica.patterns_[:, alpha].argmax()]
+    'Oz'
     """
 
     _method = "ajdc"
@@ -132,12 +159,12 @@ class AJDC(SpectralICA):
         normalize: bool = False,
         time_window: float | None = None,
         conditions: Conditions = None,
-        psd_method: str = "welch",
-        max_iter: int | str = "auto",
+        psd_method: SpectralMethod = "welch",
+        max_iter: int | Literal["auto"] = "auto",
         tol: float = 1e-5,
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,
@@ -202,7 +229,7 @@ class AJDC(SpectralICA):
             loss_history=fit.loss_history,
         )
         if self.time_window is not None or has_conditions(self.conditions):
-            # Short windows have wide bands; the spectra deserve narrow ones.
+            # Short windows have wide bands; measure the spectra in narrow ones.
             with mne.use_log_level("warning"):
                 pooled = working_cospectra(recording, n_dims=1, **spectral)
         return _add_variances(result, recording, cospectra, pooled, weights)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,9 @@ from ...recording.space import ChannelSpace
 from ...solvers.ajdc import non_diagonality
 from ..options import check_choice
 
-Weights = str | ArrayLike | Callable[[Cospectra], ArrayLike]
+Weights = (
+    Literal["nondiagonality", "samples"] | ArrayLike | Callable[[Cospectra], ArrayLike]
+)
 
 
 def resolve_weights(
@@ -24,7 +27,7 @@ def resolve_weights(
         check_choice("weights", weights, ("nondiagonality", "samples"))
         values = cospectra.weights
         if weights == "nondiagonality" and len(space.scale) > 1:
-            # Being diagonal means something only between sensors.
+            # Sensor noise is diagonal between sensors, not in the working space.
             sensors = space.expand / space.scale[:, None]
             values = non_diagonality(sensors @ cospectra.data @ sensors.T)
             values *= np.diff(cospectra.bands)[:, 0]  # a band pools many frequencies

@@ -1,13 +1,14 @@
 """Whittle-likelihood ICA for sources with mixed spectra."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
 
 from ..._typing import Array, Seed, Verbose
 from ...recording import Recording, working_cospectra
+from ...recording.space import Rank
 from ...solvers.ajdc import output_powers
 from ...solvers.color_ica import SPECTRA, differ_by_a_line, find_lines, fit_color_ica
 from ...solvers.spectral_shape import find_similar_outputs
@@ -76,6 +77,26 @@ class ColorICA(SpectralICA):
         Each source's number of knots, or its autoregressive order.
     loss_history_ : ndarray, shape (n_iter + 1,)
         The negative log-likelihood with BIC's penalty, per real Fourier coefficient.
+
+    See Also
+    --------
+    AJDC : Separates by band powers, without a model of each spectrum.
+    SMICA : Models the sensor noise as well.
+
+    References
+    ----------
+    Lee, Shen and Truong (2022). Nonparametric independent component analysis for the
+    sources with mixed spectra.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import ColorICA
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=2, artifacts="line").raw
+    >>> ica = ColorICA(n_components=3).fit(raw)
+    >>> hum = ica.line_spectra_.sum(axis=0).argmax()
+    >>> round(ica.line_freqs_[hum][ica.line_powers_[hum].argmax()])
+    50
     """
 
     _method = "color"
@@ -89,17 +110,17 @@ class ColorICA(SpectralICA):
         self,
         n_components: NComponents = None,
         *,
-        spectrum: str = "logspline",
+        spectrum: Literal["logspline", "ar"] = "logspline",
         fmin: float | None = None,
         fmax: float | None = None,
         resolution: float | None = None,
-        taper: str = "auto",
+        taper: Literal["auto", "hann", "boxcar"] = "auto",
         ortho: bool = False,
-        max_iter: int | str = "auto",
+        max_iter: int | Literal["auto"] = "auto",
         tol: float = 1e-4,
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,

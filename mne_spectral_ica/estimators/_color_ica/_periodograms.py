@@ -64,7 +64,7 @@ def average_periodograms(
 
     shape = "hann" if taper == "auto" else taper
     data = average(shape)
-    # A taper wastes half of a lone window, where no overlap makes up for it.
+    # With a single window, a taper discards about half of the data.
     if taper == "auto" and length == recording.n_samples:
         plain = average("boxcar")
         if not _leaks(plain, data):
@@ -94,7 +94,7 @@ def _choose_windows(
     """Fit the default to the good spans, but give the user exactly what was asked."""
     sfreq = recording.sfreq
     if resolution is None:
-        # A band has six bins.
+        # Windows.choose gives the narrowest band six bins.
         return Windows.choose("welch", pieces, 6 * np.ptp(bands) / _DEFAULT_BINS, sfreq)
     if not (isinstance(resolution, Real) and 0 < float(resolution) < sfreq / 2):
         raise ValueError(

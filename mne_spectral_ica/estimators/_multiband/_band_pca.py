@@ -17,7 +17,7 @@ from ..options import resolve_n_components
 from ._filter_bank import FilterBank
 
 _RULES = ("guttman_kaiser", "mdl")
-_USUAL, _PER_LINE = 15, 5  # components in a band, as in the paper
+_PER_BAND, _PER_LINE = 15, 5  # components in a band, as in the paper
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class BandPCA:
     filters : ndarray, shape (q, r)
         To be applied to the data of the component's band.
     patterns : ndarray, shape (r, q)
-        The way back.
+        Their topographies in the working space.
     band_indices : ndarray of int, shape (q,)
         Each component's band.
     """
@@ -122,7 +122,7 @@ def _count(asked: Any, values: Array, n_samples: float, most: int) -> int:
     if isinstance(asked, int):
         return asked
     if asked is None or not most:
-        count = _USUAL
+        count = _PER_BAND
     elif asked == "guttman_kaiser":
         count = guttman_kaiser(values).n_sources
     elif asked == "mdl":

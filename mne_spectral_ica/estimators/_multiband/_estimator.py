@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import mne
 import numpy as np
@@ -16,6 +16,7 @@ from ..._typing import Array, Seed, Verbose
 from ...filters.band_filter import BandFilter
 from ...filters.filtered import filtered_blocks
 from ...recording import Recording
+from ...recording.space import Rank
 from ...solvers.ajdc import output_powers
 from ...solvers.multiband import confine_to_bands, find_twins
 from ...solvers.non_gaussian import fit_non_gaussian
@@ -29,6 +30,7 @@ from ..options import NComponents, check_choice, resolve_max_iter
 from ._band_pca import fit_band_pca
 from ._filter_bank import FilterBank
 
+_BandCount = NComponents | Literal["guttman_kaiser", "mdl"]
 _TOL = 1e-6  # radians, for SOBI
 
 
@@ -63,7 +65,7 @@ class MultiBandICA(SpectralICA):
     max_iter : int | "auto"
         The most iterations: ``"auto"`` is 5,000 for SOBI and 1,000 for the others.
     rng, random_state : int | Generator | RandomState | None
-        Turns the start of a non-Gaussian second stage at random.
+        Seeds a random start of a non-Gaussian second stage. ``None`` is a fixed start.
     %(common)s
 
     Attributes
@@ -76,11 +78,30 @@ class MultiBandICA(SpectralICA):
     n_components_per_band_ : ndarray of int, shape (n_filter_bands,)
         How many principal components each of them kept.
 
+    See Also
+    --------
+    SOBI : The default second stage, on its own.
+    SMICA : Gives each source one component for all frequencies.
+
     Notes
     -----
     Stock MNE opens a saved file and shows the right maps, but has no filter bank. Its
-    sources and cleaning use ``filters_``, a stand-in that acts on all frequencies and
-    amplifies noise. Use :func:`read_spectral_ica` to get sources or to clean.
+    fixed filter acts on all frequencies, and removes only part of a component. Use
+    :func:`read_spectral_ica` to get sources or to clean.
+
+    References
+    ----------
+    Jonmohamadi and Muthukumaraswamy (2018). Multi-band component analysis for EEG
+    artifact removal and source reconstruction with application to gamma-band activity.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import MultiBandICA
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3, artifacts="line").raw
+    >>> ica = MultiBandICA([2, 1], bands=[(1, 30), (47, 53)]).fit(raw)
+    >>> sorted(ica.component_bands_.tolist())
+    [[1.0, 30.0], [1.0, 30.0], [47.0, 53.0]]
     """
 
     _method = "multiband"
@@ -90,16 +111,16 @@ class MultiBandICA(SpectralICA):
 
     def __init__(
         self,
-        n_components: NComponents | Sequence[NComponents] = None,
+        n_components: _BandCount | Sequence[_BandCount] = None,
         *,
         bands: ArrayLike | None = None,
         line_freq: float | None = None,
-        algorithm: str = "sobi",
+        algorithm: Literal["sobi", "picard", "fastica", "infomax"] = "sobi",
         lags: ArrayLike | None = None,
-        max_iter: int | str = "auto",
+        max_iter: int | Literal["auto"] = "auto",
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,

@@ -17,7 +17,7 @@ from ...recording.limits import check_size
 # it, so they fall between the whole numbers at which stimuli and the mains run.
 _EDGES = np.array([0.0, 3.5, 7.5, 12.5, 29.5, 54.5])
 _LINE_HALF_WIDTH = 3.0  # Hz
-_N_PIECES = 50  # about as many narrow bands make up a spectrum
+_N_PIECES = 50  # the rough number of narrow bands in a spectrum
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _passband(recording: Recording) -> tuple[float, float]:
 
 
 def _default(recording: Recording) -> Array:
-    """Keep the classical bands of the passband; a sliver joins its neighbour."""
+    """Keep the classical bands of the passband; merge one that is cut short."""
     low, high = _passband(recording)
     inner = _EDGES[(_EDGES > 1.25 * low) & (_EDGES < high / 1.25)]
     edges = np.r_[_EDGES[_EDGES <= low].max(), inner, high]

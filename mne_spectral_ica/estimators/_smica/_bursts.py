@@ -1,4 +1,4 @@
-"""Keep large bursts in one sensor from passing as that sensor's noise.
+"""Keep large transients in one sensor from being modelled as its noise.
 
 A blink that only one electrode sees well, or an electrode that pops, fits SMICA's
 noise term, and no component could then remove it. Noise is Gaussian in the model, so
@@ -17,10 +17,10 @@ from ...solvers import SMICAFit
 from ...solvers.factor_analysis import unexplained_variance
 from ._inputs import Inputs
 
-_LARGE = 8.0  # times the variance that the median sensor has of its own
+_LARGE = 8.0  # times the median sensor's variance given the other sensors
 _HEAVY = 3.0  # excess kurtosis
-_SOURCES_EACH = 4  # so that bursts take few of the sources
-_MOST_LOSS_GROWTH = 1.3  # a loss that grows more than this has lost a clear source
+_SOURCES_EACH = 4  # at most one sensor is capped for this many sources
+_MOST_LOSS_GROWTH = 1.3  # a larger ratio of losses means that a source was lost
 
 
 def fit_with_bursts(
@@ -47,7 +47,7 @@ def fit_with_bursts(
 def _limit_noise(
     recording: Recording, pooled: Cospectra, n_sources: int
 ) -> Array | None:
-    """Return the most noise of each band and sensor, or None if there is no limit."""
+    """Return the noise cap of each band and sensor, or None if none is capped."""
     if n_sources < _SOURCES_EACH:
         return None
     own = unexplained_variance(pooled.data, recording.space.noise_map)
@@ -74,7 +74,7 @@ def _limit_noise(
 
 
 def _kurtosis(recording: Recording, sensors: Array) -> Array:
-    """Measure the tails of what the other sensors do not predict of each of these."""
+    """Return the excess kurtosis of each sensor's residual given the others."""
     noise_map = recording.space.noise_map[:, sensors]
     filters = np.linalg.solve(recording.covariance, noise_map).T
     second, fourth = np.zeros((2, len(sensors)))

@@ -1,7 +1,7 @@
 """Spectral matching ICA."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
@@ -11,8 +11,9 @@ from ..._typing import Array, Seed, Verbose
 from ...filters.band_filter import BandFilter
 from ...recording import Recording, working_cospectra
 from ...recording.bands import Bands
+from ...recording.fourier import SpectralMethod
 from ...recording.groups import Conditions
-from ...recording.space import ChannelSpace
+from ...recording.space import ChannelSpace, Rank
 from ...solvers import SMICAFit, fit_smica
 from ...solvers.linalg import diagonal, one_thread
 from ...solvers.spectral_shape import find_similar
@@ -75,7 +76,7 @@ class SMICA(SpectralICA):
         Stop when the loss falls by less than this per iteration. ``"auto"`` is the
         fall that raises the log-likelihood of the whole recording by one half.
     rng, random_state : int | Generator | RandomState | None
-        Turns the start of ``refine`` at random. SMICA itself is deterministic.
+        Seeds a random start of ``refine``. SMICA itself is deterministic.
     %(common)s
 
     Attributes
@@ -85,6 +86,35 @@ class SMICA(SpectralICA):
         Each sensor's noise density, in its squared unit per Hz.
     loss_history_ : ndarray, shape (n_iter + 1,)
         The mean Kullback-Leibler divergence of the model from the cospectra.
+
+    See Also
+    --------
+    AJDC : Separates by spectra too, without a noise model.
+    find_artifacts : Chooses the components to exclude.
+    read_spectral_ica : Reads a saved fit.
+
+    References
+    ----------
+    Ablin, Cardoso and Gramfort (2021). Spectral independent component analysis with
+    noise modeling for M/EEG source separation. Journal of Neuroscience Methods 356.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import SMICA
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3, artifacts="line").raw
+    >>> ica = SMICA(n_components=4).fit(raw)
+    >>> ica.patterns_.shape
+    (16, 4)
+
+    Remove the component with the most power at 50 Hz:
+
+    >>> band = (ica.bands_[:, 0] <= 50).sum() - 1
+    >>> ica.exclude = [ica.source_powers_[band].argmax()]
+    >>> cleaned = ica.apply(raw.copy())
+    >>> before, after = (r.compute_psd(fmin=49, fmax=51) for r in (raw, cleaned))
+    >>> bool(after.get_data().sum() < 0.05 * before.get_data().sum())
+    True
     """
 
     _method = "smica"
@@ -98,20 +128,20 @@ class SMICA(SpectralICA):
         fmin: float | None = None,
         fmax: float | None = None,
         bands: Bands = None,
-        weights: str = "auto",
-        noise: Any = "band",
-        source_estimate: str = "wiener",
-        refine: str | None = None,
+        weights: Literal["auto", "balanced", "samples"] = "auto",
+        noise: Literal["band", "constant"] | mne.io.BaseRaw | mne.BaseEpochs = "band",
+        source_estimate: Literal["wiener", "spatial", "pinv"] = "wiener",
+        refine: Literal["picard", "fastica", "infomax"] | None = None,
         correlated: bool = False,
         time_window: float | None = None,
         conditions: Conditions = None,
-        psd_method: str = "welch",
-        solver: str = "lbfgs",
-        max_iter: int | str = "auto",
-        tol: float | str = "auto",
+        psd_method: SpectralMethod = "welch",
+        solver: Literal["lbfgs", "em"] = "lbfgs",
+        max_iter: int | Literal["auto"] = "auto",
+        tol: float | Literal["auto"] = "auto",
         rng: Seed = None,
         random_state: Seed = None,
-        rank: Any = None,
+        rank: Rank = None,
         noise_cov: mne.Covariance | None = None,
         allow_ref_meg: bool = False,
         verbose: Verbose = None,
@@ -195,7 +225,7 @@ class SMICA(SpectralICA):
         shortfall = f"the loss still fell by {fit.progress:.2g} in each (tol={tol:.2g})"
         result = replace(result, shortfall=shortfall)
         covariances = fit.source_covariances
-        if covariances is None:  # correlated sources may cancel with good reason
+        if covariances is None:  # only uncorrelated sources should never cancel
             result = limit_gains(result, inputs.pooled)
         else:
             covariances = covariances[: len(inputs.pooled.data)]
@@ -221,7 +251,7 @@ class SMICA(SpectralICA):
         )
         model = stored.expand()
         filters = model.spatial(pooled.weights)
-        leak = ((filters @ model.noise) * filters).sum(2)
+        passed_noise = ((filters @ model.noise) * filters).sum(2)
         if self.source_estimate == "pinv":
             filters = unbiased_filter(fit.mixing, space.expand / space.scale[:, None])
         bank = None
@@ -239,7 +269,7 @@ class SMICA(SpectralICA):
             cospectra=None if bank is None else pooled,
             variances=None if bank is None else wiener_variances(bank, filters, pooled),
             similar=find_similar(
-                fit.source_powers, leak[inputs.nearest], inputs.counts
+                fit.source_powers, passed_noise[inputs.nearest], inputs.counts
             ),
             bands=pooled.bands,
             source_powers=diagonal(model.sources).copy(),

@@ -16,9 +16,10 @@ from .._decomposition import Decomposition
 
 
 def limit_gains(result: Decomposition, pooled: Cospectra) -> Decomposition:
-    """Turn a Wiener filter down in bands where a removal would add a tenth."""
+    """Lower a Wiener gain in bands where a removal would add 10 % of the power."""
     bank, widths = result.band_filter, np.diff(pooled.bands)[:, 0]
     filters = np.asarray(result.filters) if bank is None else bank.matrices
+    # Removing a w'x changes a band's power by |a|^2 w'Cw - 2 a'Cw.
     seen = filters @ pooled.data
     removed = (seen * filters).sum(2) * (result.patterns**2).sum(0)
     shared = (seen * result.patterns.T).sum(2)
@@ -45,7 +46,7 @@ def limit_gains(result: Decomposition, pooled: Cospectra) -> Decomposition:
 
 
 def wiener_variances(bank: BandFilter, fixed: Array, pooled: Cospectra) -> Array:
-    """Integrate the spectra of the Wiener sources, which are never quite zero."""
+    """Return the variances of the Wiener sources, with a floor above zero."""
     wiener, spatial = (
         np.diff(pooled.bands)[:, 0] @ ((matrices @ pooled.data) * matrices).sum(2)
         for matrices in (bank.matrices, fixed)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ...recording import Cospectra, Recording, working_cospectra
 from ...recording.bands import frequency_range, is_explicit, is_singular
+from ...recording.fourier import SpectralMethod
 from ...recording.groups import Conditions, has_conditions
 from ...solvers.smica.room import denoise_matrices
 
@@ -31,7 +32,7 @@ class Inputs:
 
     @property
     def nearest(self) -> Array:
-        """For each matrix, the pooled band that is most like it."""
+        """For each matrix, the index of the pooled band nearest in frequency."""
         return np.abs(self.freqs[:, None] - self.pooled.freqs).argmin(1)
 
 
@@ -90,7 +91,7 @@ def _open_room(recording: Recording, noise: Any) -> Recording | None:
     )
 
 
-def _room_noise(room: Recording, bands: Array, method: str) -> Array:
+def _room_noise(room: Recording, bands: Array, method: SpectralMethod) -> Array:
     limits, index = np.unique(bands, axis=0, return_inverse=True)
     try:
         cospectra = working_cospectra(room, bands=limits, method=method, n_dims=0)

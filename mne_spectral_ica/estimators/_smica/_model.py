@@ -54,7 +54,7 @@ class StoredModel:
     ----------
     reduce : ndarray, shape (r, p)
     scale : ndarray, shape (p,)
-        Those of the working space.
+        As in `ChannelSpace`.
     mixing : ndarray, shape (r, q)
     sources : ndarray, shape (n_bands, q) | (n_bands, q, q)
     noise : ndarray, shape (n_bands, p) | (n_bands, r, r)

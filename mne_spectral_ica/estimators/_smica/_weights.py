@@ -1,4 +1,4 @@
-"""How much each of SMICA's matrices counts."""
+"""The weight of each matrix in SMICA's likelihood."""
 
 import numpy as np
 from mne.utils import logger
@@ -10,7 +10,7 @@ from ._inputs import Inputs
 
 
 def weigh(kind: str, inputs: Inputs, noise_map: Array, n_sources: int) -> Array:
-    """Weigh each hertz alike or, if "balanced", half so and half by octave.
+    """Weight by bandwidth or, if "balanced", half by bandwidth and half by octave.
 
     Balance decides which sources win when there are too few components for all. With
     components to spare, it would only spend those on the low bands' sampling error.

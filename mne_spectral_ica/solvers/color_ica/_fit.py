@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def fit_color_ica(
     freqs: Array,
     counts: Array | float = 1.0,
     *,
-    spectrum: str = "logspline",
+    spectrum: Literal["logspline", "ar"] = "logspline",
     ortho: bool = False,
     max_iter: int = 100,
     tol: float = 1e-4,

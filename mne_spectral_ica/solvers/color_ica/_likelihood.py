@@ -91,7 +91,7 @@ class Sources:
         return Sources(self.problem, unmixing, powers, spectra), step
 
     def reselect(self) -> "Sources":
-        """Choose the models anew. Only better ones are taken, so no cycle can arise."""
+        """Select the models again, keeping only better ones so that none recurs."""
         proposals = map(self.problem.family.select, self.powers)
         spectra = [
             new if new.criterion < old.criterion - _EVIDENCE else old

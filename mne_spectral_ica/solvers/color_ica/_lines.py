@@ -1,4 +1,4 @@
-"""From atoms in Fourier bins to the sinusoids that caused them."""
+"""Find the frequencies and powers of spectral lines from atoms in Fourier bins."""
 
 import numpy as np
 

@@ -38,7 +38,7 @@ class LogSpline:
         self._basis, self._jumps = even_spline_basis(angles, _candidate_knots(angles))
         self._smoother = np.linalg.pinv(self._basis)
         self._knot_charge = np.log(counts.sum()) / 2
-        # An atom also pays for its position. Else one bin in 200 gets one by chance.
+        # Penalize an atom's position too, or one bin in 200 gets one by chance.
         self._atom_charge = self._knot_charge + np.log(len(angles))
 
     def select(self, power: Array) -> SplineSpectrum:

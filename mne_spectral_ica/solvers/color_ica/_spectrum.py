@@ -1,4 +1,4 @@
-"""What the unmixing asks of a model for one source's spectrum."""
+"""The interface of a model for one source's spectrum."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,7 +13,7 @@ class Spectrum:
     smooth: Array  # the continuous part, in each bin
     density: Array  # the same with the lines
     loss: float  # the negative Whittle log-likelihood
-    penalty: float  # half of BIC's charge for the parameters
+    penalty: float  # half of BIC's penalty for the parameters
     size: int  # the number of knots, or the autoregressive order
 
     @property

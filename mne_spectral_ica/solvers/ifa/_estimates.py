@@ -68,7 +68,7 @@ def posterior_mode(
 
 
 def gaussian_gain(noise: Array) -> Array:
-    """Return the matrix that both estimates come to for standard Gaussian sources."""
+    """Return the matrix that both estimates reduce to for standard Gaussian sources."""
     return np.linalg.inv(noise + np.eye(len(noise)))
 
 
@@ -78,7 +78,7 @@ def _settle(
     sources: Array,
     length: int,
 ) -> Array:
-    """Update each sample of ``sources`` until it rests, ``length`` at a time."""
+    """Update each sample of ``sources`` until it converges, ``length`` at a time."""
     n_times = projection.shape[1]
     for start in range(0, n_times, length):
         moving = np.arange(start, min(start + length, n_times))

@@ -151,7 +151,7 @@ def fit_ifa(
             if callback is not None:
                 callback(-history[-1])
 
-    # EM is blind to the sources' scales, so eq. 3.17 is needed only once.
+    # EM does not depend on the sources' scales, so eq. 3.17 is needed only once.
     scales = densities.deviations
     densities = densities.scaled(1 / scales)
     powers = None if full_noise else sensor_noise.powers

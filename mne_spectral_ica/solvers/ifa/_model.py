@@ -77,7 +77,7 @@ class Densities:
 
 @dataclass(frozen=True)
 class Posterior:
-    """What an E-step finds out about the sources.
+    """The posterior of the sources, from an E-step.
 
     Attributes
     ----------

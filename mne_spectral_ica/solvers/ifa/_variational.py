@@ -49,7 +49,7 @@ def infer_factorized(
 
 
 def isolate_source(projection: Array, errors: Array, row: Array, index: int) -> Array:
-    """Return what the data say of one source when the others are at their means.
+    """Estimate one source from the data, with the others fixed at their means.
 
     ``errors`` is the projection less all means, and ``row`` is the source's row of the
     noise's inverse covariance. The result has noise of variance ``1 / row[index]``.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +52,7 @@ class SMICAFit:
 
 
 class _Run:
-    """Spend one budget of iterations on successive descents."""
+    """Successive descents that share one limit on the iterations."""
 
     def __init__(self, max_iter: int, callback: Callable[[float], None] | None) -> None:
         self.max_iter, self.callback = max_iter, callback
@@ -61,7 +62,7 @@ class _Run:
     def follow(
         self, steps: Iterator[Evaluation], tol: float, rival: float | None = None
     ) -> Evaluation:
-        """Descend until progress stalls, or until ``rival`` is out of reach."""
+        """Descend until progress stalls, or the loss cannot get below ``rival``."""
         point = next(steps)
         losses = [point.loss]
         self.history = self.history or [point.loss]
@@ -92,8 +93,8 @@ def fit_smica(
     weights: ArrayLike | None,
     n_sources: int,
     *,
-    solver: str = "lbfgs",
-    noise: str | ArrayLike = "band",
+    solver: Literal["lbfgs", "em"] = "lbfgs",
+    noise: Literal["band", "constant"] | ArrayLike = "band",
     noise_map: ArrayLike | None = None,
     noise_limit: ArrayLike | None = None,
     correlated: bool = False,
@@ -216,7 +217,7 @@ def _search(
     bounds: NoiseBounds,
     tol: float,
 ) -> Evaluation:
-    """Descend, leave local minima that miss a source, then polish."""
+    """Descend roughly, swap in sources that are missing, then converge to ``tol``."""
     rough = max(tol, 1e-3)
     best = run.follow(iterate_quasi_newton(model, *start, bounds), rough)
     for _ in range(best.mixing.shape[1]):

@@ -158,8 +158,8 @@ class Posterior(Evaluation):
         """The expected products source x sensor and source x source."""
         inner = self._seen @ transpose(self._basis)
         diagonal(inner)[:] += 1
-        back = transpose(self._root)
-        return back @ self._seen, back @ inner @ self._root
+        root_t = transpose(self._root)
+        return root_t @ self._seen, root_t @ inner @ self._root
 
     def residuals(self) -> tuple[Array, Array]:
         """Return the expected products source x noise, and the noise powers."""

@@ -1,4 +1,4 @@
-"""Starting points for SMICA, which matter more than the optimizer."""
+"""Deterministic initialization of SMICA, and restarts from local minima."""
 
 import numpy as np
 from scipy.linalg import eigh
@@ -43,7 +43,7 @@ def first_guess(
 def first_noise(
     ceiling: Array, limit: Array, weights: Array, tied: bool
 ) -> tuple[Array, NoiseBounds]:
-    """Start the noise at half of the most that it can be, and give its range."""
+    """Initialize the noise at half of its upper bound, and return its bounds."""
     ceiling = np.minimum(ceiling, limit)
     if not tied:
         return ceiling / 2, NoiseBounds(_NOISE_FLOOR * ceiling, limit)
@@ -55,7 +55,7 @@ def first_noise(
 def swap_weakest(model: Model, point: Evaluation) -> tuple[Array, Array] | None:
     """Replace the least useful source by the best direction of the residual.
 
-    Both are judged with all else held still. Returns the mixing and the powers, or
+    Both are judged with all else fixed. Returns the mixing and the powers, or
     None if the residual holds next to nothing.
     """
     precision, weights = point.precision(), model.weights

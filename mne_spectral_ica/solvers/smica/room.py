@@ -8,7 +8,7 @@ from ..factor_analysis import fit_factor_analysis
 
 
 def denoise_matrices(matrices: Array, n_coefficients: Array, noise_map: Array) -> Array:
-    """Keep what stands out of each matrix, and level what is sampling error.
+    """Keep each matrix's large eigenvalues, and average those of sampling error.
 
     A matrix from few coefficients underrates some directions, or misses them, and
     sources would be spent on filling those. Relative to the sensors' own noise,
