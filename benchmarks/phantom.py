@@ -11,21 +11,28 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from common import DATA, print_table
+from mne.preprocessing import ICA
 
-from mne_spectral_ica import PhantomScores, localize_phantom
+from mne_spectral_ica import SMICA, PhantomScores, fit_dipoles, localize_phantom
 from mne_spectral_ica.simulation import simulate_phantom
 
 AMPLITUDES = (1000, 200, 20)  # nAm, peak to peak
+METHODS = ("SMICA", "JDIAG", "Picard", "SSD", "Maxwell")
 DIPOLES = range(1, 9)
 FIGURE = Path(__file__).parents[1] / "doc" / "_static" / "phantom.png"
 
 
-def simulate(amplitude, room=None):
-    """Yield one recording for each dipole, each with its own noise."""
+def simulate(amplitude, **options):
+    """Yield one recording for each dipole, each with its own noise and sensors."""
     for dipole in DIPOLES:
         yield simulate_phantom(
-            1e-9 * amplitude, dipoles=dipole, empty_room=room, random_state=100 + dipole
+            1e-9 * amplitude, dipoles=dipole, random_state=100 + dipole, **options
         )
+
+
+def read_room():
+    path = DATA / "meg" / "vectorview_empty_room_raw.fif"
+    return mne.io.read_raw_fif(path, preload=True)
 
 
 def pool(runs):
@@ -39,25 +46,27 @@ def pool(runs):
     return PhantomScores(dipoles=np.array(DIPOLES), **pooled)
 
 
-def study(title, amplitudes=AMPLITUDES, room=None, **options):
-    results = {}
-    for amplitude in amplitudes:
-        runs = [
-            localize_phantom(phantom.raw, phantom.positions, **options)
-            for phantom in simulate(amplitude, room)
-        ]
-        results[amplitude] = pool(runs)
-    print(f"{title}: median error in mm (residual variance in %)")
+def study(title, methods=METHODS, **options):
+    results = {
+        amplitude: pool(
+            [
+                localize_phantom(phantom.raw, phantom.positions, methods=methods)
+                for phantom in simulate(amplitude, **options)
+            ]
+        )
+        for amplitude in AMPLITUDES
+    }
+    print(f"{title}: median error in mm, then residual variance in %")
     rows = [
         [name]
+        + [f"{1e3 * np.median(each.errors[name]):.2f}" for each in results.values()]
         + [
-            f"{1e3 * np.median(scores.errors[name]):.2f} "
-            f"({np.median(scores.residual_variances[name]):.2g})"
-            for scores in results.values()
+            f"{np.median(each.residual_variances[name]):.2g}"
+            for each in results.values()
         ]
-        for name in results[20].errors
+        for name in methods
     ]
-    print_table(["method", *(f"{amplitude} nAm" for amplitude in results)], rows)
+    print_table(["method", *2 * [f"{amplitude} nAm" for amplitude in results]], rows)
     return results
 
 
@@ -74,40 +83,62 @@ def draw(results):
     fig.savefig(FIGURE, dpi=90)
 
 
-def regression_error(phantom):
-    """Fit, with equal weights, the map that the true time course gives."""
-    raw = phantom.raw.copy().filter(1, 70)
-    samples = np.arange(round(0.5 * raw.info["sfreq"]))
-    burst = np.sin(2 * np.pi * 20 * samples / raw.info["sfreq"])
-    onsets = mne.find_events(raw)[:, 0]
-    field = raw.pick("mag").get_data()[:, np.add.outer(onsets, samples)].mean(1) @ burst
-    evoked = mne.EvokedArray(field[:, np.newaxis] / (burst @ burst), raw.info)
-    sphere = mne.make_sphere_model((0, 0, 0), 0.08)
-    dipole, _ = mne.fit_dipole(evoked, mne.make_ad_hoc_cov(raw.info), sphere)
-    return 1e3 * np.linalg.norm(dipole.pos - phantom.positions)
+def magnetometers(raw):
+    high = 70 if raw.info["sfreq"] > 140 else None
+    return raw.del_proj().pick("mag").filter(1, high)
+
+
+def nearest(dipoles, phantom):
+    return 1e3 * np.linalg.norm(dipoles.pos - phantom.positions, axis=1).min()
+
+
+def defaults():
+    """Score fit_dipoles itself, with each way to weight the channels."""
+    room = {"empty_room": read_room()}
+    worse = {"gain_error": 0.02, "position_error": 0.002}
+    shifted = mne.make_sphere_model(np.full(3, 0.003 / np.sqrt(3)), 0.08)
+    smica, picard = SMICA(20), ICA(20, method="picard", random_state=0)
+    rows = []
+    for name, ica, amplitude, options, sphere in [
+        ("real room", smica, 200, room, None),
+        ("real room", picard, 200, room, None),
+        ("real room, worse model", smica, 200, room | worse, shifted),
+        ("real room", smica, 20, room, None),
+        ("simulated", smica, 200, {}, None),
+        ("simulated", smica, 20, {}, None),
+        ("simulated", picard, 20, {}, None),
+        ("simulated, worse model", smica, 20, worse, shifted),
+    ]:
+        errors = []
+        # The same seed gives the same sensors, and another length gives new noise.
+        empty = simulate(0, duration=60, **options)
+        for phantom in simulate(amplitude, **options):
+            fitted = ica.copy().fit(magnetometers(phantom.raw))
+            choices = [{}, {"weighting": "equal"}]
+            if "empty_room" not in options:
+                choices.append({"noise_cov": next(empty).raw})
+            fits = [fit_dipoles(fitted, sphere, **choice) for choice in choices]
+            errors.append([nearest(dipoles, phantom) for dipoles in fits])
+        default, *others = np.median(errors, axis=0).round(2)
+        worst = np.max(errors, axis=0)[0].round(2)
+        rows.append([name, ica.method, amplitude, default, worst, *others, ""][:7])
+    header = ["default (mm)", "its worst", "equal", "empty room"]
+    print_table(["noise", "ICA", "nAm", *header], rows)
 
 
 def simulated():
     draw(study("Simulated noise, 75 s"))
-
-
-def unweighted():
-    study("Simulated noise, equal weights", [200, 20], noise_cov=None)
-    for amplitude in (200, 20):
-        error = np.median([regression_error(each) for each in simulate(amplitude)])
-        print(f"Regression on the true time course, {amplitude} nAm: {error:.2f} mm")
-    print()
+    study("Exact sensors", ["Maxwell"], gain_error=0, position_error=0)
 
 
 def room():
-    path = DATA / "meg" / "vectorview_empty_room_raw.fif"
-    study("Real empty room, 10 s", room=mne.io.read_raw_fif(path, preload=True))
+    study("Real empty room, 10 s", empty_room=read_room())
 
 
 if __name__ == "__main__":
     # The noise here is Gaussian, on which non-Gaussian ICA need not converge.
     warnings.filterwarnings("ignore", "Picard did not converge")
-    studies = {run.__name__: run for run in (simulated, unweighted, room)}
+    studies = {run.__name__: run for run in (defaults, simulated, room)}
     if unknown := set(sys.argv[1:]) - set(studies):
         sys.exit(f"Unknown study {sorted(unknown)}; choose from {list(studies)}.")
     for name in sys.argv[1:] or studies:

@@ -18,7 +18,14 @@ from .estimators import (
     separate_single_channel,
 )
 from .io import export_eeglab
-from .localization import PhantomScores, fit_dipoles, localize_phantom, plot_dipoles
+from .localization import (
+    PhantomScores,
+    fit_bilateral_dipoles,
+    fit_dipoles,
+    get_mri_positions,
+    localize_phantom,
+    plot_dipoles,
+)
 from .recording import Cospectra, compute_cospectra
 from .study import CleaningResult, clean_file, clean_study
 
@@ -47,7 +54,9 @@ __all__ = [
     "export_eeglab",
     "find_artifacts",
     "find_artifacts_iclabel",
+    "fit_bilateral_dipoles",
     "fit_dipoles",
+    "get_mri_positions",
     "localize_phantom",
     "metrics",
     "plot_dipoles",

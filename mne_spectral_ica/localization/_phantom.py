@@ -16,7 +16,8 @@ from .._typing import Array, Seed, Verbose
 from ..viz.phantom import plot_phantom_scores
 from ._phantom_blocks import Block, find_spans, load_block, read_events
 from ._phantom_methods import select_methods
-from .dipoles import NoiseCov, fit_maps, get_covariance
+from .dipoles import fit_maps
+from .noise import NoiseCov
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,10 +123,12 @@ def localize_phantom(
     picks : str | sequence of str
         The MEG channels to decompose and fit, less the bad ones. Maxwell filtering
         itself uses all MEG channels.
-    noise_cov : ``"pauses"`` | mne.Covariance | path-like | None
+    noise_cov : ``"pauses"`` | ``"data"`` | mne.Covariance | path-like | Raw | None
         Weights the dipole fits of all methods alike. ``"pauses"`` measures the noise
         just before the bursts, which discounts the outside fields that leak into a
-        weak dipole's map. None weights all channels of one type equally.
+        weak dipole's map. ``"data"`` uses the covariance of the whole stretch, like
+        :func:`fit_dipoles` by default, and needs no events. A Raw is an empty room.
+        None weights all channels of one type equally.
     frequency : float
         The dipoles' frequency in Hz, which only SSD is told.
     stim_channel : str | None
@@ -144,7 +147,29 @@ def localize_phantom(
 
     See Also
     --------
-    mne_spectral_ica.simulation.simulate_phantom
+    mne_spectral_ica.simulation.simulate_phantom : Make a recording to score.
+    fit_dipoles : Localize the components of one ICA.
+
+    References
+    ----------
+    P. Ablin, J.-F. Cardoso and A. Gramfort (2021). Spectral independent component
+    analysis with noise modeling for M/EEG source separation. Journal of Neuroscience
+    Methods 356. Section 3.2.1 is this study.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import localize_phantom
+    >>> from mne_spectral_ica.simulation import simulate_phantom
+    >>> phantom = simulate_phantom(200e-9, dipoles=5, duration=24, sfreq=100)
+    >>> scores = localize_phantom(
+    ...     phantom.raw,
+    ...     phantom.positions,
+    ...     methods="SMICA",
+    ...     n_components=9,
+    ...     verbose=False,
+    ... )
+    >>> bool(scores.errors["SMICA"][0] < 0.002)  # within 2 mm
+    True
     """
     if not isinstance(raw, mne.io.BaseRaw) or "meg" not in raw:
         raise TypeError("raw must be a Raw with MEG channels.")
@@ -163,14 +188,15 @@ def localize_phantom(
             logger.info(f"Dipole {number}: {(stop - start) / raw.info['sfreq']:.1f} s")
             with use_log_level("WARNING" if logger.isEnabledFor(20) else None):
                 block = load_block(raw, start, stop, onsets, picks, sphere)
-                weights = _get_noise(block, noise_cov)
+                noise, data_cov = _get_weights(block, noise_cov)
                 maps = [extract(block) for extract in extractors.values()]
                 fitted = fit_maps(
                     np.hstack(maps),
                     block.picked.info,
                     sphere,
-                    noise_cov=weights,
+                    noise_cov=noise,
                     geometry=raw.info,
+                    data_cov=data_cov,
                 )
             distances = np.linalg.norm(fitted.pos - positions[number - 1], axis=1)
             owners = np.repeat(list(extractors), [each.shape[1] for each in maps])
@@ -194,15 +220,18 @@ def localize_phantom(
     )
 
 
-def _get_noise(block: Block, noise_cov: NoiseCov) -> mne.Covariance | None:
-    if not (isinstance(noise_cov, str) and noise_cov == "pauses"):
-        return get_covariance(block.picked.info, noise_cov)
-    if (measured := block.pause_covariance()) is None:
+def _get_weights(block: Block, noise_cov: NoiseCov) -> tuple[NoiseCov, Array | None]:
+    """Return the noise to weight by, or else the covariance of the data."""
+    if not (isinstance(noise_cov, str) and noise_cov in ("pauses", "data")):
+        return noise_cov, None
+    if noise_cov == "pauses":
+        if (measured := block.pause_covariance()) is not None:
+            return measured, None
         warn(
-            "Too few bursts have events to measure the noise between them, so all "
-            "channels are weighted equally. Pass stim_channel or noise_cov."
+            "Too few bursts have events to measure the noise between them, so the "
+            "covariance of the data weights the fits. Pass stim_channel or noise_cov."
         )
-    return measured
+    return None, np.cov(block.picked.get_data(reject_by_annotation="omit"))
 
 
 def _check_truth(positions: Array, sphere: ConductorModel) -> Array:

@@ -34,6 +34,16 @@ class HeadModel:
     to_head: Transform | None
     region: Region
 
+    @property
+    def rightward(self) -> Array:
+        """The head's x axis, in the conductor's coordinates."""
+        to_head = np.eye(4) if self.to_head is None else self.to_head["trans"]
+        return to_head[0, :3] / np.linalg.norm(to_head[0, :3])
+
+    def in_head(self, points: Array) -> Array:
+        """Convert points (n, 3) from the conductor's coordinates to the head's."""
+        return points if self.to_head is None else apply_trans(self.to_head, points)
+
 
 def make_head_model(info: mne.Info, bem: Bem, trans: Trans) -> HeadModel:
     """Read or fit the conductor for the channels in ``info``."""

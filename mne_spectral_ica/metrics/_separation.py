@@ -8,8 +8,9 @@ from mne.preprocessing import ICA
 
 from .._typing import Array
 from ..estimators.patterns import check_fitted, get_patterns
-from ..localization.dipoles import NoiseCov, fit_dipoles
+from ..localization.dipoles import fit_maps
 from ..localization.head_model import Bem, Trans
+from ..localization.noise import NoiseCov
 
 
 def amari_distance(estimated: ICA | Array, true: ICA | Array) -> float:
@@ -30,10 +31,30 @@ def amari_distance(estimated: ICA | Array, true: ICA | Array) -> float:
     distance : float
         From 0, when each component holds exactly one true source, to 1.
 
+    See Also
+    --------
+    dipolarity, pairwise_mutual_information : Scores that need no true patterns.
+    mne_spectral_ica.simulation.simulate_eeg : A recording with known patterns.
+
     Notes
     -----
     Only the part of ``true`` inside the span of ``estimated`` counts. Where channel
     types are mixed, pass arrays whose rows have been brought to a common scale.
+
+    References
+    ----------
+    S. Amari, A. Cichocki and H. H. Yang (1996). A new learning algorithm for blind
+    signal separation. Advances in Neural Information Processing Systems 8, 757-763.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_spectral_ica.metrics import amari_distance
+    >>> true = np.eye(2)
+    >>> amari_distance(-3 * true[:, ::-1], true)  # reordered, flipped and scaled
+    0.0
+    >>> round(amari_distance(np.array([[1, 1], [1, -1]]), true), 3)  # fully mixed
+    1.0
     """
     first, second = _unit_patterns(estimated, "estimated"), _unit_patterns(true, "true")
     if first.shape != second.shape:
@@ -83,8 +104,9 @@ def dipolarity(
         The head model, as in :func:`~mne_spectral_ica.fit_dipoles`.
     trans : mne.transforms.Transform | path-like | None
         The transform between head and MRI, for a BEM.
-    noise_cov : mne.Covariance | path-like | None
-        Weights the channels.
+    noise_cov : mne.Covariance | path-like | mne.io.Raw | None
+        Weights the channels. None weights those of one type equally, in MEG too, so
+        that the score depends on the map alone.
 
     Returns
     -------
@@ -92,12 +114,33 @@ def dipolarity(
         One minus the residual variance, from 0 to 1. The usual summary is the number
         of components above 0.9.
 
+    See Also
+    --------
+    pairwise_mutual_information : How independent the sources are.
+    mne_spectral_ica.fit_dipoles : The dipoles themselves.
+
     Notes
     -----
     Dipolar maps alone do not prove separation, since plain sphering yields them too.
     Read this beside :func:`pairwise_mutual_information`.
+
+    References
+    ----------
+    A. Delorme, J. Palmer, J. Onton, R. Oostenveld and S. Makeig (2012). Independent
+    EEG sources are dipolar. PLoS ONE 7(2), e30135.
+
+    Examples
+    --------
+    Three brain sources are dipolar, and line noise is not:
+
+    >>> from mne_spectral_ica import SMICA, metrics
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(duration=20, n_sources=3, artifacts="line").raw
+    >>> ica = SMICA(4, verbose=False).fit(raw)
+    >>> int((metrics.dipolarity(ica) > 0.9).sum())
+    3
     """
-    return fit_dipoles(ica, bem, trans, noise_cov).gof / 100
+    return fit_maps(get_patterns(ica), ica.info, bem, trans, noise_cov).gof / 100
 
 
 def pairwise_mutual_information(
@@ -125,10 +168,31 @@ def pairwise_mutual_information(
     information : ndarray, shape (n_sources, n_sources)
         In nats; symmetric, non-negative, and zero on the diagonal.
 
+    See Also
+    --------
+    dipolarity : How well one dipole explains each map.
+    amari_distance : The distance from known patterns.
+
     Notes
     -----
     The correction assumes independent samples, so slow sources keep a positive bias.
     Compare decompositions on the same data with the same bins.
+
+    References
+    ----------
+    A. Delorme, J. Palmer, J. Onton, R. Oostenveld and S. Makeig (2012). Independent
+    EEG sources are dipolar. PLoS ONE 7(2), e30135.
+
+    Examples
+    --------
+    A signal and its square are uncorrelated, but far from independent:
+
+    >>> import numpy as np
+    >>> from mne_spectral_ica.metrics import pairwise_mutual_information
+    >>> first, second = np.random.default_rng(0).standard_normal((2, 10_000))
+    >>> information = pairwise_mutual_information(np.array([first, second, first**2]))
+    >>> bool(information[0, 1] < 0.01), bool(information[0, 2] > 1)
+    (True, True)
     """
     courses = _time_courses(sources, inst)
     count, n_times = courses.shape

@@ -115,6 +115,26 @@ def simulate_eeg(
     -------
     simulation : SimulatedEEG
         The recording, its artifact-free twin and the true sources.
+
+    See Also
+    --------
+    simulate_phantom : MEG with dipoles at known positions.
+    mne_spectral_ica.metrics.amari_distance : Compare a fit with the true patterns.
+    mne.simulation.simulate_raw : Simulate from a source space and a forward model.
+
+    References
+    ----------
+    R. Oostenveld and P. Praamstra (2001). The five percent electrode system for
+    high-resolution EEG and ERP measurements. Clinical Neurophysiology 112(4), 713-719.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> truth = simulate_eeg(19, duration=10, n_sources=2, artifacts=["blink", "line"])
+    >>> truth.labels
+    ('brain', 'brain', 'blink', 'line')
+    >>> truth.raw.get_data().shape, truth.patterns.shape, truth.sources.shape
+    ((19, 2000), (19, 4), (4, 2000))
     """
     kinds = (artifacts,) if isinstance(artifacts, str) else tuple(artifacts)
     if not sfreq >= 60:

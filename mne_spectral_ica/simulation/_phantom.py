@@ -21,7 +21,7 @@ _LINE_FREQUENCY = 59.97
 _NOISE_DENSITY = {"mag": 3e-15, "grad": 3e-13}
 # Typical size in a magnetometer, in T, of three uniform fields and five gradients.
 _OUTSIDE_SIZES = np.repeat([1e-12, 1e-13], [3, 5])
-_GAIN_ERROR = 0.002
+_RADIUS = 0.08  # of the phantom, in metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,18 @@ def simulate_phantom(
     burst: float = 0.5,
     pause: float = 1.0,
     empty_room: mne.io.BaseRaw | None = None,
+    gain_error: float = 0.01,
+    position_error: float = 0.001,
     random_state: Seed = 0,
 ) -> SimulatedPhantom:
     """Simulate Elekta's phantom, whose dipoles in turn emit bursts of a 20 Hz sine.
 
     The 306 sensors have about 3 fT/√Hz (or fT/cm/√Hz) of noise, unequal and rising at
-    low frequencies, and gain errors of 0.2 %. Eight outside fields reach them: three
-    uniform ones of about 1 pT and five gradients a tenth as strong, each with a 1/f
-    slope, three peaks and mains near 60 Hz.
+    low frequencies. Eight outside fields reach them: three uniform ones of about 1 pT
+    and five gradients a tenth as strong, each with a 1/f slope, three peaks and mains
+    near 60 Hz. As in a real system, the sensors' gains and positions differ a little
+    from those in ``raw.info``, so no fit is exact. The phantom's surface, a sphere of
+    80 mm, is the recording's digitized head shape.
 
     Parameters
     ----------
@@ -80,8 +84,13 @@ def simulate_phantom(
         A real MEG recording to plant the dipoles in, which then supplies the sensors
         and all noise. If it has no head position, the phantom sits at the device's
         origin. It is not modified.
+    gain_error : float
+        The standard deviation of each channel's gain about 1: 0.01 is 1 %.
+    position_error : float
+        The root mean square distance in metres of each sensor from its place in
+        ``raw.info``. Channels at one place move together.
     random_state : int | Generator | RandomState | None
-        The seed of the noise.
+        The seed of the noise and of the sensors' errors.
 
     Returns
     -------
@@ -90,7 +99,25 @@ def simulate_phantom(
 
     See Also
     --------
-    mne_spectral_ica.localize_phantom
+    mne_spectral_ica.localize_phantom : Score separation methods on the recording.
+    simulate_eeg : EEG with known sources and artifacts.
+    mne.dipole.get_phantom_dipoles : The positions and orientations of the dipoles.
+
+    References
+    ----------
+    P. Ablin, J.-F. Cardoso and A. Gramfort (2021). Spectral independent component
+    analysis with noise modeling for M/EEG source separation. Journal of Neuroscience
+    Methods 356. Section 3.2.1 describes the bursts.
+
+    Examples
+    --------
+    >>> import mne
+    >>> from mne_spectral_ica.simulation import simulate_phantom
+    >>> phantom = simulate_phantom(200e-9, dipoles=[1, 5], duration=3)
+    >>> (1e3 * phantom.positions).round(1).tolist()  # millimetres
+    [[59.7, 0.0, 22.9], [37.2, 0.0, 52.0]]
+    >>> mne.find_events(phantom.raw, verbose=False)[:, 2].tolist()
+    [1, 1, 2, 2]
     """
     positions, orientations = get_phantom_dipoles("vectorview")
     numbers = np.atleast_1d(dipoles)
@@ -98,33 +125,39 @@ def simulate_phantom(
         raise ValueError(f"dipoles must be numbers from 1 to 32, got {dipoles}.")
     if not 0 <= amplitude < 1e-3:
         raise ValueError(f"amplitude is in A·m (200 nAm is 200e-9), got {amplitude}.")
+    if not 0 <= gain_error < 0.5:
+        raise ValueError(f"gain_error is a share (1 % is 0.01), got {gain_error}.")
+    if not 0 <= position_error < 0.02:
+        raise ValueError(
+            f"position_error is in metres (1 mm is 0.001), got {position_error}."
+        )
     rows = numbers.astype(int) - 1
     positions, orientations = positions[rows], orientations[rows]
 
-    gain_rng, sensor_rng, outside_rng = spawn_generators(random_state, 3)
+    error_rng, sensor_rng, outside_rng = spawn_generators(random_state, 3)
     if empty_room is None:
         info = _vectorview_info(200.0 if sfreq is None else sfreq)
         block = count_samples(75.0 if duration is None else duration, info["sfreq"])
     else:
         info, block = _share_room(empty_room, len(rows), duration, sfreq)
     course, onsets = _bursts(block, info["sfreq"], burst, pause)
+    gains = error_rng.normal(1, gain_error, (info["nchan"], 1))
+    actual = _displace_sensors(info, position_error, error_rng)
     if empty_room is None:
-        gains = gain_rng.normal(1, _GAIN_ERROR, (info["nchan"], 1))
         data = _sensor_noise(info, block * len(rows), sensor_rng)
-        data += gains * _outside_fields(info, block * len(rows), outside_rng)
+        data += gains * _outside_fields(actual, block * len(rows), outside_rng)
     else:
-        gains = np.ones((info["nchan"], 1))
         data = empty_room.get_data(info["ch_names"], stop=block * len(rows))
 
     sphere = mne.make_sphere_model((0.0, 0.0, 0.0), None, verbose=False)
-    maps = np.einsum("kcx,kx->kc", lead_field(info, positions, sphere), orientations)
+    maps = np.einsum("kcx,kx->kc", lead_field(actual, positions, sphere), orientations)
     triggers = np.zeros((len(rows), block))
     for index, field in enumerate(maps):
         span = slice(index * block, (index + 1) * block)
         data[:, span] += gains * np.outer(field, amplitude / 2 * course)
         triggers[index, np.add.outer(onsets, [0, 1])] = index + 1
 
-    raw = mne.io.RawArray(data, info, verbose=False)
+    raw = mne.io.RawArray(data, info, verbose=False).set_montage(_surface_points())
     stim_info = mne.create_info(["STI201"], info["sfreq"], "stim")
     stim = mne.io.RawArray(triggers.reshape(1, -1), stim_info, verbose=False)
     raw.add_channels([stim], force_update_info=True)
@@ -141,6 +174,32 @@ def _vectorview_info(sfreq: float) -> mne.Info:
     info["dev_head_t"] = Transform("meg", "head")
     info["line_freq"] = round(_LINE_FREQUENCY, 0)
     return info
+
+
+def _displace_sensors(
+    info: mne.Info, distance: float, rng: np.random.Generator
+) -> mne.Info:
+    """Copy an Info, and move each sensor at random by ``distance`` metres RMS."""
+    moved = info.copy()
+    places = np.round([channel["loc"][:3] for channel in info["chs"]], 4)
+    sensors = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    shifts = rng.normal(0, distance / np.sqrt(3), (sensors.max() + 1, 3))
+    for channel, sensor in zip(moved["chs"], sensors, strict=True):
+        channel["loc"][:3] += shifts[sensor]
+    return moved
+
+
+def _surface_points() -> mne.channels.DigMontage:
+    """Digitize the upper half of the phantom, so that MNE can fit a sphere to it."""
+    up, around = np.radians(np.mgrid[5:90:20, 0:360:45]).reshape(2, -1)
+    points = [np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
+    return mne.channels.make_dig_montage(
+        nasion=(0, _RADIUS, 0),
+        lpa=(-_RADIUS, 0, 0),
+        rpa=(_RADIUS, 0, 0),
+        hsp=_RADIUS * np.transpose(points),
+        coord_frame="head",
+    )
 
 
 def _share_room(

@@ -16,6 +16,9 @@ from mne.viz.utils import plt_show
 from .._typing import Array
 from ..recording.sphere import fit_head_sphere
 
+# The name of an mne.Dipole whose times are the numbers of components.
+COMPONENT_DIPOLES = "ICA components"
+
 # Each view's horizontal and vertical axis, and the names of the former's two ends.
 _VIEWS = {
     "From above": (0, 1, "left", "right"),
@@ -34,13 +37,16 @@ def plot_dipoles(
 ) -> Figure:
     """Draw dipoles in a head outline, from above, from the right and from behind.
 
-    Each dipole is a numbered dot coloured by its residual variance, with a tail along
-    its orientation. No 3D back end is needed.
+    Each dipole is a dot with its component's number, coloured by its residual
+    variance, with a tail along its orientation. A dashed line joins the two dipoles of
+    a pair. No 3D back end is needed.
 
     Parameters
     ----------
     dipoles : mne.Dipole
-        Dipoles in head coordinates, as from :func:`~mne_spectral_ica.fit_dipoles`.
+        Dipoles in head coordinates, as from :func:`~mne_spectral_ica.fit_dipoles` or
+        :func:`~mne_spectral_ica.fit_bilateral_dipoles`, or a selection of those.
+        Dipoles of any other origin are numbered from 0.
     info : mne.Info | None
         The outline is the sphere fitted to its head shape; pass ``ica.info``.
     picks : int | sequence of int | None
@@ -54,16 +60,43 @@ def plot_dipoles(
     -------
     fig : matplotlib.figure.Figure
         The figure, with axes in millimetres.
+
+    See Also
+    --------
+    fit_dipoles, fit_bilateral_dipoles : Fit the dipoles.
+    mne.viz.plot_dipole_locations : Draw dipoles on an MRI, or in 3D.
+
+    References
+    ----------
+    A. Delorme, J. Palmer, J. Onton, R. Oostenveld and S. Makeig (2012). Independent
+    EEG sources are dipolar. PLoS ONE 7(2), e30135.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import SMICA, fit_dipoles, plot_dipoles
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> ica = SMICA(3, verbose=False).fit(simulate_eeg(duration=20, n_sources=3).raw)
+    >>> dipoles = fit_dipoles(ica, verbose=False)
+    >>> fig = plot_dipoles(dipoles[dipoles.gof > 90], ica.info, show=False)
+    >>> [ax.get_title() for ax in fig.axes[:3]]
+    ['From above', 'From the right', 'From behind']
     """
     if not isinstance(dipoles, mne.Dipole):
         raise TypeError(f"dipoles must be an mne.Dipole, got {type(dipoles).__name__}.")
     center, radius = _outline(info, sphere)
-    chosen = np.arange(len(dipoles)) if picks is None else np.atleast_1d(picks)
-    if not np.isin(chosen, np.arange(len(dipoles))).all():
-        raise ValueError(f"picks must be from 0 to {len(dipoles) - 1}, got {picks}.")
-    chosen = chosen.astype(int)
+    numbers = np.arange(len(dipoles))
+    if dipoles.name == COMPONENT_DIPOLES:
+        numbers = np.round(dipoles.times).astype(int)
+    wanted = numbers if picks is None else np.atleast_1d(picks)
+    if not np.isin(wanted, numbers).all():
+        raise ValueError(
+            f"picks must be among the components {np.unique(numbers).tolist()}, got "
+            f"{picks}."
+        )
+    chosen = np.flatnonzero(np.isin(numbers, wanted))
     # The best fits go on top.
-    chosen = chosen[np.argsort(dipoles.gof[chosen])]
+    chosen = chosen[np.argsort(dipoles.gof[chosen], kind="stable")]
+    numbers = numbers[chosen]
     positions = 1e3 * dipoles.pos[chosen]
     tails = np.stack([positions, positions + 14 * dipoles.ori[chosen]])
 
@@ -71,6 +104,9 @@ def plot_dipoles(
     for ax, (title, (x, y, low, high)) in zip(axes, _VIEWS.items(), strict=True):
         _draw_head(ax, 1e3 * center[[x, y]], 1e3 * radius, (x, y))
         ax.plot(tails[..., x], tails[..., y], color="0.35", linewidth=1)
+        for number in np.flatnonzero(np.bincount(numbers) == 2):
+            ends = positions[numbers == number]
+            ax.plot(ends[:, x], ends[:, y], "--", color="0.55", linewidth=0.8)
         dots = ax.scatter(
             positions[:, x],
             positions[:, y],
@@ -80,9 +116,9 @@ def plot_dipoles(
             linewidths=0.5,
             zorder=3,
         )
-        for index, position in zip(chosen, positions, strict=True):
+        for number, position in zip(numbers, positions, strict=True):
             ax.annotate(
-                str(index),
+                str(number),
                 position[[x, y]],
                 xytext=(4, 3),
                 textcoords="offset points",

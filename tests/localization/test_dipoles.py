@@ -9,7 +9,13 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.spatial import ConvexHull
 
-from mne_spectral_ica import AJDC, SMICA, fit_dipoles
+from mne_spectral_ica import (
+    AJDC,
+    SMICA,
+    fit_bilateral_dipoles,
+    fit_dipoles,
+    get_mri_positions,
+)
 from mne_spectral_ica.estimators.patterns import get_patterns
 from mne_spectral_ica.localization.dipoles import fit_maps
 from mne_spectral_ica.simulation import simulate_eeg
@@ -211,6 +217,60 @@ def test_bem_and_transform(info, tmp_path):
     with pytest.raises(ValueError, match="pass trans"):
         fit_maps(maps, eeg, bem)
 
+    # The mirror of a pair follows the head's axes, not the MRI's.
+    positions = np.array([[-45, 5, 70], [45, 5, 70], [5, 50, 85]]) / 1e3
+    maps = true_maps(eeg, bem, to_head, positions) @ [[1, 0], [-1, 0], [0, 1]]
+    ica = ICA(2, method="picard", random_state=0)
+    ica.fit(planted_raw(eeg, maps @ np.eye(2, 3)), verbose="error")
+    dipoles = fit_bilateral_dipoles(ica, *files)
+    assert len(dipoles) == 3 and errors_mm(dipoles, positions).max() < 0.5
+
+
+def test_mri_positions(tmp_path):
+    dipoles = mne.Dipole(np.arange(3), POSITIONS, np.ones(3), ORIENTATIONS, np.ones(3))
+    matrix = rotation(z=np.pi / 2)
+    matrix[2, 3] = -0.04
+    to_mri = Transform("head", "mri", matrix)
+    invert_transform(to_mri).save(tmp_path / "a-trans.fif")
+    expected = [[-10, 40, 40], [15, -45, 20], [-50, 5, 45]]
+    for trans in (to_mri, invert_transform(to_mri), tmp_path / "a-trans.fif"):
+        assert_allclose(get_mri_positions(dipoles, trans), expected, atol=1e-4)
+    with pytest.raises(TypeError, match="need trans"):
+        get_mri_positions(dipoles, None)
+    with pytest.raises(TypeError, match="must be an mne.Dipole"):
+        get_mri_positions(POSITIONS, to_mri)
+    with pytest.raises(ValueError, match="(?i)transform"):
+        get_mri_positions(dipoles, Transform("meg", "head"))
+
+
+@pytest.mark.parametrize("types", [{"eeg": True}, {"meg": True}])
+def test_only_a_bilateral_source_gets_a_pair(info, sphere, types):
+    """A pair, one source with leakage from its mirror image, and one on the midline."""
+    info = only(info, **types)
+    offsets = np.array([[-45, -20, 25], [45, -20, 25], [0, 30, 45]]) / 1e3
+    pair = true_maps(info, sphere, None, sphere["r0"] + offsets)
+    offsets[:2, 1:] = 0.025, 0.01
+    leaky = true_maps(info, sphere, None, sphere["r0"] + offsets)[:, :2] @ [1, 0.2]
+    maps = np.column_stack([pair[:, :2] @ [1, 0.7], leaky, pair[:, 2]])
+    ica = fit_ica(planted_raw(info, maps))
+    singles, dipoles = fit_dipoles(ica, sphere), fit_bilateral_dipoles(ica, sphere)
+
+    counts = np.bincount(dipoles.times.astype(int))
+    assert sorted(counts) == [1, 1, 2]
+    found = dipoles[dipoles.times == counts.argmax()]
+    expected = [[-45, -20, 25], [45, -20, 25]]
+    assert_allclose(1e3 * (found.pos - sphere["r0"]), expected, atol=0.3)
+    assert found.gof.min() > 99.9 and singles.gof[counts.argmax()] < 97
+    rest = dipoles[dipoles.times != counts.argmax()]
+    assert_allclose(rest.pos, singles.pos[counts == 1])
+    assert_allclose(rest.gof, singles.gof[counts == 1])
+    if "eeg" in types:
+        assert found.amplitude[1] / found.amplitude[0] == pytest.approx(0.7, rel=0.02)
+        assert_allclose(np.abs(found.ori), ORIENTATIONS[:2], atol=0.02)
+        ica.info["bads"] = ica.ch_names[::2]
+        with pytest.warns(RuntimeWarning, match="rank 15 by chance"):
+            assert len(fit_bilateral_dipoles(ica, sphere)) == 3
+
 
 def test_ctf_compensation_needs_the_reference_sensors(data_file):
     raw = mne.io.read_raw(data_file("meg/ctf_raw.fif")).apply_gradient_compensation(3)
@@ -281,6 +341,9 @@ def test_refusals(info, sphere):
         ({"bem": mne.make_sphere_model(head_radius=None)}, ValueError, "head_radius"),
         ({"bem": mne.make_sphere_model((0, 0, 40), 90)}, ValueError, "in metres"),
         ({"noise_cov": np.eye(32)}, TypeError, "noise_cov must be"),
+        ({"noise_cov": raw}, ValueError, "has no MEG"),
+        ({"weighting": "noise"}, ValueError, "weighting must be"),
+        ({"weighting": "data", "noise_cov": few}, ValueError, "Pass one"),
         ({"noise_cov": few}, ValueError, "noise_cov lacks.*O2"),
         ({"info": mne.pick_info(info, range(31))}, ValueError, "info lacks.*O2"),
     ]:

@@ -65,7 +65,7 @@ def test_own_estimator_and_one_position_without_events(phantom):
     raw = phantom.raw.copy().pick("grad")
     ica = ICA(6, method="picard", random_state=0)
     methods = {"mine": ica, "other": "fastica"}
-    with pytest.warns(RuntimeWarning, match="weighted equally"):
+    with pytest.warns(RuntimeWarning, match="covariance of the data"):
         scores = localize_phantom(
             raw, phantom.positions[0], methods=methods, picks="grad", n_components=4
         )

@@ -8,7 +8,7 @@ from mne_spectral_ica.simulation import simulate_phantom
 
 
 def test_mne_finds_the_planted_dipoles_and_their_amplitude():
-    options = {"dipoles": [5, 20], "duration": 3}
+    options = {"dipoles": [5, 20], "duration": 3, "gain_error": 0, "position_error": 0}
     phantom = simulate_phantom(200e-9, **options)
     events = mne.find_events(phantom.raw, "STI201")
     assert events[:, [0, 2]].tolist() == [[100, 1], [400, 1], [700, 2], [1000, 2]]
@@ -23,6 +23,30 @@ def test_mne_finds_the_planted_dipoles_and_their_amplitude():
     assert_allclose(dipoles.ori, phantom.orientations, atol=0.02)
     expected = 100e-9 * np.sin(2 * np.pi * 20 * 2 / 200)
     assert_allclose(dipoles.amplitude, expected, rtol=0.03)
+
+
+def test_sensors_differ_from_their_info():
+    def field(**errors):
+        options = {"duration": 1.5, "gain_error": 0, "position_error": 0} | errors
+        raw = simulate_phantom(1e-4, **options).raw
+        return raw.get_data("meg")[:, 102], [ch["loc"] for ch in raw.info["chs"][:306]]
+
+    exact, places = field()
+    assert np.std(field(gain_error=0.02)[0] / exact) == pytest.approx(0.02, rel=0.15)
+    (near, _), (far, reported) = field(position_error=1e-3), field(position_error=2e-3)
+    assert_array_equal(reported, places)
+    # The field falls off over a few centimetres, so 1 mm changes it by a few percent.
+    changes = np.linalg.norm([near - exact, far - exact], axis=1) / np.linalg.norm(
+        exact
+    )
+    assert 0.01 < changes[0] < 0.05
+    assert changes[1] == pytest.approx(2 * changes[0], rel=0.1)
+
+
+def test_the_surface_is_digitized():
+    info = simulate_phantom(duration=1.5).raw.info
+    radius, center, _ = mne.bem.fit_sphere_to_headshape(info, units="mm")
+    assert_allclose([radius, *center], [80, 0, 0, 0], atol=0.01)
 
 
 def test_noise_is_eight_outside_fields_over_sensor_noise():
@@ -57,6 +81,8 @@ def test_planting_in_an_empty_room(data_file):
     [
         ({"amplitude": 200}, "200e-9"),
         ({"dipoles": 0}, "1 to 32"),
+        ({"gain_error": 2}, "0.01"),
+        ({"position_error": 1}, "metres"),
         ({"sfreq": 30}, "above 40"),
         ({"duration": 1}, "together fit"),
     ],
