@@ -1,0 +1,1 @@
+"""The recordings, scores and methods of the benchmark of cleaning."""
