@@ -1,0 +1,188 @@
+"""A recording as a stream of overlapping blocks, each in the frequency domain."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+
+from .._typing import Array
+from ..recording.channels import check_finite
+from ..recording.drift import highpass_kernel
+from ..recording.reader import Reader, frozen_stretches
+from ..recording.spans import Span, runs
+from .subbands import Subbands, smooth_step
+
+CONTEXT = 8.0  # s read on each side of a block; every filter has died away by then
+_PADDING = 3.0  # s made up beyond the end of the data
+_FADE = 2.0  # s over which both ends of a block go to zero
+_HUM_FIT = 1.0  # s at the end of the data, from which the hum is continued
+_LENGTHS = (16.0, 128.0)  # s; the shortest and the longest block, without context
+_BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Block:
+    """The spectrum of a stretch of data with its context.
+
+    Attributes
+    ----------
+    span : Span
+        The samples that the block stands for.
+    first : int
+        The sample at which the transform starts. It is a multiple of the hop, so that
+        frames lie at the same times however a recording is cut, and may be negative.
+    spectrum : ndarray of complex64, shape (p, n_freqs)
+        In the channels' units, without offsets.
+    subbands : Subbands
+        The transform at this sampling rate.
+    """
+
+    span: Span
+    first: int
+    spectrum: Array
+    subbands: Subbands
+
+    @property
+    def n_times(self) -> int:
+        """The length of the transform."""
+        return 2 * (self.spectrum.shape[1] - 1)
+
+    @property
+    def freqs(self) -> Array:
+        """The frequencies of the spectrum in Hz."""
+        return rfftfreq(self.n_times, 1 / self.subbands.sfreq)
+
+    @property
+    def frames(self) -> slice:
+        """The frames whose centres lie in the span."""
+        ends = (self.span.start, self.span.stop)
+        return slice(*(-((self.first - end) // self.subbands.hop) for end in ends))
+
+    @property
+    def frame_samples(self) -> Array:
+        """The centres of those frames, as samples of the recording."""
+        indices = np.arange(self.frames.start, self.frames.stop)
+        return self.first + self.subbands.hop * indices
+
+    def holding(self, spectrum: Array) -> "Block":
+        """Return a block at the same place, with other content."""
+        return replace(self, spectrum=spectrum)
+
+    def high_passed(self, cutoff: float) -> "Block":
+        """Apply the filter that the estimators use for drift; 0 Hz applies none."""
+        if not cutoff:
+            return self
+        kernel = highpass_kernel(cutoff / self.subbands.sfreq)
+        wrapped = np.bincount(np.arange(len(kernel)) % self.n_times, kernel, self.n_times)
+        return self.holding(self.spectrum * np.abs(rfft(wrapped)).astype(np.float32))
+
+    def samples(self, step: int = 1) -> Array:
+        """Return the span's samples. A step that divides the hop lowers the rate."""
+        size = self.n_times // step
+        data = irfft(self.spectrum[:, : size // 2 + 1], size, norm="ortho")
+        start = (self.span.start - self.first) // step
+        kept = data[:, start : start + max(len(self.span) // step, 1)]
+        return kept if step == 1 else kept * np.float32(step**-0.5)
+
+    def step_for(self, rate: float) -> int:
+        """Return the largest step for `samples` that keeps at least this rate."""
+        hop, most = self.subbands.hop, max(int(self.subbands.sfreq / rate), 1)
+        return next(step for step in range(most, 0, -1) if hop % step == 0)
+
+
+def cut_spans(reader: Reader, spans: Iterable[Span]) -> list[tuple[Span, Span]]:
+    """Pair each continuous span with each of the pieces that it is read in."""
+    seconds = np.clip(_BLOCK_VALUES / reader.info["nchan"] / reader.sfreq, *_LENGTHS)
+    return [
+        (span, piece)
+        for span in spans
+        for piece in span.split(int(np.ceil(len(span) / (seconds * reader.sfreq))))
+    ]
+
+
+def read_blocks(
+    reader: Reader,
+    span: Span,
+    piece: Span,
+    hum: Sequence[float] = (),
+    *,
+    allow_nan: bool = False,
+) -> Iterator[Block]:
+    """Transform one piece of a span, with context from that span alone.
+
+    Samples at which every channel holds its value, and any allowed NaN, belong to no
+    block. ``hum`` names the frequencies in Hz that run on beyond the ends of the data.
+    """
+    context, subbands = round(CONTEXT * reader.sfreq), Subbands(reader.sfreq)
+    wide = span.cut(piece.start - context, piece.stop + context)
+    data = reader.read(wide) if allow_nan else reader.read_finite(wide)
+    holes = frozen_stretches(data, max(int(reader.sfreq / 20), 8))
+    if allow_nan and not np.isfinite(data.sum()):
+        holes += runs(~np.isfinite(data).all(0))
+    for part in wide.without([(wide.start + a, wide.start + b) for a, b in holes]):
+        kept = part.cut(piece.start, piece.stop)
+        if len(kept) and len(part) > 1:
+            own = data[:, part.start - wide.start : part.stop - wide.start]
+            yield _transform(own, part, kept, subbands, hum, context)
+
+
+def _transform(
+    data: Array,
+    part: Span,
+    kept: Span,
+    subbands: Subbands,
+    hum: Sequence[float],
+    context: int,
+) -> Block:
+    """Pad the data of ``part`` where their context is short, and fade both ends."""
+    sfreq, hop, size = subbands.sfreq, subbands.hop, data.shape[1]
+    padding = round(_PADDING * sfreq)
+    before = padding * (kept.start - part.start < context)
+    after = padding * (part.stop - kept.stop < context)
+    first = (part.start - before) // hop * hop
+    n_times = hop * next_fast_len(-((first - part.stop - after) // hop), real=True)
+
+    # Offsets and trends go in double precision; single precision holds the rest.
+    line = _line_basis(size)
+    data -= (data @ line.T) @ line
+    start = part.start - first
+    padded = np.zeros((len(data), n_times), np.float32)
+    padded[:, start : start + size] = data
+    if before:
+        padded[:, start - before : start] = _continue(data, before, hum, sfreq)[:, ::-1]
+    if after:
+        beyond = _continue(data[:, ::-1], after, hum, sfreq)
+        padded[:, start + size : start + size + after] = beyond
+    fade = smooth_step(np.arange(round(_FADE * sfreq)), 0, _FADE * sfreq)
+    faded = padded[:, start - before : start + size + after]
+    faded[:, : len(fade)] *= fade
+    faded[:, -len(fade) :] *= fade[::-1]
+    return Block(kept, first, rfft(padded, norm="ortho", overwrite_x=True), subbands)
+
+
+def _line_basis(size: int) -> Array:
+    """Return an orthonormal offset and slope, shape (2, size)."""
+    basis = np.array([np.ones(size), np.linspace(-1, 1, size)])
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def _continue(data: Array, count: int, hum: Sequence[float], sfreq: float) -> Array:
+    """Make up the samples before the first, from the nearest to the farthest.
+
+    The data are mirrored. A mirror would break the phase of the hum, so sinusoids are
+    fitted to the first second and run on instead.
+    """
+    near, fitted = data[:, : count + 1], min(round(_HUM_FIT * sfreq), data.shape[1])
+    running_on: Array | float = 0.0
+    if len(hum) and fitted > 8 * len(hum):
+        phases = 2 * np.pi / sfreq * np.outer(hum, np.arange(-count, near.shape[1]))
+        waves = np.vstack([np.cos(phases), np.sin(phases)])
+        weights = np.sqrt(np.hanning(2 * fitted + 1)[fitted:-1])
+        design = np.vstack([waves[:, count : count + fitted], _line_basis(fitted)])
+        solver = np.linalg.pinv(design * weights, 1e-3)[:, : len(waves)]
+        amplitudes = (near[:, :fitted] * weights) @ solver
+        near = near - amplitudes @ waves[:, count:]
+        running_on = amplitudes @ waves[:, count - 1 :: -1]
+    mirrored = np.pad(near, ((0, 0), (count, 0)), "reflect")[:, count - 1 :: -1]
+    return mirrored + running_on

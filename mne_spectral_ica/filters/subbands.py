@@ -1,0 +1,130 @@
+"""The transform of time-varying filters: frequency bands, cut into short frames.
+
+One Fourier transform of a block is split into overlapping bands whose squared windows
+sum to one. Each band returns to time as a complex signal at a low rate. Its real and
+imaginary parts are cut into half-overlapping frames, whose squared windows sum to one
+too. The inverse is therefore the transpose, and a gain below one adds no power.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.fft import fft, ifft, next_fast_len
+
+from .._typing import Array
+
+FRAME = 0.5  # s; a blink fits in one
+_EDGES = (4.0, 8.0, 14.0, 20.0, 28.0, 40.0, 55.0)  # Hz; the rhythms' usual limits
+_GROWTH = 1.4  # of each further edge over the last
+_DRIFT = (0.1, 0.5)  # Hz; nothing below the first is in any band, all above the second
+
+
+@dataclass(frozen=True)
+class Band:
+    """One band. Its window rises between two frequencies in Hz, and falls likewise."""
+
+    rise: tuple[float, float]
+    fall: tuple[float, float]
+    per_hop: int  # complex samples from one frame to the next
+
+    @property
+    def low(self) -> float:
+        """The lower edge in Hz."""
+        return sum(self.rise) / 2
+
+    @property
+    def high(self) -> float:
+        """The upper edge in Hz."""
+        return sum(self.fall) / 2
+
+    def window(self, freqs: Array) -> Array:
+        """Return the amplitude that the band takes of each frequency."""
+        rising, falling = smooth_step(freqs, *self.rise), smooth_step(freqs, *self.fall)
+        return np.sin(np.pi / 2 * rising) * np.cos(np.pi / 2 * falling)
+
+
+@dataclass(frozen=True)
+class Subbands:
+    """The bands and frames at one sampling rate.
+
+    A spectrum is the ``rfft`` of (p, n_times) data, with ``norm="ortho"``, where
+    n_times is a multiple of ``hop``. Frame k is centred on sample ``k * hop``.
+    """
+
+    sfreq: float
+
+    @cached_property
+    def hop(self) -> int:
+        """The even number of samples from one frame to the next."""
+        return 2 * next_fast_len(max(round(FRAME * self.sfreq / 4), 1), real=True)
+
+    @cached_property
+    def bands(self) -> list[Band]:
+        """The bands, from just above 0 Hz to the Nyquist frequency."""
+        nyquist, edges = self.sfreq / 2, list(_EDGES)
+        while edges[-1] < nyquist:
+            edges.append(edges[-1] * _GROWTH)
+        inner = [edge for edge in edges if edge < nyquist / 1.2]
+        steps = [(edge - max(1, edge / 16), edge + max(1, edge / 16)) for edge in inner]
+        steps = [_DRIFT, *steps, (0.99 * nyquist, nyquist)]
+        rate = self.sfreq / self.hop
+        # The spare sample leaves room for the side bands of a changing gain.
+        return [
+            Band(rise, fall, int(np.ceil((fall[1] - rise[0]) / rate + 0.5)))
+            for rise, fall in zip(steps[:-1], steps[1:], strict=True)
+        ]
+
+    def split(self, spectrum: Array, band: Band) -> Array:
+        """Return one band's samples, shape (n_hops, 2 * per_hop, p)."""
+        n_hops = 2 * (spectrum.shape[1] - 1) // self.hop
+        bins, window = _bins(band, self.sfreq, n_hops * self.hop)
+        signal = ifft(spectrum[:, bins] * window, n_hops * band.per_hop, norm="ortho")
+        return signal.view(signal.real.dtype).T.reshape(n_hops, 2 * band.per_hop, -1)
+
+    def merge(self, samples: Array, band: Band, spectrum: Array) -> None:
+        """Add one band's samples to a spectrum: the inverse of `split`."""
+        bins, window = _bins(band, self.sfreq, len(samples) * self.hop)
+        parts = np.ascontiguousarray(samples.reshape(-1, samples.shape[2]).T)
+        signal = fft(parts.view(spectrum.dtype), norm="ortho", overwrite_x=True)
+        spectrum[:, bins] += signal[:, : len(window)] * window
+
+
+def smooth_step(values: Array, start: float, stop: float) -> Array:
+    """Rise from 0 at ``start`` to 1 at ``stop``, with no kink at either."""
+    return np.sin(np.pi / 2 * np.clip((values - start) / (stop - start), 0, 1)) ** 2
+
+
+def to_frames(samples: Array) -> Array:
+    """Cut (n_hops, k, p) samples into (n_hops, 2 k, p) frames, round the circle."""
+    count, size, width = samples.shape
+    window = _frame_window(size)
+    frames = np.empty((count, 2 * size, width), samples.dtype)
+    np.multiply(samples[:-1], window[:size], out=frames[1:, :size])
+    frames[0, :size] = samples[-1] * window[:size]
+    np.multiply(samples, window[size:], out=frames[:, size:])
+    return frames
+
+
+def from_frames(frames: Array) -> Array:
+    """Overlap and add: the inverse of `to_frames`."""
+    size = frames.shape[1] // 2
+    window = _frame_window(size)
+    samples = frames[:, size:] * window[size:]
+    samples[:-1] += frames[1:, :size] * window[:size]
+    samples[-1] += frames[0, :size] * window[:size]
+    return samples
+
+
+def _frame_window(size: int) -> Array:
+    """Return a sine window, with one value for each real and imaginary pair."""
+    window = np.sin(np.pi * np.arange(size) / size)
+    return np.repeat(window, 2)[:, None].astype(np.float32)
+
+
+@lru_cache(maxsize=128)
+def _bins(band: Band, sfreq: float, n_times: int) -> tuple[slice, Array]:
+    first = int(np.ceil(band.rise[0] * n_times / sfreq))
+    stop = min(int(band.fall[1] * n_times / sfreq), n_times // 2 - 1) + 1
+    window = band.window(np.arange(first, stop) * sfreq / n_times)
+    return slice(first, stop), window.astype(np.float32)
