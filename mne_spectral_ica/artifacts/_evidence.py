@@ -16,11 +16,18 @@ class Evidence:
     doubt: str = ""
 
 
-def ramp(value: float, none: float, half: float, full: float, words: str) -> Evidence:
-    """Score a value: 0 at ``none``, one half at ``half`` and 1 at ``full``."""
-    sign = np.sign(full - none)
-    score = np.interp(sign * value, sign * np.array([none, half, full]), [0, 0.5, 1])
+NOTHING = Evidence(0.0, "")
+
+
+def above(value: float, limit: float, words: str, *, share: bool = False) -> Evidence:
+    """Score 0 at zero, one half at the limit, and 1 at twice that or a whole share."""
+    score = np.interp(value, [0, limit, 1 if share else 2 * limit], [0, 0.5, 1])
     return Evidence(float(np.nan_to_num(score)), words, words)
+
+
+def below(value: float, limit: float, words: str) -> Evidence:
+    """Score 1 at zero, one half at the limit, and 0 at twice that."""
+    return Evidence(1 - above(value, limit, words).score, words, words)
 
 
 def every(*parts: Evidence) -> Evidence:
@@ -32,12 +39,9 @@ def every(*parts: Evidence) -> Evidence:
 
 def either(*parts: Evidence) -> Evidence:
     """Take the strongest of several cases."""
-    return max(parts, key=lambda part: part.score)
+    return max(parts, key=lambda part: part.score, default=NOTHING)
 
 
-def unspoken(part: Evidence) -> Evidence:
+def safeguard(part: Evidence) -> Evidence:
     """Mention a condition only when it is the reason for keeping a component."""
     return Evidence(part.score, "", part.doubt)
-
-
-NOTHING = Evidence(0.0, "")

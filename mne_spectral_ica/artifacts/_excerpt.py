@@ -3,17 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
-import mne
 import numpy as np
 from mne.preprocessing import ICA
 
 from .._mne_private import picked_info
 from .._typing import Array
-from ..estimators import SpectralICA
 from ..recording.channels import check_compatible, match_channels
 from ..recording.drift import read_without_drift
 from ..recording.reader import Reader
 from ..recording.spans import Span
+from .sources import source_estimator
 
 HIGHPASS = 1.0  # Hz
 _LONGEST, _PIECE, _WINDOW = 300.0, 20.0, 2.0  # s
@@ -28,8 +27,6 @@ class Excerpt:
     ----------
     window : int
         A length for spectra, in samples, that every piece reaches.
-    filters : ndarray, shape (q, p)
-        The fixed spatial filters.
     """
 
     def __init__(self, ica: ICA, insts: list[Any], others: list[str]) -> None:
@@ -40,10 +37,11 @@ class Excerpt:
         self._ica, self._reader = ica, Reader(insts, info)
         self._others = [names.index(name) for name in others]
         self.sfreq, self.n_others = self._reader.sfreq, len(others)
-        self.filters = _fixed_filters(ica)
 
         spans = list(self._reader.good_spans(None, None, True))
-        self.window = self._choose_window(spans)
+        self.window = round(
+            min(usual_span_length(spans, self.sfreq), _WINDOW) * self.sfreq
+        )
         size = min(_PIECE * self.sfreq, _PIECE_VALUES / len(names))
         size = max(size, 3 * self.window)
         pieces = [
@@ -57,22 +55,6 @@ class Excerpt:
         chosen = ((np.arange(count) + 0.5) * len(pieces) / count).astype(int)
         self._pieces = [pieces[index] for index in chosen]
 
-    def _choose_window(self, spans: list[Span]) -> int:
-        """Take the longest window that half of the good data can fill."""
-        lengths = np.sort([0, *map(len, spans)])
-        typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
-        if (
-            typical < _SHORTEST_WINDOW * self.sfreq
-            or lengths.sum() < _SHORTEST_TOTAL * self.sfreq
-        ):
-            raise ValueError(
-                f"There are {lengths.sum() / self.sfreq:.3g} s of good data, in "
-                f"stretches of about {typical / self.sfreq:.3g} s. Finding artifacts "
-                f"needs {_SHORTEST_TOTAL:g} s, in stretches of {_SHORTEST_WINDOW:g} s "
-                "or more. Use longer epochs, or fewer BAD annotations."
-            )
-        return int(min(typical, round(_WINDOW * self.sfreq)))
-
     def __iter__(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield each piece's fitted channels, sources and other channels."""
         for span, piece in self._pieces:
@@ -81,23 +63,19 @@ class Excerpt:
                 for chunk in self._reader.chunks(span):
                     self._reader.read_finite(chunk)  # raises, with channel and time
             channels = data[: len(self._ica.ch_names)]
-            if isinstance(self._ica, SpectralICA):
-                rows = np.arange(self._ica.n_components_)
-                sources = self._ica._estimate(channels, self.sfreq, rows)
-            else:
-                sources = self.filters @ channels
+            sources = source_estimator(self._ica)(channels, self.sfreq)
             yield channels, sources, data[self._others]
 
 
-def _fixed_filters(ica: ICA) -> Array:
-    """Return the matrix from channels to sources, with whitening and projectors."""
-    if isinstance(ica, SpectralICA):
-        return ica.filters_
-    count = len(ica.ch_names)
-    with mne.use_log_level("error"):
-        info = ica.info.copy()
-        info["bads"] = []
-        probe = mne.EvokedArray(np.zeros((count, count + 1)), info)
-        probe.data = np.eye(count, count + 1)
-        response = ica.get_sources(probe).data
-    return response[:, :-1] - response[:, -1:]
+def usual_span_length(spans: list[Span], sfreq: float) -> float:
+    """Return the seconds that half of the good data reach, or refuse too few."""
+    lengths = np.sort([0, *map(len, spans)]) / sfreq
+    usual = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
+    if usual < _SHORTEST_WINDOW or lengths.sum() < _SHORTEST_TOTAL:
+        raise ValueError(
+            f"There are {lengths.sum():.3g} s of good data, in stretches of about "
+            f"{usual:.3g} s. Finding artifacts needs {_SHORTEST_TOTAL:g} s, in "
+            f"stretches of {_SHORTEST_WINDOW:g} s or more. Use longer epochs, or fewer "
+            "BAD annotations."
+        )
+    return float(usual)

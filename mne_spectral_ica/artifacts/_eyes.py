@@ -1,154 +1,208 @@
-"""Blinks and eye movements: slow activity that follows an EOG or has the eyes' map."""
+"""Blinks and eye movements: slow events with the eyes' map, or largest at an EOG."""
 
-from itertools import product
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mne.utils import logger
 
 from .._typing import Array
-from ._evidence import NOTHING, THRESHOLD, Evidence, either, every, ramp, unspoken
-from ._eye_courses import coincidence, judge_events, judge_pulses
-from ._eye_maps import judge_eye_map, sees_eyes
-from ._scalp import Sensors
-from ._signals import Signals, band_pass, ratio
+from . import _limits as limits
+from ._evidence import (
+    NOTHING,
+    THRESHOLD,
+    Evidence,
+    above,
+    below,
+    either,
+    every,
+    safeguard,
+)
+from ._features import Features
+from ._sensors import Sensors
+from .events import ratio
 
-_BAND = (0.5, 12.0)  # Hz
+
+@dataclass(frozen=True)
+class _Place:
+    """What a map says: that it may be the eyes', or can hardly be anything else."""
+
+    likely: Evidence
+    certain: Evidence
+    sideways: bool
 
 
 def judge_eyes(
-    signals: Signals, groups: list[Sensors], eog: dict[str, int]
+    features: Features, groups: list[Sensors], eog: dict[str, int]
 ) -> dict[str, list[Evidence]]:
     """Score each component as a blink or as a sideways movement."""
-    if not eog and not any(map(sees_eyes, groups)):
+    seeing = [sensors for sensors in groups if sensors.scalp.sees_eyes]
+    if not eog and not seeing:
         logger.info(
             "    With no EOG and no known sensors near the eyes, blinks are found by "
             "their shape alone, and eye movements are not found."
         )
-    pieces = signals.band_passed(*_BAND)
-    courses, count = np.hstack(pieces), len(signals.spectra)
-    found = {"blink": [NOTHING] * count, "saccade": [NOTHING] * count}
-    # Muscle and mains often leak into the eyes' components, and do not protect them.
-    slowness = ratio(signals.share(0, 8), signals.share(0, 25))
-    for index, share in enumerate(slowness):
+    found = {kind: [NOTHING] * features.count for kind in ("blink", "saccade")}
+    smooth = []
+    for index, share in enumerate(features.slowness):
         words = f"{share:.0%} of its power up to 25 Hz is below 8 Hz"
-        slow = every(ramp(share, 0.4, 0.65, 0.85, words), signals.no_rhythm(index))
-        if slow.score:
-            fits = {
-                name: _correlation(courses[index], courses[row])
-                for name, row in eog.items()
-            }
-            case, sideways = _judge(
-                signals, groups, index, [p[index] for p in pieces], fits
-            )
-            found["saccade" if sideways else "blink"][index] = every(case, slow)
+        slow = every(
+            above(share, limits.SLOW, words, share=True), features.no_rhythm(index)
+        )
+        pulses, drift = _judge_pulses(features, index), _judge_drift(features, index)
+        events = _judge_events(features, index, pulses)
+        follows, follows_closely = _judge_eog(features, groups, eog, index)
+        cases = [every(follows, events), every(follows_closely, drift)]
+        sideways = pulses.score < THRESHOLD
+        if seeing:
+            places = [_judge_map(sensors, index) for sensors in seeing]
+            place = max(places, key=lambda one: one.likely.score)
+            sideways = place.sideways
+            cases.append(every(place.likely, events))
+            # The front of the brain has maps like a blink's, but none like a turn's.
+            drifting = every(place.certain, drift)
+            if sideways:
+                cases.append(drifting)
+            else:
+                smooth.append((index, every(drifting, slow)))
+        elif not eog and not any(sensors.scalp.placed.all() for sensors in groups):
+            cases.append(every(pulses, _judge_spread(groups, index)))
+        found["saccade" if sideways else "blink"][index] = every(either(*cases), slow)
     for cases in found.values():
-        _add_other_bands(cases, courses, groups, signals)
-    if max(case.score for case in found["blink"]) >= THRESHOLD:
-        _add_smooth_parts(found, slowness, groups, signals)
+        _add_other_bands(cases, features, groups[0])
+    blinks = found["blink"]
+    if either(*blinks).score >= THRESHOLD:
+        beside = Evidence(1.0, "the eyes blink in another component")
+        for index, case in smooth:
+            if blinks[index].score < THRESHOLD <= case.score:
+                blinks[index] = every(case, beside)
     return found
 
 
-def _judge(
-    signals: Signals,
-    groups: list[Sensors],
-    index: int,
-    pieces: list[Array],
-    correlations: dict[str, float],
-) -> tuple[Evidence, bool]:
-    """Return a slow component's best case, and whether the eyes move sideways.
+def _judge_pulses(features: Features, index: int) -> Evidence:
+    count = features.pulses[index].max()
+    share = count / max(features.n_peaks[index], 1)
+    alike = f"{share:.0%} of its peaks are like blinks"
+    return every(
+        above(
+            count - (features.n_peaks[index] - count),
+            limits.PULSES,
+            f"it has {count:.0f} pulses shaped like blinks",
+        ),
+        safeguard(above(share, limits.ONE_SIDED, alike, share=True)),
+    )
 
-    The front of the brain has maps like the eyes', and reaches the EOG. So a source
-    with no pulses or jumps must match more closely.
+
+def _judge_events(features: Features, index: int, pulses: Evidence) -> Evidence:
+    """Accept pulses, jumps or brief swings. Steady brain waves have none of these."""
+    excess, share = features.jumpiness[index], features.concentration(index)
+    brief = f"{share:.0%} of its power comes in a tenth of the time"
+    others = either(
+        above(excess, limits.JUMPS, f"it jumps (its slope's kurtosis is {excess:.0f})"),
+        above(share, limits.TRANSIENT, brief, share=True),
+    )
+    best = pulses if pulses.score >= THRESHOLD else either(pulses, others)
+    return replace(best, doubt="it has no clear pulses or jumps")
+
+
+def _judge_drift(features: Features, index: int) -> Evidence:
+    """Tell smooth eye movements, which are strongest when slowest, from delta waves."""
+    peak = features.freqs[features.spectra[index].argmax()]
+    return safeguard(below(peak, limits.DRIFT_PEAK, f"it peaks at {peak:.1f} Hz"))
+
+
+def _judge_spread(groups: list[Sensors], index: int) -> Evidence:
+    """Tell a blink, which reaches both sides, from the pops of one electrode."""
+    share = min(sensors.energy(index).max() for sensors in groups)
+    words = f"{share:.0%} of its map is on one sensor"
+    return safeguard(above(1 - share, 1 - limits.ONE_SENSOR, words))
+
+
+def _judge_eog(
+    features: Features, groups: list[Sensors], eog: dict[str, int], index: int
+) -> tuple[Evidence, Evidence]:
+    """Say whether a source follows an EOG, and whether it does so very closely.
+
+    The brain reaches the EOG too, but smaller than on the scalp and with the same
+    polarity. The eyes are larger there, or lie between the leads and reverse it.
     """
-    maps = [judge_eye_map(one, index) for one in groups if sees_eyes(one)]
-    hints = [one.evidence.score for one in maps] + [
-        r > 0.2 for r in correlations.values()
-    ]
-    if hints and not any(hints):
-        return NOTHING, False
-    rate, drift = signals.rate, _judge_drift(signals, index)
-    events = judge_events(pieces, rate)
-    if signals.share(5, np.inf)[index] < 0.01:  # a filter bank has rounded them off
-        fixed = [
-            band_pass(piece[[index]], rate, *_BAND)[0]
-            for piece in signals.fixed_courses
-        ]
-        events = either(events, judge_events(fixed, rate))
-    cases, place = [NOTHING], None
-    if maps:
-        place, sideways, opposed = max(maps, key=lambda one: one.evidence.score)
-        cases += [every(place, events), every(place, opposed, drift)]
-    else:
-        pulses = judge_pulses(np.concatenate(pieces), rate)
-        sideways = pulses.score < THRESHOLD
-        if not correlations:
-            broad = either(*(_judge_spread(sensors, index) for sensors in groups))
-            cases.append(every(pulses, unspoken(broad)))
-    for name, r in correlations.items():
-        words = f"it follows {name} (|r| = {r:.2f})"
-        close = ramp(r, 0.6, 0.85, 1.0, words)
-        if place is not None:
-            close = every(ramp(r, 0.4, 0.7, 0.9, words), place)
-        cases += [every(ramp(r, 0.2, 0.6, 0.9, words), events), every(close, drift)]
-    return either(*cases), sideways
+    if not eog:
+        return NOTHING, NOTHING
+    products, rows = features.slow_products, list(eog.values())
+    gains = products[index, rows] / (products[index, index] or 1)
+    fits = np.sqrt(ratio(gains * products[index, rows], products[rows, rows]))
+    name, r = list(eog)[fits.argmax()], fits.max()
+    source = Evidence(1.0, "")
+    for sensors in groups:
+        peak = sensors.maps[sensors.peak(index), index]
+        if sensors.kind == "eeg" and (gains[fits > r / 2] * peak > 0).all():
+            size = float(ratio(np.abs(gains).max(), abs(peak)))
+            words = f"it reaches {name} in phase, at {size:.0%} of its size"
+            source = safeguard(above(size, limits.EOG_SIZE, words))
+    words = f"it follows {name} (|r| = {r:.2f})"
+    return (
+        every(above(r, limits.EOG, words, share=True), source),
+        every(above(r, limits.EOG_ALONE, words, share=True), source),
+    )
 
 
-def _add_smooth_parts(
-    found: dict[str, list[Evidence]],
-    slowness: Array,
-    groups: list[Sensors],
-    signals: Signals,
-) -> None:
-    """Add, in place, the slow drift of eyes that are known to blink."""
-    seeing = [one for one in groups if one.kind == "eeg" and sees_eyes(one)]
-    for sensors, index in product(seeing, np.flatnonzero(slowness > 0.75).tolist()):
-        place, sideways, _ = judge_eye_map(sensors, index)
-        words = f"{slowness[index]:.0%} of its power up to 25 Hz is below 8 Hz"
-        case = every(
-            ramp(place.score, 0.7, 0.95, 1.1, place.reason),
-            ramp(slowness[index], 0.75, 0.85, 0.95, words),
-            Evidence(1.0, "the eyes blink in another component"),
-            _judge_drift(signals, index),
-            signals.no_rhythm(index),
+def _judge_map(sensors: Sensors, index: int) -> _Place:
+    scalp = sensors.scalp
+    values, distances = (
+        sensors.maps[:, index][scalp.placed],
+        scalp.eye_distances[scalp.placed],
+    )
+    peak = np.abs(values).argmax()
+    if sensors.kind != "eeg":
+        near = distances <= np.quantile(distances, 0.25)
+        share = float(ratio((values[near] ** 2).sum(), (values**2).sum()))
+        words = f"{share:.0%} of its map is on the quarter of sensors nearest the eyes"
+        sides = np.sign(scalp.anodes[scalp.placed, 0])
+        left, right = (values[near & (sides == side)].sum() for side in (-1, 1))
+        # A magnetic field turns round its current, which swaps the two symmetries.
+        sideways = {"mag": left * right > 0, "csd": left * right < 0}.get(sensors.kind)
+        front = above(share * near[peak], limits.FRONT, words, share=True)
+        return _Place(front, NOTHING, bool(sideways))
+    fit, across = (float(one[0]) for one in scalp.eye_fit(sensors.maps[:, [index]].T))
+    words = f"the eyes' field explains {fit:.0%} of its map"
+    likely, certain = (
+        above(fit, limit, words, share=True)
+        for limit in (limits.EYE_MAP, limits.EYE_MAP_ALONE)
+    )
+    if scalp.placed.sum() >= limits.SENSORS:
+        name, beyond = (
+            np.array(sensors.names)[scalp.placed][peak],
+            distances[peak] - distances.min(),
         )
-        cases = found["saccade" if sideways else "blink"]
-        if cases[index].score < THRESHOLD <= case.score:
-            cases[index] = case
+        where = "near" if beyond < limits.NEAR_EYES else "away from"
+        near_eyes = below(
+            beyond, limits.NEAR_EYES, f"it peaks {where} the eyes, at {name}"
+        )
+        likely, certain = every(likely, near_eyes), every(certain, near_eyes)
+    else:  # a few channels fit the eyes by chance
+        certain = NOTHING
+    return _Place(likely, certain, across > fit / 2)
 
 
 def _add_other_bands(
-    cases: list[Evidence], courses: Array, groups: list[Sensors], signals: Signals
+    cases: list[Evidence], features: Features, sensors: Sensors
 ) -> None:
     """Add, in place, the faster parts of an artifact that a filter bank has split."""
     leaders = [index for index, case in enumerate(cases) if case.score >= THRESHOLD]
-    maps = groups[0].maps - groups[0].maps.mean(0)
-    seen = np.flatnonzero(signals.share(0, 15) > 0.9)
+    maps = sensors.maps - sensors.maps.mean(0)
     for leader in leaders:
-        for index in np.setdiff1d(seen, leaders):
+        for index in np.setdiff1d(np.flatnonzero(features.share(0, 15) > 0.9), leaders):
             r = _correlation(maps[:, index], maps[:, leader])
-            if r > 0.9:
-                share = coincidence(courses[index], courses[leader], signals.rate)
-                same = f"it has the map of component {leader} (|r| = {r:.2f})"
-                timed = f"{share:.0%} of its power comes with that one's events"
-                case = every(
-                    ramp(r, 0.9, 0.95, 0.99, same), ramp(share, 0.2, 0.5, 0.8, timed)
-                )
-                cases[index] = either(cases[index], case)
-
-
-def _judge_drift(signals: Signals, index: int) -> Evidence:
-    """Tell smooth eye movements, which are strongest when slowest, from delta waves."""
-    peak = signals.freqs[signals.spectra[index].argmax()]
-    return unspoken(ramp(peak, 3.5, 2.25, 1.0, f"its spectrum peaks at {peak:.1f} Hz"))
-
-
-def _judge_spread(sensors: Sensors, index: int) -> Evidence:
-    """Tell a blink, which reaches both sides, from the pops of one electrode."""
-    share = sensors.energy(index).max()
-    return ramp(share, 0.95, 0.8, 0.5, f"{share:.0%} of its map is on one sensor")
+            share = features.concentration(index, leader)
+            same = f"it has the map of component {leader} (|r| = {r:.2f})"
+            timed = f"{share:.0%} of its power comes with that one's events"
+            case = every(
+                above(r, limits.SAME_MAP, same, share=True),
+                above(share, limits.TRANSIENT, timed, share=True),
+            )
+            if case.score >= THRESHOLD:
+                cases[index] = case
 
 
 def _correlation(first: Array, second: Array) -> float:
-    return float(
-        ratio(abs(first @ second), np.sqrt((first @ first) * (second @ second)))
-    )
+    norms = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(ratio(abs(first @ second), float(norms)))

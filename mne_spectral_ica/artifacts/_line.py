@@ -3,45 +3,48 @@
 import numpy as np
 
 from .._typing import Array
-from ._evidence import NOTHING, Evidence, either, ramp
-from ._signals import Signals, ratio
+from . import _limits as limits
+from ._evidence import NOTHING, Evidence, above, either
+from ._features import Features
+from .events import ratio
 
 _MAINS = (50.0, 60.0)
 _ALIASED_ORDERS = 5  # amplifiers' filters stop higher harmonics before they fold
 _RHYTHMS_END = 30.0  # Hz
-_SHARP = 4.0  # a peak's height over its flanks
 
 
-def judge_line(signals: Signals, line_freq: float | None) -> list[Evidence]:
+def judge_line(features: Features, line_freq: float | None) -> list[Evidence]:
     """Score the share of each source's power that lies in the mains' peaks."""
     mains = _MAINS if line_freq is None else (line_freq,)
-    cases = [_judge(signals, freq, line_freq is not None) for freq in mains]
+    cases = [_judge(features, freq, line_freq is not None) for freq in mains]
     return [either(*some) for some in zip(*cases, strict=True)]
 
 
-def line_bins(signals: Signals, line_freq: float | None) -> Array:
+def line_bins(features: Features, line_freq: float | None) -> Array:
     """Mark the frequencies that the mains or a notch filter may have changed."""
-    mask = np.zeros(len(signals.freqs), bool)
+    mask = np.zeros(len(features.freqs), bool)
     for mains in _MAINS if line_freq is None else (line_freq,):
         for order in (1, 2, 3):
-            if (freq := _fold(order * mains, signals.sfreq)) > _RHYTHMS_END:
-                mask |= np.abs(signals.freqs - freq) <= _half_width(signals, order)
+            if (freq := _fold(order * mains, features.sfreq)) > _RHYTHMS_END:
+                mask |= np.abs(features.freqs - freq) <= _half_width(features, order)
     return mask
 
 
-def _judge(signals: Signals, mains: float, known: bool) -> list[Evidence]:
-    nyquist = signals.sfreq / 2
-    first = _peak_power(signals, _fold(mains, signals.sfreq), 1)
+def _judge(features: Features, mains: float, known: bool) -> list[Evidence]:
+    nyquist = features.sfreq / 2
+    first = _peak_power(features, _fold(mains, features.sfreq), 1)
     powers, names = [], []
     seen: list[float] = []
     for order in range(1, max(int(nyquist / mains), _ALIASED_ORDERS) + 1):
-        freq = _fold(order * mains, signals.sfreq)
-        width = _half_width(signals, order)
+        freq = _fold(order * mains, features.sfreq)
+        width = _half_width(features, order)
         if freq < 2 * width or any(abs(freq - other) <= width for other in seen):
             continue
         seen.append(freq)
-        power, name = _peak_power(signals, freq, order), f"{freq:.4g} Hz"
+        power, name = _peak_power(features, freq, order), f"{freq:.4g} Hz"
         if order * mains > nyquist:
+            if not known and any(abs(freq - other) <= width for other in _MAINS):
+                continue  # the other mains frequency is the simpler explanation
             name += f" (the alias of {order * mains:.4g} Hz)"
             if freq < _RHYTHMS_END:  # alpha may lie just there, so it never decides
                 power = np.minimum(power, first / 4) * (order > 1)
@@ -50,13 +53,13 @@ def _judge(signals: Signals, mains: float, known: bool) -> list[Evidence]:
         powers.append(power)
         names.append(name)
     if not powers:
-        return [NOTHING] * len(signals.spectra)
+        return [NOTHING] * len(features.spectra)
     found = []
-    for shares in ratio(np.array(powers), signals.spectra.sum(1)).T:
+    for shares in ratio(np.array(powers), features.spectra.sum(1)).T:
         largest = np.sort(np.argsort(-shares)[:4])
         where = ", ".join(names[i] for i in largest if shares[i] > 0.02 * shares.sum())
         words = f"{shares.sum():.0%} of its power is in sharp peaks at {where}"
-        found.append(ramp(shares.sum(), 0.0, 0.5, 0.95, words))
+        found.append(above(shares.sum(), limits.IN_PEAKS, words, share=True))
     return found
 
 
@@ -64,22 +67,22 @@ def _fold(freq: float, sfreq: float) -> float:
     return abs(freq - sfreq * round(freq / sfreq))
 
 
-def _half_width(signals: Signals, order: int) -> float:
+def _half_width(features: Features, order: int) -> float:
     """Allow for the window's main lobe, and for the mains' wander."""
-    return 1.6 * signals.freqs[1] + 0.2 + 0.05 * order
+    return 1.6 * features.freqs[1] + 0.2 + 0.05 * order
 
 
-def _peak_power(signals: Signals, freq: float, order: int) -> Array:
+def _peak_power(features: Features, freq: float, order: int) -> Array:
     """Return each source's power above the flanks of a peak, if that is sharp."""
-    offsets, width = signals.freqs - freq, _half_width(signals, order)
+    offsets, width = features.freqs - freq, _half_width(features, order)
     inside = np.abs(offsets) <= width
     sides = [
         ~inside & (np.abs(offsets - side * width) <= width) for side in (-1.5, 1.5)
     ]
     sides = [side for side in sides if side.any()]
     if not sides or not inside.any():
-        return np.zeros(len(signals.spectra))
-    floor = np.max([np.median(signals.spectra[:, side], axis=1) for side in sides], 0)
-    peak = signals.spectra[:, inside]
+        return np.zeros(len(features.spectra))
+    floor = np.max([np.median(features.spectra[:, side], axis=1) for side in sides], 0)
+    peak = features.spectra[:, inside]
     excess = np.maximum(peak.sum(1) - inside.sum() * floor, 0)
-    return excess * (peak.max(1) > _SHARP * floor)
+    return excess * (peak.max(1) > limits.SHARP * floor)

@@ -1,4 +1,4 @@
-"""A recording as a stream of overlapping blocks, each in the frequency domain."""
+"""A block of a recording in the frequency domain, with its context and padding."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from .._typing import Array
-from ..recording.channels import check_finite
 from ..recording.drift import highpass_kernel
 from ..recording.reader import Reader, frozen_stretches
 from ..recording.spans import Span, runs
@@ -17,8 +16,6 @@ CONTEXT = 8.0  # s read on each side of a block; every filter has died away by t
 _PADDING = 3.0  # s made up beyond the end of the data
 _FADE = 2.0  # s over which both ends of a block go to zero
 _HUM_FIT = 1.0  # s at the end of the data, from which the hum is continued
-_LENGTHS = (16.0, 128.0)  # s; the shortest and the longest block, without context
-_BLOCK_VALUES = 2**21
 
 
 @dataclass(frozen=True)
@@ -69,12 +66,19 @@ class Block:
         """Return a block at the same place, with other content."""
         return replace(self, spectrum=spectrum)
 
+    def rows(self, rows: Array) -> "Block":
+        """Keep some channels."""
+        is_all = np.array_equal(rows, np.arange(len(self.spectrum)))
+        return self if is_all else self.holding(self.spectrum[rows])
+
     def high_passed(self, cutoff: float) -> "Block":
         """Apply the filter that the estimators use for drift; 0 Hz applies none."""
         if not cutoff:
             return self
         kernel = highpass_kernel(cutoff / self.subbands.sfreq)
-        wrapped = np.bincount(np.arange(len(kernel)) % self.n_times, kernel, self.n_times)
+        wrapped = np.bincount(
+            np.arange(len(kernel)) % self.n_times, kernel, self.n_times
+        )
         return self.holding(self.spectrum * np.abs(rfft(wrapped)).astype(np.float32))
 
     def samples(self, step: int = 1) -> Array:
@@ -91,40 +95,40 @@ class Block:
         return next(step for step in range(most, 0, -1) if hop % step == 0)
 
 
-def cut_spans(reader: Reader, spans: Iterable[Span]) -> list[tuple[Span, Span]]:
-    """Pair each continuous span with each of the pieces that it is read in."""
-    seconds = np.clip(_BLOCK_VALUES / reader.info["nchan"] / reader.sfreq, *_LENGTHS)
-    return [
-        (span, piece)
-        for span in spans
-        for piece in span.split(int(np.ceil(len(span) / (seconds * reader.sfreq))))
-    ]
+@dataclass(frozen=True)
+class Reading:
+    """The samples of one piece of a span, with context from that span alone."""
 
+    piece: Span
+    wide: Span
+    data: Array
+    sfreq: float
 
-def read_blocks(
-    reader: Reader,
-    span: Span,
-    piece: Span,
-    hum: Sequence[float] = (),
-    *,
-    allow_nan: bool = False,
-) -> Iterator[Block]:
-    """Transform one piece of a span, with context from that span alone.
+    @classmethod
+    def of(
+        cls, reader: Reader, span: Span, piece: Span, allow_nan: bool = False
+    ) -> "Reading":
+        """Read the piece."""
+        context = round(CONTEXT * reader.sfreq)
+        wide = span.cut(piece.start - context, piece.stop + context)
+        data = reader.read(wide) if allow_nan else reader.read_finite(wide)
+        return cls(piece, wide, data, reader.sfreq)
 
-    Samples at which every channel holds its value, and any allowed NaN, belong to no
-    block. ``hum`` names the frequencies in Hz that run on beyond the ends of the data.
-    """
-    context, subbands = round(CONTEXT * reader.sfreq), Subbands(reader.sfreq)
-    wide = span.cut(piece.start - context, piece.stop + context)
-    data = reader.read(wide) if allow_nan else reader.read_finite(wide)
-    holes = frozen_stretches(data, max(int(reader.sfreq / 20), 8))
-    if allow_nan and not np.isfinite(data.sum()):
-        holes += runs(~np.isfinite(data).all(0))
-    for part in wide.without([(wide.start + a, wide.start + b) for a, b in holes]):
-        kept = part.cut(piece.start, piece.stop)
-        if len(kept) and len(part) > 1:
-            own = data[:, part.start - wide.start : part.stop - wide.start]
-            yield _transform(own, part, kept, subbands, hum, context)
+    def blocks(self, hum: Sequence[float] = ()) -> list[Block]:
+        """Transform the piece, continuing these frequencies beyond the data's ends.
+
+        NaN, and samples at which every channel holds its value, belong to no block.
+        """
+        data, wide, blocks = self.data, self.wide, []
+        holes = frozen_stretches(data, max(int(self.sfreq / 20), 8))
+        if not np.isfinite(data.sum()):
+            holes += runs(np.asarray(~np.isfinite(data).all(0)))
+        for part in wide.without([(wide.start + a, wide.start + b) for a, b in holes]):
+            kept = part.cut(self.piece.start, self.piece.stop)
+            if len(kept) and len(part) > 1:
+                own = data[:, part.start - wide.start : part.stop - wide.start]
+                blocks.append(_transform(own, part, kept, Subbands(self.sfreq), hum))
+        return blocks
 
 
 def _transform(
@@ -133,11 +137,10 @@ def _transform(
     kept: Span,
     subbands: Subbands,
     hum: Sequence[float],
-    context: int,
 ) -> Block:
     """Pad the data of ``part`` where their context is short, and fade both ends."""
     sfreq, hop, size = subbands.sfreq, subbands.hop, data.shape[1]
-    padding = round(_PADDING * sfreq)
+    padding, context = round(_PADDING * sfreq), round(CONTEXT * sfreq)
     before = padding * (kept.start - part.start < context)
     after = padding * (part.stop - kept.stop < context)
     first = (part.start - before) // hop * hop
@@ -145,7 +148,8 @@ def _transform(
 
     # Offsets and trends go in double precision; single precision holds the rest.
     line = _line_basis(size)
-    data -= (data @ line.T) @ line
+    trend = (data @ line.T) @ line
+    data = np.subtract(data, trend, out=trend)
     start = part.start - first
     padded = np.zeros((len(data), n_times), np.float32)
     padded[:, start : start + size] = data

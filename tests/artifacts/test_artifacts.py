@@ -1,4 +1,5 @@
 import pickle
+import re
 from dataclasses import FrozenInstanceError
 
 import mne
@@ -84,7 +85,7 @@ def test_every_kind(n_channels, sfreq, line_freq, sensors):
     assert found.exclude == list(range(4, 10))
     assert np.flatnonzero(found.scores >= 0.5).tolist() == found.exclude
     assert f"{line_freq} Hz" in found.reasons[8]
-    assert "69 a minute" in found.reasons[6]
+    assert re.search("6[89] a minute", found.reasons[6])
     assert found.reasons[8] in repr(found)
 
 

@@ -1,0 +1,107 @@
+"""Blinks and heartbeats in a time course."""
+
+import numpy as np
+from scipy.fft import dct, idct
+from scipy.signal import find_peaks
+
+from .._typing import Array
+from ..localization.scalp import Scalp
+from . import _limits as limits
+
+SLOW_BAND = (0.5, 12.0)  # Hz; holds the eyes' activity
+QRS_BAND = (8.0, 35.0)  # Hz
+_BEFORE_BEAT, _AFTER_BEAT = 0.25, 0.45  # s; from the P wave to the end of the T wave
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """Divide powers, where nothing over nothing is zero."""
+    top = np.asarray(top, float)
+    return top / np.maximum(bottom, 1e-30 * np.abs(top) + np.finfo(float).tiny)
+
+
+def robust_deviation(course: Array) -> float:
+    """Estimate the standard deviation of a centred course, ignoring its events."""
+    return 1.4826 * float(np.median(np.abs(course)))
+
+
+class BandPass:
+    """Zero-phase Butterworth bands of data that are mirrored at their ends."""
+
+    def __init__(self, data: Array, sfreq: float) -> None:
+        self._spectrum, size = dct(data), data.shape[-1]
+        self._freqs = np.maximum(np.arange(size) * sfreq / (2 * size), 1e-3)
+
+    def __call__(self, low: float, high: float) -> Array:
+        """Return the band between two frequencies in Hz."""
+        freqs = self._freqs
+        gain = 1 / ((1 + (low / freqs) ** 6) * (1 + (freqs / high) ** 6))
+        return idct(self._spectrum * gain.astype(self._spectrum.dtype), overwrite_x=True)
+
+
+def find_pulses(course: Array, sfreq: float) -> tuple[Array, int]:
+    """Find the upward pulses of a blink's length, and count all large peaks."""
+    course = course - np.median(course)
+    # Smaller peaks include the undershoots that a high-pass puts beside each pulse.
+    largest = np.quantile(np.abs(course), 0.998)
+    least = max(limits.PULSE_HEIGHT * robust_deviation(course), 0.4 * largest)
+    if not least > 0:
+        return np.zeros(0, int), 0
+    peaks, shape = find_peaks(
+        course, least, prominence=least, width=0, wlen=round(sfreq)
+    )
+    shortest, longest = np.multiply(limits.PULSE_WIDTH, sfreq)
+    downward = find_peaks(-course, least, distance=max(sfreq / 2, 1))[0]
+    fitting = (shape["widths"] > shortest) & (shape["widths"] < longest)
+    return peaks[fitting], len(peaks) + len(downward)
+
+
+def find_blinks(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
+    """Return the samples of plain blinks in (p, n_times) channels of the slow band.
+
+    With EEG near the eyes, they are the pulses that have the eyes' map. Otherwise
+    they are those of the first principal component, if it has few other peaks.
+    """
+    if scalp is not None and scalp.sees_eyes:
+        course = scalp.blink_field @ slow[scalp.placed]
+        found = [find_pulses(sign * course, sfreq)[0] for sign in (1, -1)]
+        found = [p[scalp.eye_fit(slow[:, p].T)[0] > limits.EYE_MAP] for p in found]
+        return max(found, key=len)
+    scaled = slow / (np.abs(slow).max() or 1)
+    direction = np.linalg.eigh(scaled @ scaled.T)[1][:, -1]
+    if len(slow) > 2 and (direction**2).max() > limits.ONE_SENSOR:
+        return np.zeros(0, int)
+    both = [find_pulses(sign * direction @ scaled, sfreq) for sign in (1, -1)]
+    pulses, n_peaks = max(both, key=lambda found: len(found[0]))
+    return pulses if len(pulses) > limits.ONE_SIDED * n_peaks else pulses[:0]
+
+
+def find_beats(course: Array, sfreq: float) -> tuple[Array, float, float]:
+    """Find the peaks of a course of the QRS band.
+
+    Return their samples, their usual height in robust standard deviations, and the
+    share of the intervals that are near the usual one.
+    """
+    shortest, longest = np.multiply(limits.BEAT_INTERVALS, sfreq)
+    size = min(round(longest), len(course))
+    stretches = course[: len(course) // size * size].reshape(-1, size)
+    up, down = np.median(stretches.max(1)), np.median(-stretches.min(1))
+    usual, sign = max(up, down), 1 if up >= down else -1
+    beats = find_peaks(sign * course, 0.6 * usual, distance=max(shortest, 1))[0]
+    if len(beats) < limits.BEATS:
+        return beats, 0.0, 0.0
+    intervals = np.diff(beats)
+    on_time = np.mean(np.abs(intervals / np.median(intervals) - 1) < 0.2)
+    height = float(ratio(usual, robust_deviation(course)))
+    return beats, height, float(on_time) * (np.median(intervals) < longest)
+
+
+def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:
+    """Return each row's sum of squares that repeats with the beats, less chance."""
+    lags = np.arange(-round(_BEFORE_BEAT * sfreq), round(_AFTER_BEAT * sfreq))
+    # A sample belongs to one beat, however fast the heart.
+    borders = beats[:-1] + np.diff(beats) * _AFTER_BEAT / (_BEFORE_BEAT + _AFTER_BEAT)
+    borders, samples = np.r_[0, borders, data.shape[1]][:, None], beats[:, None] + lags
+    valid = (samples >= borders[:-1]) & (samples < borders[1:])
+    values = data[:, np.where(valid, samples, 0)].astype(float) * valid
+    products = values.sum(1) ** 2 - (values**2).sum(1)
+    return (products / np.maximum(valid.sum(0) - 1, 1)).sum(1)

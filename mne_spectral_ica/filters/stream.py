@@ -1,0 +1,148 @@
+"""A pass over a recording in batches of blocks, on several threads, in flat memory."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from logging import INFO
+from typing import TypeVar
+
+import joblib
+import numpy as np
+from mne.utils import logger
+from threadpoolctl import threadpool_info
+from tqdm import tqdm
+
+from ..recording.reader import Reader
+from ..recording.spans import Span
+from ..solvers.linalg import one_thread
+from .spectra import Block, Reading
+
+T = TypeVar("T")
+U = TypeVar("U")
+Piece = tuple[Span, Span]  # a continuous span, and a part of it
+
+_LENGTHS = (20.0, 128.0)  # s; the least and the most that a block stands for
+_BLOCK_VALUES = 2**21  # samples x channels, as far as those lengths allow
+_MOST_THREADS = 4  # by default; each holds a batch in memory
+_PATIENCE = 2.0  # s before a progress bar appears
+
+
+@dataclass
+class Stream:
+    """Some spans of a reader's channels.
+
+    Attributes
+    ----------
+    hum : sequence of float
+        The frequencies in Hz that run on beyond the ends of a span.
+    allow_nan : bool
+        Whether NaN is skipped, rather than refused.
+    n_jobs : int | None
+        The number of threads. ``None`` takes as many as BLAS may use, up to four.
+    keep : bool
+        Whether to read only once, and keep the samples in memory.
+    """
+
+    reader: Reader
+    spans: list[Span]
+    hum: Sequence[float] = ()
+    allow_nan: bool = False
+    n_jobs: int | None = None
+    keep: bool = False
+    _kept: dict[Piece, Reading] = field(default_factory=dict, repr=False)
+
+    @property
+    def duration(self) -> float:
+        """The length of all spans in seconds."""
+        return sum(map(len, self.spans)) / self.reader.sfreq
+
+    @property
+    def _block_length(self) -> float:
+        seconds = _BLOCK_VALUES / self.reader.info["nchan"] / self.reader.sfreq
+        return np.clip(seconds, *_LENGTHS) * self.reader.sfreq
+
+    def pieces(self) -> list[Piece]:
+        """Cut the spans into what one block stands for."""
+        return [
+            (span, piece)
+            for span in self.spans
+            for piece in span.split(int(np.ceil(len(span) / self._block_length)))
+        ]
+
+    def read(self, piece: Piece) -> Reading:
+        """Read one of `pieces`."""
+        reading = self._kept.get(piece) or Reading.of(self.reader, *piece, self.allow_nan)
+        if self.keep:
+            self._kept[piece] = reading
+        return reading
+
+    def map(self, function: Callable[[list[Block]], T], title: str) -> Iterator[T]:
+        """Yield, in order, what a function makes of each batch of blocks."""
+
+        def transformed(readings: list[Reading]) -> T:
+            return function([b for one in readings for b in one.blocks(self.hum)])
+
+        return self.map_readings(transformed, title)
+
+    def map_readings(
+        self, function: Callable[[list[Reading]], T], title: str
+    ) -> Iterator[T]:
+        """Do as `map` with the samples.
+
+        A batch's result comes only after the next batch was read, so the caller may
+        write it into the recording.
+        """
+        batches = self._batches()
+        is_shown = sys.stderr is not None and sys.stderr.isatty()
+        progress = tqdm(
+            batches,
+            title,
+            leave=False,
+            delay=_PATIENCE,
+            disable=not (is_shown and logger.isEnabledFor(INFO)),
+            bar_format="{l_bar}{bar}| {remaining} left",
+        )
+        readings = ([self.read(piece) for piece in batch] for batch in progress)
+        return _in_order(function, readings, min(self._count_threads(), len(batches)))
+
+    def _batches(self) -> list[list[Piece]]:
+        """Gather short pieces, such as epochs, so that statistics have enough data."""
+        batches: list[list[Piece]] = []
+        held = np.inf
+        for pair in self.pieces():
+            if held >= self._block_length / 2 or pair[1].part != batches[-1][0][1].part:
+                batches.append([])
+                held = 0
+            batches[-1].append(pair)
+            held += len(pair[1])
+        return batches
+
+    def _count_threads(self) -> int:
+        if self.n_jobs is not None:
+            return joblib.effective_n_jobs(self.n_jobs)
+        allowed = [p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"]
+        return min([joblib.cpu_count(), _MOST_THREADS, *allowed])
+
+
+def _in_order(
+    function: Callable[[U], T], items: Iterable[U], n_threads: int
+) -> Iterator[T]:
+    """Map with a bounded look ahead. The items are made in the caller's thread."""
+    if n_threads <= 1:
+        held: deque[U] = deque()
+        for item in items:
+            held.append(item)
+            if len(held) > 1:
+                yield function(held.popleft())
+        yield from map(function, held)
+        return
+    with one_thread(), ThreadPoolExecutor(n_threads) as pool:
+        running: deque[Future[T]] = deque()
+        for item in items:
+            running.append(pool.submit(function, item))
+            if len(running) > n_threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
