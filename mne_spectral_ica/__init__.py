@@ -3,7 +3,7 @@
 from . import metrics, simulation, solvers
 from ._aliases import install_aliases
 from .artifacts import Artifacts, find_artifacts, find_artifacts_iclabel
-from .cleaning import Cleaner, read_cleaner
+from .cleaning import Assessment, Cleaner, read_cleaner
 from .estimators import (
     AJDC,
     SMICA,
@@ -38,6 +38,7 @@ __all__ = [
     "SMICA",
     "SOBI",
     "Artifacts",
+    "Assessment",
     "Cleaner",
     "CleaningResult",
     "ColorICA",

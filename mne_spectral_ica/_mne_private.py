@@ -3,6 +3,7 @@
 ``tests/test_mne_private.py`` fails when a new MNE changes one of them.
 """
 
+from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from mne._fiff.open import _get_next_fname, fiff_open
 from mne._fiff.pick import _picks_to_idx
 from mne._fiff.proj import make_projector
+from mne._fiff.utils import _mult_cal_one
 from mne.annotations import _annotations_starts_stops
 from mne.preprocessing import ICA
 from mne.preprocessing.ica import _check_for_unsupported_ica_channels, _check_start_stop
@@ -84,6 +86,52 @@ def next_fif_part(path: Path) -> Path | None:
     file, tree, _ = fiff_open(path, verbose="error")
     with file:
         return _get_next_fname(file, path, tree)
+
+
+def with_highpass(info: mne.Info, cutoff: float) -> mne.Info:
+    """Copy an info for data that were high-passed outside MNE."""
+    info = info.copy()
+    with info._unlock():
+        info["highpass"] = max(info["highpass"], cutoff)
+    return info
+
+
+def epoch_starts(epochs: mne.BaseEpochs) -> Array:
+    """Return when each epoch starts, in seconds of the recording that it was cut from."""
+    return epochs.events[:, 0] / epochs._raw_sfreq + epochs.tmin
+
+
+class ComputedRaw(mne.io.BaseRaw):
+    """A Raw like another, whose samples a function gives from a start to a stop."""
+
+    def __init__(self, like: mne.io.BaseRaw, read: Callable[[int, int], Array]) -> None:
+        cals = np.array([[ch["cal"] * ch["range"]] for ch in like.info["chs"]])
+        super().__init__(
+            like.info.copy(),
+            first_samps=[like.first_samp],
+            last_samps=[like.last_samp],
+            filenames=like.filenames[:1],
+            raw_extras=[dict(read=read, first=like.first_samp, cals=cals)],
+            orig_format=like.orig_format,
+            buffer_size_sec=like.buffer_size_sec,
+            verbose="error",
+        )
+        self._orig_units = deepcopy(like._orig_units)
+        self._annotations = like.annotations.copy()
+
+    def _read_segment_file(
+        self,
+        data: Array,
+        idx: Any,
+        fi: int,
+        start: int,
+        stop: int,
+        cals: Any,
+        mult: Any,
+    ) -> None:
+        extras = self._raw_extras[fi]
+        values = extras["read"](start - extras["first"], stop - extras["first"])
+        _mult_cal_one(data, values / extras["cals"], idx, cals, mult)
 
 
 class HookedICA(ICA):

@@ -11,7 +11,7 @@ from .._typing import Array
 from ..recording.channels import check_compatible, match_channels
 from ..recording.drift import read_without_drift
 from ..recording.reader import Reader
-from ..recording.spans import Span
+from ..recording.spans import Span, usual_length
 from .sources import source_estimator
 
 HIGHPASS = 1.0  # Hz
@@ -69,11 +69,10 @@ class Excerpt:
 
 def usual_span_length(spans: list[Span], sfreq: float) -> float:
     """Return the seconds that half of the good data reach, or refuse too few."""
-    lengths = np.sort([0, *map(len, spans)]) / sfreq
-    usual = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
-    if usual < _SHORTEST_WINDOW or lengths.sum() < _SHORTEST_TOTAL:
+    usual, total = usual_length(spans) / sfreq, sum(map(len, spans)) / sfreq
+    if usual < _SHORTEST_WINDOW or total < _SHORTEST_TOTAL:
         raise ValueError(
-            f"There are {lengths.sum():.3g} s of good data, in stretches of about "
+            f"There are {total:.3g} s of good data, in stretches of about "
             f"{usual:.3g} s. Finding artifacts needs {_SHORTEST_TOTAL:g} s, in "
             f"stretches of {_SHORTEST_WINDOW:g} s or more. Use longer epochs, or fewer "
             "BAD annotations."

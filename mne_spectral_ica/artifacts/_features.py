@@ -1,12 +1,10 @@
 """What the rules read of each source, summed over a whole recording."""
 
 from collections.abc import Callable
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from mne.preprocessing import ICA
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft, rfftfreq
 from scipy.ndimage import median_filter, uniform_filter1d
@@ -25,7 +23,6 @@ from .events import (
     find_pulses,
     ratio,
 )
-from .sources import source_estimator
 
 _WINDOW = 2.0  # s, of the spectra
 _STEP = 0.25  # s, of the envelopes
@@ -36,7 +33,9 @@ _SLOW_RATE = 64.0  # Hz; enough for the slow band
 class Beats:
     """What repeats with the peaks of one time course, wherever they come on time."""
 
-    locked: Array  # shape (2, q): the sums of squares that repeat, in all and at 8-13 Hz
+    locked: (
+        Array  # shape (2, q): the sums of squares that repeat, in all and at 8-13 Hz
+    )
     intervals: list[float]  # the usual one in each stretch, in s
 
 
@@ -217,7 +216,10 @@ def measure_features(
 
     slow_step = max(int(sfreq / _SLOW_RATE), 1)
     slow, fast = band(*SLOW_BAND)[:, ::slow_step], band(20, np.inf)[:count]
-    slow_rate, both = sfreq / slow_step, np.array([np.hstack(pieces), band(8, 13)])[:, :count]
+    slow_rate, both = (
+        sfreq / slow_step,
+        np.array([np.hstack(pieces), band(8, 13)])[:, :count],
+    )
     features = Features(
         sfreq=sfreq,
         freqs=freqs,

@@ -35,7 +35,9 @@ class BandPass:
         """Return the band between two frequencies in Hz."""
         freqs = self._freqs
         gain = 1 / ((1 + (low / freqs) ** 6) * (1 + (freqs / high) ** 6))
-        return idct(self._spectrum * gain.astype(self._spectrum.dtype), overwrite_x=True)
+        return idct(
+            self._spectrum * gain.astype(self._spectrum.dtype), overwrite_x=True
+        )
 
 
 def find_pulses(course: Array, sfreq: float) -> tuple[Array, int]:
@@ -93,6 +95,11 @@ def find_beats(course: Array, sfreq: float) -> tuple[Array, float, float]:
     on_time = np.mean(np.abs(intervals / np.median(intervals) - 1) < 0.2)
     height = float(ratio(usual, robust_deviation(course)))
     return beats, height, float(on_time) * (np.median(intervals) < longest)
+
+
+def is_clear_heartbeat(height: float) -> bool:
+    """Say whether beats of this height, from `find_beats`, can be told from noise."""
+    return height > limits.BEAT_HEIGHT
 
 
 def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:

@@ -1,9 +1,6 @@
 """Run every rule on a stream of data, and give each component one label."""
 
-from collections.abc import Callable
-from ..filters.stream import Stream
-from .sources import source_estimator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,9 +12,8 @@ from mne.utils import logger
 
 from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
+from ..filters.stream import Stream
 from ..recording.channels import match_channels, name_some
-from ..recording.reader import Reader
-from ..recording.spans import Span
 from ._channel import judge_channel_noise
 from ._evidence import NOTHING, THRESHOLD, Evidence
 from ._excerpt import usual_span_length
@@ -29,6 +25,7 @@ from ._muscle import judge_muscle
 from ._reference import judge_reference
 from ._result import Artifacts
 from ._sensors import split_sensors
+from .sources import source_estimator
 
 # When several rules hold, the first of these names the component.
 KINDS = (
@@ -114,7 +111,9 @@ def label_components(
 
     def measure(blocks: list[Block]) -> Features | None:
         blocks = [prepare(block).rows(rows).high_passed(_HIGHPASS) for block in blocks]
-        return measure_features(blocks, estimate, is_eeg, list(ecg.values()), span_length, rate)
+        return measure_features(
+            blocks, estimate, is_eeg, list(ecg.values()), span_length, rate
+        )
 
     features = None
     for found in filter(None, stream.map(measure, "Labelling")):
@@ -167,10 +166,12 @@ def check_kinds(kinds: Names) -> list[str]:
     return [kind for kind in KINDS if kind in given]
 
 
-def check_line_freq(line_freq: Any, info: mne.Info) -> float | None:
+def check_line_freq(line_freq: Any, info: mne.Info | None) -> float | None:
     """Return the mains frequency that is given, or else any that the file states."""
     if line_freq is None:
-        stated = info["line_freq"]  # some formats write 0 for unknown
+        stated = (
+            None if info is None else info["line_freq"]
+        )  # some formats write 0 for unknown
         return float(stated) if stated and stated >= 10 else None
     if not isinstance(line_freq, Real) or not 10 <= float(line_freq) < np.inf:
         raise ValueError(

@@ -1,5 +1,16 @@
-"""The whole cleaning job, on recordings in memory."""
+"""The whole cleaning job. It touches no recording on disk."""
 
-from ._cleaner import Cleaner, read_cleaner
+from ._assessment import Assessment
+from ._cleaner import Cleaner, add_spans, read_cleaner
+from ._options import STEPS, check_steps
+from ._survey import check_recording
 
-__all__ = ["Cleaner", "read_cleaner"]
+__all__ = [
+    "STEPS",
+    "Assessment",
+    "Cleaner",
+    "add_spans",
+    "check_recording",
+    "check_steps",
+    "read_cleaner",
+]

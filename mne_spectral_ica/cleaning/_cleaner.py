@@ -1,140 +1,494 @@
 """The Cleaner."""
 
-import tempfile
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from os import PathLike
 from typing import Any, Self
 
 import mne
 import numpy as np
-from mne.preprocessing import ICA, read_ica
+from mne.preprocessing import ICA
+from mne.utils import logger
 
-from .._atomic import replacing
-from .._logging import log_level
+from .._logging import log_level, warn
+from .._mne_private import loaded_data, picked_info
 from .._typing import Verbose
-from ..artifacts import Artifacts, find_artifacts
-from ..estimators import SMICA, SpectralICA, read_spectral_ica
-from ..estimators.archive import pack, unpack
-from ..recording import Recording
-from ..recording.channels import name_some
-from ..recording.reader import as_list
-from .default_ica import default_ica, default_n_components
-from .fit_copy import make_fit_copy
+from ..artifacts import Artifacts
+from ..artifacts.labelling import Names
+from ..artifacts.sources import fixed_filters
+from ..filters.spectra import Block
+from ..filters.stream import Stream
+from ..metrics import Quality, probe_lost
+from ..metrics.verdicts import VERDICTS
+from ..recording.channels import check_compatible, match_channels
+from ..recording.reader import Reader, as_list
+from ._assessment import Assessment, assess
+from ._file import Saved, read_file, write_file
+from ._fitting import Fit, fit_cleaning
+from ._model import Selection
+from ._operator import Operator
+from ._options import STEPS, Options, Step
+from ._survey import open_stream
+
+Instance = mne.io.BaseRaw | mne.BaseEpochs
 
 
 class Cleaner:
-    """Find the artifacts of a recording, and remove them.
+    """Find the artifacts of an EEG or MEG recording, remove them, and judge the result.
+
+    In each frequency band, the data are modelled as a steady background plus artifacts
+    whose power changes from moment to moment. The Wiener filter of that model removes
+    them, and leaves the time between them nearly as it was. It is not linear: clean
+    before you average. :doc:`/how_it_works` explains it, and :doc:`/when_not` says which
+    steps to turn off for which study.
 
     Parameters
     ----------
     ica : mne.preprocessing.ICA | None
-        Any estimator, fitted or not. It is copied. ``None`` is SMICA.
-    line_freq, kinds, eog, ecg : object
-        As in :func:`find_artifacts`.
+        Any estimator, ours or MNE's. It is copied. ``None`` is :class:`SMICA`, with
+        three quarters of the rank as components and at most 24; so is the count of any
+        ``SMICA`` that leaves it open. A fitted one keeps its components and ``exclude``.
+    steps : str | list of str
+        Any of these. The default is all.
+
+        ``"channels"``
+            Find bad channels. Interpolate them if they have positions, or mark them.
+        ``"line"``
+            Remove mains hum and its harmonics, only near their frequencies.
+        ``"components"``
+            Remove the components that :func:`find_artifacts` would name.
+        ``"bursts"``
+            Remove brief, large artifacts that no dipole in the brain explains.
+        ``"muscle"``
+            Turn down steady muscle activity above 20 Hz.
+    line_freq : float | None
+        The mains frequency in Hz. ``None`` tries the recording's, 50 and 60.
+    kinds : str | list of str | None
+        The kinds of component to look for, as in :func:`find_artifacts`.
+    exclude : list of int | None
+        The components to remove, in place of the automatic choice.
+    eog, ecg : str | list of str | None
+        The channels that record the eyes and the heart. ``None`` means the good
+        channels of those types. Neither is needed.
+    keep_channels : str | list of str
+        Channels that are never called bad.
+    interpolate_bads : bool
+        Whether the channels in ``info["bads"]`` are interpolated too. Otherwise they
+        stay as they are.
     highpass : float
-        The fit ignores frequencies below this one, in Hz.
+        The ICA is fitted above this frequency in Hz. The output is never filtered.
+    n_jobs : int | None
+        The number of threads. ``None`` takes as many as BLAS may use, up to four.
 
     Attributes
     ----------
     ica_ : mne.preprocessing.ICA
         The fitted estimator. A change to its ``exclude`` holds at the next ``apply``.
     artifacts_ : Artifacts
-        The label of each component.
+        Each component's label, score and reason.
+    bads_ : list of str
+        The bad channels that were found.
+    bad_reasons_ : dict of str to str
+        Why each of them is bad.
+    interpolated_ : list of str
+        The channels that ``apply`` interpolates. It marks the other ``bads_``.
+    line_freqs_ : list of float
+        The frequencies in Hz at which hum is removed.
+    steps_ : list of str
+        The steps that ran.
     notes_ : list of str
-        What the fit left out.
+        What was left out or skipped, and why.
+    assessments_ : list of Assessment
+        One for each fitted recording.
+    quality_ : metrics.Quality
+        The scores and the verdict; of a list, those of the worst recording.
+    spans_ : mne.Annotations
+        What was repaired and what is beyond repair; of a list, in the first recording.
+
+    See Also
+    --------
+    read_cleaner, clean_file, SMICA, metrics.score_cleaning
+
+    References
+    ----------
+    Ablin, Cardoso and Gramfort (2021), Spectral independent component analysis with
+    noise modeling for M/EEG source separation, Journal of Neuroscience Methods.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import Cleaner
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(artifacts=["blink", "line"]).raw
+    >>> cleaner = Cleaner().fit(raw, verbose=False)
+    >>> cleaned = cleaner.apply(raw.copy(), verbose=False)
+    >>> cleaner.line_freqs_[0], cleaner.quality_.verdict
+    (50.0, 'good')
     """
 
     def __init__(
         self,
         ica: ICA | None = None,
         *,
+        steps: Step | Sequence[Step] = STEPS,
         line_freq: float | None = None,
-        kinds: Any = None,
-        eog: Any = None,
-        ecg: Any = None,
+        kinds: Names = None,
+        exclude: Sequence[int] | None = None,
+        eog: Names = None,
+        ecg: Names = None,
+        keep_channels: str | Sequence[str] = (),
+        interpolate_bads: bool = False,
         highpass: float = 1.0,
+        n_jobs: int | None = None,
     ) -> None:
-        self.ica, self.line_freq, self.kinds = ica, line_freq, kinds
-        self.eog, self.ecg, self.highpass = eog, ecg, highpass
-
-    def fit(self, inst: Any, picks: Any = None, *, verbose: Verbose = None) -> Self:
-        """Fit a Raw or Epochs, or a list of them, which are not changed."""
-        with log_level(verbose):
-            copies = [make_fit_copy(one, picks, self.highpass) for one in as_list(inst)]
-            insts = [copy.inst for copy in copies]
-            notes = list(dict.fromkeys(note for c in copies for note in c.notes))
-            names = [n for n in copies[0].picks if all(n in c.picks for c in copies)]
-            if len(names) < 2:
-                raise ValueError(
-                    f"The pooled runs have {len(names)} good channels in common. Pool "
-                    "only runs with the same channels."
-                )
-            if lost := sorted({name for c in copies for name in c.picks} - set(names)):
-                notes.append(
-                    f"Not good in every run, so left as they are: {name_some(lost)}."
-                )
-            ica = default_ica() if self.ica is None else self.ica.copy()
-            if ica.current_fit == "unfitted":
-                _fit_ica(ica, insts, names)
-            artifacts = find_artifacts(
-                ica,
-                insts,
-                eog=self.eog,
-                ecg=self.ecg,
-                line_freq=self.line_freq,
-                kinds=self.kinds,
+        if not (ica is None or isinstance(ica, ICA)):
+            raise TypeError(
+                f"ica must be an mne.preprocessing.ICA or None, got {type(ica).__name__}."
+                " The recording goes to fit."
             )
-        ica.exclude = sorted({*ica.exclude, *artifacts.exclude})
-        for index in artifacts.exclude:
-            ica.labels_.setdefault(artifacts.labels[index], []).append(index)
-        self.ica_, self.artifacts_, self.notes_ = ica, artifacts, notes
+        self.ica, self.steps, self.line_freq = ica, steps, line_freq
+        self.kinds, self.exclude, self.eog, self.ecg = kinds, exclude, eog, ecg
+        self.keep_channels, self.interpolate_bads = keep_channels, interpolate_bads
+        self.highpass, self.n_jobs = highpass, n_jobs
+        self._fit: Fit | None = None
+        Options.of(self)
+
+    def fit(
+        self,
+        inst: Instance | Sequence[Instance],
+        picks: Any = None,
+        *,
+        verbose: Verbose = None,
+    ) -> Self:
+        """Find the artifacts, and judge how well they can be removed.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | list of Raw | list of Epochs
+            The data, loaded or not and filtered or not. They are not changed. Bad spans
+            are left out, and the runs of a list share one fit.
+        picks : str | array-like | slice | None
+            The channels to clean. ``None`` means the good EEG and MEG channels.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        self : Cleaner
+            The fitted cleaner.
+        """
+        with log_level(verbose):
+            options = Options.of(self)
+            fit, stream = fit_cleaning(as_list(inst), picks, self.ica, options)
+            parts = [
+                [s for s in stream.spans if s.part == part]
+                for part in range(len(stream.reader.insts))
+            ]
+            if not all(parts):
+                raise ValueError(
+                    f"Recording {parts.index([])} of the list has no good data. Leave it out."
+                )
+            assessments = [
+                self._assess(fit, replace(stream, spans=spans)) for spans in parts
+            ]
+            self._restore(Saved(options, fit, assessments, list(fit.ica.exclude)))
+            logger.info(self)
+            if self.quality_.verdict == "failed":
+                warn(
+                    f"This cleaning is worse than none. {' '.join(self.quality_.reasons)}"
+                )
         return self
 
-    def apply(self, inst: Any, *, verbose: Verbose = None) -> Any:
-        """Clean a loaded Raw or Epochs in place, and return it."""
-        baseline = getattr(inst, "baseline", None)
-        if baseline is not None:
-            inst.baseline = None
-        self.ica_.apply(inst, verbose=verbose)
-        return inst if baseline is None else inst.apply_baseline(baseline)
+    def _restore(self, saved: Saved) -> None:
+        fit = self._fit = saved.fit
+        self._options, self._assessed_exclude = saved.options, saved.assessed_exclude
+        self.ica_: ICA = fit.ica
+        self.artifacts_: Artifacts = fit.artifacts
+        self.bads_, self.bad_reasons_ = list(fit.bad_reasons), fit.bad_reasons
+        self.interpolated_ = fit.interpolation.targets
+        self.line_freqs_ = [line.freq for line in fit.model.lines]
+        self.steps_, self.notes_ = fit.steps, fit.notes
+        self.assessments_ = saved.assessments
+        qualities = [one.quality for one in saved.assessments]
+        self.quality_: Quality = max(
+            qualities, key=lambda one: VERDICTS.index(one.verdict)
+        )
+        self.spans_: mne.Annotations = saved.assessments[0].spans
 
-    def save(self, fname: Any, *, overwrite: bool = False) -> Self:
-        """Write one file, whose name should end in ``-cleaner.npz``."""
-        if Path(fname).exists() and not overwrite:
-            raise FileExistsError(f"{fname} exists. Pass overwrite=True to replace it.")
-        with tempfile.TemporaryDirectory() as folder:
-            self.ica_.save(Path(folder, "a-ica.fif"), verbose="error")
-            ica = np.fromfile(Path(folder, "a-ica.fif"), np.uint8)
-        state = {
-            "version": 1,
-            "ica": ica,
-            "is_ours": isinstance(self.ica_, SpectralICA),
-            "artifacts": self.artifacts_,
-            "notes": self.notes_,
-        }
-        with replacing(Path(fname)) as temporary:
-            temporary.write_bytes(pack(state))
+    def apply(
+        self, inst: Instance, *, annotate: bool = False, verbose: Verbose = None
+    ) -> Any:
+        """Remove the artifacts in place. Offsets, drift and the reference stay.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            Data with the fitted channels, sampling rate and reference. They are loaded
+            if need be.
+        annotate : bool
+            Whether to add this recording's spans to a Raw's annotations. That changes
+            the events that are made from them, and the epochs that are dropped.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        inst : Raw | Epochs
+            The same instance.
+        """
+        with log_level(verbose):
+            fit = self._checked_fit(inst)
+            if annotate and not isinstance(inst, mne.io.BaseRaw):
+                raise ValueError(
+                    "Only a Raw can be annotated. See assess(epochs).spans."
+                )
+            spans = self.assess(inst).spans if annotate else None
+            _check_finite(inst.load_data(), fit.names)
+            self._operator(fit, inst.info).apply(inst)
+            if getattr(inst, "baseline", None) is not None:
+                inst.apply_baseline(inst.baseline, verbose="error")
+            self._mark_bads(inst.info)
+            if spans is not None:
+                add_spans(inst, spans)
+        return inst
+
+    def as_cleaned(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Return a Raw that is cleaned as it is read, for recordings too long to load.
+
+        ``cleaner.as_cleaned(raw).save(fname)`` streams from file to file, with the same
+        samples as ``apply``.
+
+        Parameters
+        ----------
+        raw : Raw
+            The recording. It is not changed, and must not change while the other is used.
+
+        Returns
+        -------
+        cleaned : Raw
+            Not loaded.
+        """
+        if not isinstance(raw, mne.io.BaseRaw):
+            raise TypeError(f"raw must be a Raw, got {type(raw).__name__}. Use apply.")
+        cleaned = self._operator(self._checked_fit(raw), raw.info).lazily(raw)
+        self._mark_bads(cleaned.info)
+        return cleaned
+
+    def assess(self, inst: Instance, *, verbose: Verbose = None) -> Assessment:
+        """Judge the cleaning of any recording, with ``ica_.exclude`` as it is now.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            Data that are not cleaned yet. They are not changed.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        assessment : Assessment
+            The scores, the verdict and the spans.
+        """
+        with log_level(verbose):
+            fit = self._checked_fit(inst)
+            ecg = [name for name in fit.ecg if name in inst.ch_names]
+            stream = open_stream(
+                [inst], list(dict.fromkeys(fit.names + ecg)), self.n_jobs
+            )
+            stream.keep, stream.hum = False, self.line_freqs_
+            return self._assess(fit, stream)
+
+    def _assess(self, fit: Fit, stream: Stream) -> Assessment:
+        inst = stream.reader.insts[stream.spans[0].part]
+        operator = self._operator(fit, inst.info)
+        # The probe tests the filters. Interpolation and pending projectors are no part.
+        filters = replace(
+            operator,
+            unprojected=None,
+            interpolation=replace(fit.interpolation, targets=[], averaged=[]),
+        )
+
+        def clean(part: Any) -> Any:
+            filters.apply(part)
+            return part
+
+        lost = probe_lost(clean, inst, picks=fit.names)
+        return assess(
+            operator, stream, fit.scales, _heart_clock(fit, stream), lost, fit.doubts
+        )
+
+    def _operator(self, fit: Fit, info: mne.Info) -> Operator:
+        unprojected = fit.unprojected
+        pending = {proj["desc"] for proj in info["projs"] if not proj["active"]}
+        if unprojected is not None and not pending.issuperset(unprojected.projectors):
+            unprojected = None
+        selection = Selection.of(fit.ica, fit.model)
+        return Operator(
+            fit.names, fit.model, selection, fit.interpolation, unprojected, self.n_jobs
+        )
+
+    def _checked_fit(self, inst: Instance | None = None) -> Fit:
+        """Return the fit, after checking that it suits these data."""
+        if self._fit is None:
+            raise RuntimeError("This Cleaner is not fitted yet. Call fit first.")
+        if self.ica_ is not self._fit.ica:
+            raise RuntimeError(
+                "ica_ was replaced, and the other steps no longer match it. Fit a new "
+                "Cleaner(ica) instead."
+            )
+        if inst is not None:
+            if not isinstance(inst, Instance):
+                raise TypeError(
+                    f"inst must be a Raw or Epochs, got {type(inst).__name__}. Cleaning "
+                    "varies in time, so clean each recording before you average."
+                )
+            _check_like(self._fit, inst.info)
+        return self._fit
+
+    def _mark_bads(self, info: mne.Info) -> None:
+        bads = dict.fromkeys([*info["bads"], *self.bads_])
+        info["bads"] = [
+            n for n in bads if n in info["ch_names"] and n not in self.interpolated_
+        ]
+
+    def save(self, fname: str | PathLike, *, overwrite: bool = False) -> Self:
+        """Write one file, atomically. Nothing in it is pickled.
+
+        Parameters
+        ----------
+        fname : path-like
+            Any name; the command's end in ``-cleaner.npz``.
+        overwrite : bool
+            Whether to replace an existing file.
+
+        Returns
+        -------
+        self : Cleaner
+            The cleaner.
+        """
+        fit = self._checked_fit()
+        write_file(
+            Saved(self._options, fit, self.assessments_, self._assessed_exclude),
+            fname,
+            overwrite,
+        )
         return self
 
+    def __repr__(self) -> str:
+        """Say what was found, what is done about it, and the verdict."""
+        if self._fit is None:
+            return f"<Cleaner | not fitted; steps: {', '.join(Options.of(self).steps)}>"
+        exclude, labels = sorted(self.ica_.exclude), self.artifacts_.labels
+        kinds = ", ".join(
+            f"{n} {kind}" for kind, n in Counter(labels[i] for i in exclude).items()
+        )
+        spans = Counter(
+            name.startswith("BAD")
+            for one in self.assessments_
+            for name in one.spans.description
+        )
+        lines = [
+            f"<Cleaner | verdict: {self.quality_.verdict}>",
+            *self.quality_.reasons,
+        ]
+        if exclude != sorted(self._assessed_exclude):
+            lines.append("ica_.exclude has changed since this verdict. See assess.")
+        for name, reason in self.bad_reasons_.items():
+            action = "interpolated" if name in self.interpolated_ else "marked as bad"
+            lines.append(f"Channel {name} is {action}. {reason}")
+        if self.line_freqs_:
+            lines.append(
+                f"Hum is removed at {', '.join(f'{f:.4g}' for f in self.line_freqs_)} Hz."
+            )
+        lines.append(
+            f"{len(exclude)} of {len(labels)} components are removed{kinds and ': '}{kinds}."
+        )
+        lines.append(
+            f"{spans[False]} spans are repaired, and {spans[True]} are beyond repair."
+        )
+        lines.append(
+            f"Cleaning takes {self.quality_.scores.power_removed:.1%} of the power."
+        )
+        return "\n  ".join([*lines, *self.notes_])
 
-def read_cleaner(fname: Any) -> Cleaner:
-    """Read a saved Cleaner."""
-    state, cleaner = unpack(Path(fname).read_bytes()), Cleaner()
-    with tempfile.TemporaryDirectory() as folder:
-        state["ica"].tofile(Path(folder, "a-ica.fif"))
-        read = read_spectral_ica if state["is_ours"] else read_ica
-        cleaner.ica_ = read(Path(folder, "a-ica.fif"), verbose="error")
-    cleaner.artifacts_, cleaner.notes_ = Artifacts(**state["artifacts"]), state["notes"]
+
+def read_cleaner(fname: str | PathLike) -> Cleaner:
+    """Read a saved Cleaner.
+
+    Parameters
+    ----------
+    fname : path-like
+        A file that :meth:`Cleaner.save` or the command wrote.
+
+    Returns
+    -------
+    cleaner : Cleaner
+        Fitted. A new ``fit`` would use the saved options with the default estimator.
+    """
+    saved = read_file(fname)
+    cleaner = Cleaner(**asdict(saved.options))
+    cleaner._restore(saved)
     return cleaner
 
 
-def _fit_ica(ica: ICA, insts: list[Any], names: list[str]) -> None:
-    if isinstance(ica, SMICA) and ica.n_components is None:
-        with mne.use_log_level("error"):
-            rank = Recording(insts, picks=names, rank=ica.rank).space.rank
-        ica.n_components = default_n_components(rank)
-    if isinstance(ica, SpectralICA):
-        ica.fit(insts, picks=names)
-    elif isinstance(insts[0], mne.io.BaseRaw):
-        ica.fit(mne.concatenate_raws([raw.copy() for raw in insts]), picks=names)
-    else:
-        ica.fit(mne.concatenate_epochs(insts), picks=names)
+def add_spans(raw: mne.io.BaseRaw, spans: mne.Annotations) -> None:
+    """Add the spans of an assessment to its recording's annotations, in place."""
+    shift = raw.first_time if spans.orig_time is None else 0.0
+    raw.annotations.append(spans.onset + shift, spans.duration, spans.description)
+
+
+def _heart_clock(fit: Fit, stream: Stream) -> Callable[[Block], Block] | None:
+    """Time the heartbeat by an ECG, or else by the component that is most like it."""
+    names, artifacts = stream.reader.info["ch_names"], fit.artifacts
+    if fit.ecg and fit.ecg[0] in names:
+        return lambda block: block.rows(match_channels(names, fit.ecg))
+    hearts = [i for i, label in enumerate(artifacts.labels) if label == "heartbeat"]
+    if not hearts:
+        return None
+    weights = fixed_filters(fit.ica)[[max(hearts, key=artifacts.scores.__getitem__)]]
+    rows = match_channels(names, fit.names)
+    return lambda block: block.holding(
+        (weights @ block.spectrum[rows]).astype(np.complex64)
+    )
+
+
+def _check_like(fit: Fit, info: mne.Info) -> None:
+    """Refuse data that were sampled, referenced or projected otherwise than the fit's."""
+    fitted = fit.ica.info
+    match_channels(info["ch_names"], [*fit.names, *fit.interpolation.targets])
+    check_compatible(fitted, info, "The data")
+    if not np.isclose(info["sfreq"], fit.sfreq):
+        raise ValueError(
+            f"The data have a sampling rate of {info['sfreq']:g} Hz, and the fit had "
+            f"{fit.sfreq:g}. Clean before you resample, or fit again."
+        )
+    known = {proj["desc"] for proj in fitted["projs"]}
+    new = [
+        proj["desc"]
+        for proj in info["projs"]
+        if proj["active"]
+        and proj["desc"] not in known
+        and set(proj["data"]["col_names"]) & set(fit.names)
+    ]
+    if (
+        "eeg" in fitted
+        and info["custom_ref_applied"]
+        and not fitted["custom_ref_applied"]
+    ):
+        new.append("a new reference")
+    if new:
+        warn(
+            f"The data have what the fit lacked ({', '.join(new)}), so the filters no "
+            "longer match them. Do that before the fit, or after the cleaning."
+        )
+
+
+def _check_finite(inst: Instance, names: list[str]) -> None:
+    """Name any NaN in the good data, before a single sample is changed."""
+    if not np.isfinite(loaded_data(inst).sum()):
+        reader = Reader(
+            [inst], picked_info(inst.info, match_channels(inst.ch_names, names))
+        )
+        for span in reader.good_spans(None, None, True):
+            for piece in reader.chunks(span):
+                reader.read_finite(piece)

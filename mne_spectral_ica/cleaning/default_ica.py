@@ -4,7 +4,7 @@ from typing import Any
 
 from ..estimators import SMICA
 
-_MOST_COMPONENTS = 48
+_MOST_COMPONENTS = 24
 
 
 def default_ica(**options: Any) -> SMICA:

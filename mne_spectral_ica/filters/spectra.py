@@ -1,6 +1,6 @@
 """A block of a recording in the frequency domain, with its context and padding."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -114,15 +114,28 @@ class Reading:
         data = reader.read(wide) if allow_nan else reader.read_finite(wide)
         return cls(piece, wide, data, reader.sfreq)
 
-    def blocks(self, hum: Sequence[float] = ()) -> list[Block]:
+    def own_samples(self) -> Array:
+        """Return the samples of the piece, without its context."""
+        first = self.piece.start - self.wide.start
+        return self.data[:, first : first + len(self.piece)]
+
+    def rows(self, count: int) -> "Reading":
+        """Keep the first channels."""
+        return replace(self, data=self.data[:count])
+
+    def blocks(
+        self, hum: Sequence[float] = (), data: Array | None = None
+    ) -> list[Block]:
         """Transform the piece, continuing these frequencies beyond the data's ends.
 
         NaN, and samples at which every channel holds its value, belong to no block.
+        Other ``data`` of the same samples are cut at the same places as these.
         """
-        data, wide, blocks = self.data, self.wide, []
-        holes = frozen_stretches(data, max(int(self.sfreq / 20), 8))
-        if not np.isfinite(data.sum()):
-            holes += runs(np.asarray(~np.isfinite(data).all(0)))
+        wide, blocks = self.wide, []
+        holes = frozen_stretches(self.data, max(int(self.sfreq / 20), 8))
+        if not np.isfinite(self.data.sum()):
+            holes += runs(np.asarray(~np.isfinite(self.data).all(0)))
+        data = self.data if data is None else data
         for part in wide.without([(wide.start + a, wide.start + b) for a, b in holes]):
             kept = part.cut(self.piece.start, self.piece.stop)
             if len(kept) and len(part) > 1:

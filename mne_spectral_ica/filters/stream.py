@@ -43,6 +43,8 @@ class Stream:
         The number of threads. ``None`` takes as many as BLAS may use, up to four.
     keep : bool
         Whether to read only once, and keep the samples in memory.
+    start : int
+        Pieces that end before this sample are skipped.
     """
 
     reader: Reader
@@ -51,6 +53,7 @@ class Stream:
     allow_nan: bool = False
     n_jobs: int | None = None
     keep: bool = False
+    start: int = 0
     _kept: dict[Piece, Reading] = field(default_factory=dict, repr=False)
 
     @property
@@ -69,11 +72,14 @@ class Stream:
             (span, piece)
             for span in self.spans
             for piece in span.split(int(np.ceil(len(span) / self._block_length)))
+            if piece.stop > self.start
         ]
 
     def read(self, piece: Piece) -> Reading:
         """Read one of `pieces`."""
-        reading = self._kept.get(piece) or Reading.of(self.reader, *piece, self.allow_nan)
+        reading = self._kept.get(piece) or Reading.of(
+            self.reader, *piece, self.allow_nan
+        )
         if self.keep:
             self._kept[piece] = reading
         return reading
@@ -122,7 +128,9 @@ class Stream:
     def _count_threads(self) -> int:
         if self.n_jobs is not None:
             return joblib.effective_n_jobs(self.n_jobs)
-        allowed = [p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"]
+        allowed = [
+            p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"
+        ]
         return min([joblib.cpu_count(), _MOST_THREADS, *allowed])
 
 

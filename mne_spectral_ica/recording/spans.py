@@ -64,3 +64,9 @@ def runs(mask: Array) -> list[tuple[int, int]]:
     """Return the start and stop of each run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def usual_length(spans: Sequence[Span]) -> int:
+    """Return the length that the spans of half of all samples reach."""
+    lengths = np.sort([0, *map(len, spans)])
+    return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])

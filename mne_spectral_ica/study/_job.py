@@ -7,7 +7,7 @@ from typing import Any
 import mne
 from mne.utils import logger
 
-from ..cleaning.fit_copy import check_recording
+from ..cleaning import check_recording
 from ..io.export import check_export
 from ..io.files import writing
 from ..io.inputs import Input, check_channels, choose_picks, open_input

@@ -7,7 +7,6 @@ from typing import Any
 import mne
 
 from .._logging import warn
-from ..cleaning.fit_copy import make_fit_copy
 from ..io.derivatives import write_sidecars
 from ..io.eeglab import add_ica
 from ..io.export import export
@@ -58,7 +57,7 @@ def write_report(
     from ..report.recording_page import make_report
 
     ica = fit.cleaner.ica_
-    before = make_fit_copy(before, ica.ch_names, settings.cutoff).inst
+    before = before.copy().filter(settings.cutoff or None, None, verbose="error")
     options = ", ".join(f"{k}={v!r}" for k, v in settings.estimator_options.items())
     types = Counter(kind.upper() for kind in ica.info.get_channel_types())
     channels = " and ".join(f"{count} {kind}" for kind, count in types.items())

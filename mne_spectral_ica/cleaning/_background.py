@@ -1,0 +1,102 @@
+"""The steady background of each band, against which every artifact is judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..filters.spectra import Block
+from ..filters.subbands import Band, to_frames
+
+# The covariance gains this share of its mean variance in every direction. Filters then
+# bear errors in a topography, and do not amplify what the fitted data happened to lack.
+_LOADING = 0.03
+# A frame counts less once it exceeds the median frame by these factors: in its total
+# power, and in its strongest direction after whitening.
+_LOUD, _PEAKED = 1.5, 2.0
+_PASSES = 2
+
+
+@dataclass(frozen=True)
+class Background:
+    """One band's covariance between artifacts.
+
+    Attributes
+    ----------
+    whitener : ndarray, shape (p, r)
+        From channels to a space in which a background frame has identity covariance.
+    colourer : ndarray, shape (r, p)
+        The way back.
+    usual_peak : float
+        The median over frames of `strongest_power`.
+    """
+
+    whitener: Array
+    colourer: Array
+    usual_peak: float
+
+    def frames(self, block: Block, band: Band) -> Array:
+        """Return a block's whitened frames, shape (n_frames, k, r)."""
+        return to_frames(
+            transform(block.subbands.split(block.spectrum, band), self.whitener)
+        )
+
+    def gather(self, blocks: list[Block], band: Band) -> Array:
+        """Join the whitened frames that lie in the blocks' own spans."""
+        return np.concatenate(
+            [self.frames(block, band)[block.frames] for block in blocks]
+        )
+
+
+def fit_background(
+    blocks: list[Block], band: Band, reduce: Array, expand: Array
+) -> Background:
+    """Estimate the covariance robustly, in the space that ``reduce`` (r, p) leads to."""
+    frames = Background(reduce.T.astype(np.float32), expand.T, 0).gather(blocks, band)
+    count, rank = len(frames), len(reduce)
+    # Few samples for many channels leave the weak directions unknown.
+    loading = _LOADING * max(1, 4 * rank / (count * (band.high - band.low) / 2))
+    loud = weights = _discount(np.einsum("nkr,nkr->n", frames, frames), _LOUD)
+    for _ in range(_PASSES):
+        values, vectors = np.linalg.eigh(weighted_covariance(frames, weights))
+        roots = np.sqrt(np.abs(values) + loading * (values.mean() or 1))
+        peaks = strongest_power(transform(frames, (vectors / roots).astype(np.float32)))
+        weights = np.minimum(loud, _discount(peaks, _PEAKED))
+    return Background(
+        (reduce.T @ vectors / roots).astype(np.float32),
+        ((expand @ vectors) * roots).T.astype(np.float32),
+        float(np.median(peaks)),
+    )
+
+
+def transform(frames: Array, matrix: Array) -> Array:
+    """Multiply (n, k, r) frames by an (r, m) matrix, in one product."""
+    product = frames.reshape(-1, frames.shape[2]) @ matrix
+    return product.reshape(*frames.shape[:2], matrix.shape[1])
+
+
+def weighted_covariance(frames: Array, weights: Array) -> Array:
+    """Return the weighted mean of the frames' sums of products."""
+    shares = np.sqrt(weights / weights.sum()).astype(frames.dtype)
+    rows = (frames * shares[:, None, None]).reshape(-1, frames.shape[2])
+    return (rows.T @ rows).astype(float)
+
+
+def small_gram(frames: Array) -> Array:
+    """Return each frame's products along its shorter axis, for their eigenvalues."""
+    turned = frames.swapaxes(1, 2)
+    return frames @ turned if frames.shape[1] <= frames.shape[2] else turned @ frames
+
+
+def strongest_power(frames: Array) -> Array:
+    """Bound each frame's largest eigenvalue from above, at a fraction of its cost."""
+    gram = small_gram(frames)
+    traces = np.maximum(np.einsum("nii->n", gram), np.finfo(gram.dtype).tiny)
+    gram /= traces[:, None, None]
+    squared = gram @ gram
+    return traces * np.einsum("nij,nij->n", squared, squared) ** 0.25
+
+
+def _discount(powers: Array, factor: float) -> Array:
+    limit = max(factor * float(np.median(powers)), 1e-30)
+    return (limit / np.maximum(powers.astype(float), limit)) ** 4

@@ -1,0 +1,161 @@
+"""What is done to the channels after the model's artifacts are known."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .._mne_private import picked_info, projection_matrix
+from .._typing import Array
+from ..filters.spectra import Block
+from ..recording.channels import match_channels
+from ..recording.positions import check_positions, has_position
+
+_RIDGE = 0.01  # of the removed signal's mean variance
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """Bad channels as sums of good ones.
+
+    Attributes
+    ----------
+    targets, sources : list of str
+    matrix : ndarray, shape (n_targets, n_sources)
+    averaged : list of str
+        The channels that summed to zero, and are made to again. The average had carried
+        a share of each bad channel's noise into all of them.
+    """
+
+    targets: list[str]
+    sources: list[str]
+    matrix: Array
+    averaged: list[str]
+
+    def apply(self, data: Array, names: list[str]) -> None:
+        """Change (n_channels, n_times) data with these names in place."""
+        if self.targets:
+            good = data[match_channels(names, self.sources)]
+            data[match_channels(names, self.targets)] = self.matrix @ good
+        if self.averaged:
+            rows = match_channels(names, self.averaged)
+            data[rows] -= data[rows].mean(0)
+
+
+def fit_interpolation(
+    info: mne.Info,
+    bads: list[str],
+    good: list[str],
+    averaged: list[str],
+    trust_eeg: bool,
+) -> Interpolation:
+    """Take MNE's interpolation of those bad channels whose positions allow it."""
+    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    placed = set(np.array(info["ch_names"])[has_position(info)])
+    coils = {ch["ch_name"]: ch["coil_type"] for ch in info["chs"]}
+    bipolar = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
+    targets, matrix = [], np.zeros((0, len(good)))
+    for types in [("eeg",)] * trust_eeg + [("mag", "grad")] * (
+        info["dev_head_t"] is not None
+    ):
+        own, others = (
+            [
+                n
+                for n in names
+                if kinds[n] in types and n in placed and coils[n] != bipolar
+            ]
+            for names in (bads, good)
+        )
+        if own and len(others) >= max(4, 2 * len(own)):
+            weights = _weights(info, own, others)
+            if weights is not None:
+                rows = np.zeros((len(own), len(good)))
+                rows[:, match_channels(good, others)] = weights
+                targets, matrix = targets + own, np.vstack([matrix, rows])
+    spoiled = set(averaged) & set(bads)
+    return Interpolation(
+        targets, good, matrix, averaged if spoiled and spoiled <= set(targets) else []
+    )
+
+
+def _weights(info: mne.Info, bads: list[str], good: list[str]) -> Array | None:
+    """Interpolate an identity matrix, or return None if the geometry is unusable."""
+    some = picked_info(info, match_channels(info["ch_names"], bads + good))
+    some["bads"] = bads
+    try:
+        check_positions(some)
+        probe = mne.EvokedArray(
+            np.zeros((some["nchan"], len(good))), some, verbose="error"
+        )
+        probe.data = np.eye(some["nchan"], len(good), -len(bads))
+        origin = "auto" if len(some["dig"] or ()) > 6 else (0.0, 0.0, 0.04)
+        probe.interpolate_bads(mode="fast", origin=origin, verbose="error")
+    except (ValueError, RuntimeError):
+        return None
+    return probe.data[: len(bads)] if np.isfinite(probe.data).all() else None
+
+
+@dataclass(frozen=True)
+class Unprojected:
+    """The artifacts in the directions that pending projectors will remove.
+
+    The model sees the data as projected. Without this, a pending average reference
+    would leave each blink's common mode in every channel.
+
+    Attributes
+    ----------
+    projectors : list of str
+        The descriptions of the pending projectors.
+    basis : ndarray, shape (p, d)
+        Their directions.
+    weights : ndarray, shape (n_bands, d, p)
+        The regression of those directions on the artifacts, in each band.
+    """
+
+    projectors: list[str]
+    basis: Array
+    weights: Array
+
+    def complete(self, artifacts: Block) -> Array:
+        """Return the spectrum of the artifacts in all directions."""
+        spectrum, freqs = artifacts.spectrum.copy(), artifacts.freqs
+        for index, (band, weights) in enumerate(
+            zip(artifacts.subbands.bands, self.weights, strict=True)
+        ):
+            near = slice(
+                *np.searchsorted(freqs, [band.rise[0] * bool(index), band.fall[1]])
+            )
+            # The lowest band also serves for the slow part of blinks.
+            share = (
+                band.window(np.maximum(freqs[near], band.rise[1] * (not index))) ** 2
+            )
+            spectrum[:, near] += self.basis @ (
+                weights @ artifacts.spectrum[:, near] * share
+            )
+        return spectrum
+
+
+def fit_unprojected(
+    info: mne.Info, blocks: list[Block], artifacts: list[Array], reduce: Array
+) -> Unprojected:
+    """Regress what the pending projectors remove on the artifacts' spectra."""
+    pending = [proj for proj in info["projs"] if not proj["active"]]
+    lost = np.eye(info["nchan"]) - projection_matrix(info, pending, info["ch_names"])
+    kinds, parts, weights = np.array(info.get_channel_types()), [], []
+    # Volts and tesla stay apart, lest rounding mix them.
+    for group in (np.isin(kinds, ("mag", "grad")), ~np.isin(kinds, ("mag", "grad"))):
+        values, vectors = np.linalg.eigh(lost[np.ix_(group, group)])
+        parts.append(np.eye(len(kinds))[:, group] @ vectors[:, values > 0.5])
+    basis = np.hstack(parts)
+    for band in blocks[0].subbands.bands:
+        inside = [(b.freqs >= max(band.low, 1)) & (b.freqs < band.high) for b in blocks]
+        known = reduce @ np.hstack(
+            [x[:, some] for x, some in zip(artifacts, inside, strict=True)]
+        )
+        wanted = basis.T @ np.hstack(
+            [b.spectrum[:, some] for b, some in zip(blocks, inside, strict=True)]
+        )
+        gram = (known @ known.conj().T).real
+        gram += (_RIDGE * np.trace(gram) / len(gram) + 1e-30) * np.eye(len(gram))
+        weights.append(np.linalg.solve(gram, (known @ wanted.conj().T).real).T @ reduce)
+    return Unprojected([proj["desc"] for proj in pending], basis, np.array(weights))

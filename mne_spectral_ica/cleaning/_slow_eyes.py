@@ -1,0 +1,63 @@
+"""The part of a blink that is slower than the lowest band.
+
+Unfiltered data have it, and without it each blink would leave a broad bump. It cannot
+be told from drift by its frequency, but it can by its timing: a blink is a pulse on a
+baseline, and a running median follows the baseline alone.
+"""
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from .._typing import Array
+from ..filters.spectra import Block
+from ..filters.subbands import Band, smooth_step
+from ._background import Background
+from ._components import BandSources
+
+_PER_HOP = 4  # samples of the eyes' time courses
+_BASELINE = 9  # hops of the running median; a blink fills under half of them
+_AROUND = 4  # hops; the standard deviation of the window for local statistics
+_ACTIVE = (2.0, 6.0)  # an eye's power over its noise, where its slow part starts to go
+
+
+def slow_eye_spectrum(
+    block: Block,
+    band: Band,
+    background: Background,
+    sources: BandSources,
+    estimates: Array,
+    eyes: Array,
+) -> Array:
+    """Return the (p, n_freqs) spectrum of these eye components below the lowest band."""
+    n_hops = block.n_times // block.subbands.hop
+    per_hop = min(_PER_HOP, block.subbands.hop)
+    bins = n_hops * per_hop // 2 + 1
+    freqs = block.freqs[:bins]
+    missed = np.where(freqs < band.rise[1], 1 - band.window(freqs) ** 2, 0)
+    spectrum = (background.whitener @ sources.filters[:, eyes]).T @ block.spectrum[
+        :, :bins
+    ]
+    courses = irfft(spectrum)
+    baseline = median_filter(courses, (1, _BASELINE * per_hop + 1), mode="wrap")
+    power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
+    active = np.repeat(smooth_step(power.T, *_ACTIVE), per_hop, axis=1)
+    pulses = (courses - baseline) * np.roll(active, -(per_hop // 2), axis=1)
+
+    # High-passed data lack the slow part that the pulses predict. A local regression
+    # takes only as much as is there.
+    predicted, found = irfft(rfft(pulses) * missed), irfft(spectrum * missed)
+
+    def around(values: Array) -> Array:
+        return gaussian_filter1d(values, _AROUND * per_hop, mode="wrap")
+
+    found -= around(found)
+    contrast = predicted - around(predicted)
+    size = around(contrast**2)
+    gain = around(contrast * found) / (
+        size + 1e-3 * size.mean(1, keepdims=True) + 1e-30
+    )
+    slow = np.zeros_like(block.spectrum)
+    patterns = (sources.patterns[eyes] @ background.colourer).T
+    slow[:, :bins] = patterns @ (rfft(pulses * gain.clip(0, 1)) * missed)
+    return slow

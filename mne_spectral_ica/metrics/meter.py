@@ -1,0 +1,216 @@
+"""The sums behind the scores of a cleaning, taken a batch at a time."""
+
+from dataclasses import dataclass, fields
+
+import mne
+import numpy as np
+from scipy.fft import rfft, rfftfreq
+from scipy.ndimage import uniform_filter1d
+from scipy.signal.windows import hann
+
+from .._typing import Array
+from ..artifacts.events import (
+    QRS_BAND,
+    SLOW_BAND,
+    BandPass,
+    beat_locked_power,
+    find_beats,
+    find_blinks,
+    is_clear_heartbeat,
+    ratio,
+)
+from ..filters.spectra import Block
+from ..localization.scalp import Scalp
+from .verdicts import CleaningScores
+
+_RATE = 160.0  # Hz; takes in the mains, and most of what muscle adds
+_SLOW_RATE = 50.0  # Hz; enough for 1-20 Hz
+_WINDOW = 2.0  # s, of the spectra
+_STEP = 0.25  # s, of the envelopes
+_BLINK = 0.3  # s on each side of a blink's peak
+_FEWEST_BLINKS = 5
+_HUM_SEEN = 3.0  # dB over the flanks
+_HEART_SEEN = 0.002  # share of the power
+
+
+@dataclass
+class Sums:
+    """What a stretch adds to the scores. A first axis of 2 is before and after.
+
+    Attributes
+    ----------
+    spectra : ndarray, shape (2, n_freqs)
+        Summed over channels.
+    powers : ndarray, shape (2,)
+        Sums of squares from 1 Hz up.
+    removed : float
+        That of the difference.
+    envelopes : list of ndarray, shape (3, n_steps)
+        The 1-20 Hz power before, after and of the difference.
+    blinks : ndarray, shape (2, p, n_lags)
+        The sum of the data around each blink.
+    blink_squares : ndarray, shape (2,)
+        Their sum of squares, which tells what chance adds to the average.
+    n_blinks : int
+    heartbeat : ndarray, shape (2,)
+        The sums of squares that repeat with the beats.
+    """
+
+    spectra: Array
+    powers: Array
+    removed: float
+    envelopes: list[Array]
+    blinks: Array
+    blink_squares: Array
+    n_blinks: int
+    heartbeat: Array
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            *(getattr(self, f.name) + getattr(other, f.name) for f in fields(self))
+        )
+
+
+class Meter:
+    """Compare blocks before and after a cleaning.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels of the blocks.
+    scales : ndarray, shape (p,)
+        The usual size of each channel's type, so that types count alike.
+    span_length : float
+        The usual length of a continuous span in seconds.
+    """
+
+    def __init__(self, info: mne.Info, scales: Array, span_length: float) -> None:
+        self._gains = (1 / scales[:, None]).astype(np.float32)
+        self._span_length, self._line_freq = span_length, info["line_freq"]
+        kinds = np.array(info.get_channel_types())
+        self._eeg = np.flatnonzero(kinds == "eeg")
+        self._scalp = Scalp.of(info, self._eeg) if len(self._eeg) else None
+        self._seeing = self._eeg if len(self._eeg) else np.arange(len(kinds))
+        self._freqs = np.zeros(0)
+
+    def measure(
+        self, before: list[Block], after: list[Block], clock: list[Block] | None = None
+    ) -> Sums | None:
+        """Measure a batch. ``clock`` holds one channel that shows the heartbeat."""
+        if not before:
+            return None
+        step = before[0].step_for(_RATE)
+        sfreq = before[0].subbands.sfreq / step
+        pairs = [
+            np.array([one.high_passed(1.0).samples(step) for one in pair]) * self._gains
+            for pair in zip(before, after, strict=True)
+        ]
+        window = max(int(min(_WINDOW, self._span_length) * sfreq + 1e-6), 2)
+        self._freqs = rfftfreq(window, 1 / sfreq)
+        spectra = np.zeros((2, len(self._freqs)))
+        for pair in pairs:
+            count = pair.shape[2] // window
+            frames = pair[..., : count * window].reshape(*pair.shape[:2], count, window)
+            sizes = np.abs(rfft(frames * hann(window, sym=False).astype(np.float32)))
+            spectra += np.einsum("bpkf,bpkf->bf", sizes, sizes)
+        data = np.concatenate(pairs, 2)
+        heartbeat = np.zeros(2)
+        if clock:
+            course = np.concatenate(
+                [BandPass(b.samples(step)[0], sfreq)(*QRS_BAND) for b in clock]
+            )
+            beats, height, _ = find_beats(course, sfreq)
+            if is_clear_heartbeat(height):
+                heartbeat = np.array(
+                    [beat_locked_power(x, beats, sfreq).sum() for x in data]
+                )
+
+        step = before[0].step_for(_SLOW_RATE)
+        sfreq = before[0].subbands.sfreq / step
+        slow = [
+            BandPass(np.array([one.samples(step) for one in pair]) * self._gains, sfreq)
+            for pair in zip(before, after, strict=True)
+        ]
+        broad, eyes = (
+            np.concatenate([one(*band) for one in slow], 2)
+            for band in ((1, 20), SLOW_BAND)
+        )
+        power = (np.array([*broad, broad[0] - broad[1]]) ** 2).sum(1, dtype=float)
+        size = min(max(round(_STEP * sfreq), 1), power.shape[1])
+        envelopes = (
+            power[:, : power.shape[1] // size * size].reshape(3, -1, size).mean(2)
+        )
+        peaks = find_blinks(eyes[0, self._seeing], sfreq, self._scalp)
+        half = round(_BLINK * sfreq)
+        peaks = peaks[(peaks >= half) & (peaks < eyes.shape[2] - half)]
+        around = eyes[..., peaks[:, None] + np.arange(-half, half)].astype(float)
+        return Sums(
+            spectra,
+            np.square(data).sum((1, 2), dtype=float),
+            float(np.square(data[0] - data[1]).sum(dtype=float)),
+            [envelopes],
+            around.sum(2),
+            (around**2).sum((1, 2, 3)),
+            len(peaks),
+            heartbeat,
+        )
+
+    def scores(self, sums: Sums, probe_lost: float | None = None) -> CleaningScores:
+        """Turn the sums of a whole recording into its scores."""
+        before, after, change = uniform_filter1d(np.hstack(sums.envelopes), 2)
+        limit, quiet = 2 * np.median(before), before <= np.median(before)
+        bursts = [np.maximum(power - limit, 0).sum() for power in (before, after)]
+        blinks = np.maximum((sums.blinks**2).sum((1, 2)) - sums.blink_squares, 0)
+        has_heartbeat = sums.heartbeat[0] > _HEART_SEEN * sums.powers[0]
+        freqs = self._freqs
+        away = np.abs(freqs[:, None] - [50, 60, self._line_freq or 50]).min(1)
+        fast = sums.spectra @ ((freqs > 30) & (away > 2))
+        hum = self._hum(sums.spectra)
+        return CleaningScores(
+            power_ratio=float(ratio(sums.powers[1], sums.powers[0])),
+            power_removed=float(ratio(sums.removed, sums.powers[0])),
+            n_blinks=sums.n_blinks,
+            blinks_left=float(ratio(*blinks[::-1]))
+            if sums.n_blinks >= _FEWEST_BLINKS
+            else None,
+            burst_share=float(ratio(bursts[0], before.sum())),
+            bursts_left=float(bursts[1] / bursts[0]) if bursts[0] > 0 else None,
+            muscle_left=float(fast[1] / fast[0]) if fast[0] > 0 else None,
+            fast_share=float(ratio(fast[1], sums.spectra[1].sum())),
+            hum_before=hum and hum[0],
+            hum_left=hum and hum[1],
+            heartbeat_share=float(max(ratio(sums.heartbeat[0], sums.powers[0]), 0)),
+            heartbeat_left=float(max(sums.heartbeat[1] / sums.heartbeat[0], 0))
+            if has_heartbeat
+            else None,
+            quiet_change=float(ratio(change[quiet].sum(), before[quiet].sum())),
+            probe_lost=probe_lost,
+        )
+
+    def _hum(self, spectra: Array) -> tuple[float, float] | None:
+        """Return the highest mains line over its flanks in dB, before and after."""
+        found, step = [], self._freqs[1]
+        for mains in {50.0, 60.0, float(self._line_freq or 50)}:
+            away = np.abs(self._freqs - mains)
+            line, flanks = (
+                away <= 0.51 * step,
+                (away >= 2 * step) & (away <= max(3, 4 * step)),
+            )
+            if line.any() and flanks.any() and spectra[:, flanks].all():
+                heights = spectra[:, line].mean(1) / spectra[:, flanks].mean(1)
+                found.append(tuple(10 * np.log10(np.maximum(heights, 1e-30))))
+        before, after = max(found, default=(0, 0))
+        return (float(before), float(after)) if before > _HUM_SEEN else None
+
+
+def type_scales(blocks: list[Block], info: mne.Info) -> Array:
+    """Return, for each channel, the size from 1 Hz up of its type's median channel."""
+    powers = sum(
+        np.square(np.abs(block.spectrum[:, block.freqs >= 1]), dtype=float).sum(1)
+        for block in blocks
+    ) / sum(block.n_times for block in blocks)
+    kinds, scales = np.array(info.get_channel_types()), np.ones(info["nchan"])
+    for kind in set(kinds):
+        own = np.asarray(powers)[kinds == kind]
+        scales[kinds == kind] = np.sqrt(np.median(own) or own.max()) or 1.0
+    return scales

@@ -1,0 +1,172 @@
+"""The scores of a cleaning, and the verdict that follows from them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Verdict = Literal["good", "check", "failed"]
+VERDICTS: tuple[Verdict, ...] = ("good", "check", "failed")
+
+# Each pair: the value above which a person should look, and above which it has failed.
+_POWER_RATIO = (1.0001, 1.02)
+_QUIET_CHANGE = (0.2, 0.7)
+_PROBE_LOST = (0.2, 0.6)
+_LEFT = 0.35  # of an artifact's power; more is plain to the eye
+_HUM_LEFT = 6.0  # dB
+# The share of the power below which an artifact is too small to call for a look.
+_BURSTS_MATTER, _HEARTBEAT_MATTERS = 0.25, 0.03
+_FAST_SHARE = 0.4  # of the cleaned power above 30 Hz; the brain's is under a tenth
+
+
+@dataclass(frozen=True)
+class CleaningScores:
+    """What a cleaning removed, and what it damaged.
+
+    Powers are those from 1 to about 80 Hz, and each channel type counts alike. A score
+    is ``None`` where the input had no such artifact, or nothing to measure it by.
+
+    Attributes
+    ----------
+    power_ratio : float
+        The power after over that before.
+    power_removed : float
+        The power of the difference over that before.
+    n_blinks : int
+        The number of plain blinks in the input.
+    blinks_left : float | None
+        The power of the average blink, after over before. It needs five blinks.
+    burst_share : float
+        The share of the input's 1-20 Hz power that exceeds twice its median over half
+        seconds.
+    bursts_left : float | None
+        What exceeds that same level, after over before.
+    muscle_left : float | None
+        The power above 30 Hz without the mains, after over before. It is mostly muscle,
+        but includes the brain's gamma band.
+    fast_share : float
+        The share of the cleaned power that lies there.
+    hum_before, hum_left : float | None
+        The height of the mains' line over its flanks, in dB.
+    heartbeat_share : float
+        The share of the input's power that repeats with the heartbeat.
+    heartbeat_left : float | None
+        That power, after over before.
+    quiet_change : float
+        The 1-20 Hz power of the difference over that of the input, in the quieter half
+        of the time. It is mostly brain signal lost.
+    probe_lost : float | None
+        See :func:`probe_lost`.
+    """
+
+    power_ratio: float
+    power_removed: float
+    n_blinks: int
+    blinks_left: float | None
+    burst_share: float
+    bursts_left: float | None
+    muscle_left: float | None
+    fast_share: float
+    hum_before: float | None
+    hum_left: float | None
+    heartbeat_share: float
+    heartbeat_left: float | None
+    quiet_change: float
+    probe_lost: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Quality:
+    """The verdict on a cleaning. Print it to see the reasons.
+
+    Attributes
+    ----------
+    verdict : "good" | "check" | "failed"
+        ``"check"`` asks a person to look. ``"failed"`` means that the result is worse
+        than its input.
+    reasons : tuple of str
+        Why it is not good, the gravest first.
+    scores : CleaningScores
+        The measurements.
+    """
+
+    verdict: Verdict
+    reasons: tuple[str, ...]
+    scores: CleaningScores
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [f"<Quality | {self.verdict}>", *(f"  {r}" for r in self.reasons)]
+        )
+
+
+def judge_cleaning(scores: CleaningScores, doubts: Sequence[str] = ()) -> Quality:
+    """Turn the scores of any cleaning into a verdict with its reasons.
+
+    Parameters
+    ----------
+    scores : CleaningScores
+        From :func:`score_cleaning`.
+    doubts : list of str
+        Further reasons for a person to look, such as many bad channels.
+
+    Returns
+    -------
+    quality : Quality
+        The verdict. :doc:`/quality` gives its limits.
+    """
+    found = [
+        *_damage(scores),
+        *(("check", text) for text in [*_leftovers(scores), *doubts]),
+    ]
+    found.sort(key=lambda pair: pair[0] != "failed")
+    verdict: Verdict = (
+        "good" if not found else "failed" if found[0][0] == "failed" else "check"
+    )
+    return Quality(verdict, tuple(text for _, text in found), scores)
+
+
+def _damage(scores: CleaningScores) -> Iterator[tuple[str, str]]:
+    if not np.isfinite(scores.power_ratio):
+        yield "failed", "The result holds NaN or Inf."
+        return
+    for value, (doubtful, failed), words in (
+        (
+            scores.power_ratio,
+            _POWER_RATIO,
+            "The result has {:.2%} of the input's power.",
+        ),
+        (
+            scores.quiet_change,
+            _QUIET_CHANGE,
+            "Quiet periods changed by {:.0%} of their power.",
+        ),
+        (
+            scores.probe_lost,
+            _PROBE_LOST,
+            "A planted brain signal lost {:.0%} of its power.",
+        ),
+    ):
+        if value is not None and value > doubtful:
+            yield "failed" if value > failed else "check", words.format(value)
+
+
+def _leftovers(scores: CleaningScores) -> Iterator[str]:
+    if (left := scores.blinks_left or 0) > _LEFT:
+        yield f"The {scores.n_blinks} plain blinks keep {left:.0%} of their power."
+    if (
+        left := scores.bursts_left or 0
+    ) > _LEFT and scores.burst_share > _BURSTS_MATTER:
+        yield (
+            f"Large bursts keep {left:.0%} of their power. Those that could be the "
+            "brain's are spared."
+        )
+    if (
+        left := scores.heartbeat_left or 0
+    ) > _LEFT and scores.heartbeat_share > _HEARTBEAT_MATTERS:
+        yield f"The heartbeat keeps {left:.0%} of its power."
+    if (left := scores.hum_left or 0) > _HUM_LEFT:
+        yield f"Mains hum still stands {left:.0f} dB above its neighbours."
+    if scores.fast_share > _FAST_SHARE:
+        yield f"{scores.fast_share:.0%} of the power is still above 30 Hz: muscle or noise."
