@@ -5,11 +5,14 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
-from ..estimators import SpectralICA
+from ..cleaning import Assessment, Cleaner
+from ..estimators.patterns import get_patterns
 from ..viz.dipoles import plot_dipoles
 from ._tiles import map_tiles, spectrum_tiles
-from .figures import BEFORE, Comparison, plot_spectra, plot_traces
+from .components import component_rows
+from .figures import BEFORE, compare, plot_spectra, plot_traces
 from .html import STYLE, Html, join, table, tag
 
 _KEPT = "#1f77b4"
@@ -17,21 +20,35 @@ _MAP_TITLES = {"eeg": "EEG map", "csd": "CSD map", "mag": "MEG map", "grad": "ME
 
 
 def make_report(
-    ica: SpectralICA,
-    rows: Sequence[Mapping[str, Any]],
-    dipoles: mne.Dipole | None,
-    comparison: Comparison,
+    cleaner: Cleaner,
+    inst: Any,
+    assessment: Assessment,
     *,
     title: str,
-    facts: Mapping[str, str],
-    notes: Sequence[str],
-    warnings: Sequence[str],
+    rows: Sequence[Mapping[str, Any]] | None = None,
+    dipoles: mne.Dipole | None = None,
+    facts: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    command: Sequence[str] | None = None,
 ) -> mne.Report:
-    """Show what was removed and why, the data before and after, and what was kept.
+    """Show the verdict, what was removed and why, and the data before and after.
 
-    ``rows`` come from ``component_rows``. ``facts``, ``notes`` and ``warnings`` open
-    the report, as plain text.
+    ``inst`` is not cleaned yet. ``rows`` come from ``component_rows``. ``facts``,
+    ``notes`` and ``warnings`` are plain text.
     """
+    ica, quality = cleaner.ica_, assessment.quality
+    if rows is None:
+        rows = component_rows(
+            ica, cleaner.artifacts_, np.zeros(ica.n_components_), None
+        )
+    facts = {
+        "Verdict": " ".join([f"{quality.verdict}.", *quality.reasons]),
+        **(facts or {}),
+    }
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    after = cleaner.as_cleaned(inst) if is_raw else cleaner.apply(inst.copy())
+    comparison = compare(inst, after, ica.info)
     report = mne.Report(title=title, image_format="png")
     lines = [(tag("b", name), value) for name, value in facts.items()]
     lines.append((tag("b", "Notes"), join(tag("div", note) for note in notes)))
@@ -61,8 +78,7 @@ def make_report(
         report.add_figure(
             plot(comparison),
             f"{name} before and after",
-            caption=f"Red: before. Black: after. Both are high-passed as for the fit; "
-            f"the saved recording is not.{caption}",
+            caption=f"Red: before. Black: after.{caption}",
             tags="data",
         )
     add_components(
@@ -86,17 +102,18 @@ def make_report(
 
 
 def _component_cells(
-    ica: SpectralICA, rows: Sequence[Mapping[str, Any]]
+    ica: Any, rows: Sequence[Mapping[str, Any]]
 ) -> tuple[list[str], list[list[object]]]:
     """Return the header of the table of components, and each one's cells."""
     colors = [BEFORE if row["excluded"] else _KEPT for row in rows]
-    maps = map_tiles(ica.patterns_, ica.info)
+    maps = map_tiles(get_patterns(ica), ica.info)
     columns: dict[str, Sequence[object]] = {
         "No.": [_number(row) for row in rows],
         **{_MAP_TITLES[kind]: tiles for kind, tiles in maps.items()},
-        "Spectrum": spectrum_tiles(ica.bands_, ica.source_powers_, colors),
         "Label and reason": [_verdict(row) for row in rows],
     }
+    if hasattr(ica, "bands_"):
+        columns["Spectrum"] = spectrum_tiles(ica.bands_, ica.source_powers_, colors)
     if rows[0]["residual_variance_percent"] is not None:
         columns["Dipole"] = [_dipole(row) for row in rows]
     return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]

@@ -51,18 +51,16 @@ def write_report(
     target: Target,
     folder: Path,
 ) -> None:
-    """Write the report, which compares the high-passed copy with its cleaning."""
+    """Write the report of a recording that is not cleaned yet."""
     # Plotting is slow to import, and a rerun or a bad option never needs it.
-    from ..report.figures import compare
     from ..report.recording_page import make_report
 
     ica = fit.cleaner.ica_
-    before = before.copy().filter(settings.cutoff or None, None, verbose="error")
     options = ", ".join(f"{k}={v!r}" for k, v in settings.estimator_options.items())
     types = Counter(kind.upper() for kind in ica.info.get_channel_types())
     channels = " and ".join(f"{count} {kind}" for kind, count in types.items())
     length = f"{before.duration:.1f} s" if hasattr(before, "duration") else None
-    highpass = before.info["highpass"]
+    highpass = ica.info["highpass"]
     facts = {
         "Input": _text(target.fname),
         "Data": f"{length or f'{len(before)} epochs'} at {before.info['sfreq']:g} Hz; "
@@ -80,11 +78,12 @@ def write_report(
         ),
     }
     report = make_report(
-        ica,
-        fit.rows,
-        fit.dipoles,
-        compare(before, fit.cleaner.apply(before.copy()), ica.info),
+        fit.cleaner,
+        before,
+        fit.cleaner.assess(before),
         title=_text(target.fname.name),
+        rows=fit.rows,
+        dipoles=fit.dipoles,
         facts=facts,
         notes=[_text(note) for note in result.notes],
         warnings=[_text(message) for message in result.warnings],

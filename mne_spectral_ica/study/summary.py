@@ -1,10 +1,8 @@
 """A study's table and index page, which cover every run made into its folder."""
 
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
-from urllib.parse import quote
 
 from .._logging import warn
 from ..io.files import (
@@ -15,12 +13,11 @@ from ..io.files import (
     write_text,
     writing,
 )
-from ..report.html import STYLE, Html, join, table, tag
+from ..report.study_page import study_page
 from .outputs import Overwrite, Target
 from .results import CleaningResult, describe_removed
 
 TABLE, INDEX, _STATE = "summary.tsv", "index.html", ".study.json"
-_PAGE_STYLE = "font-family: sans-serif; max-width: 75rem; margin: auto; padding: 1rem"
 
 
 def is_study(out: Path) -> bool:
@@ -103,7 +100,7 @@ class Summary:
         files: list[tuple[Callable[[Path, Any], None], str, Any]] = [
             (write_json, _STATE, {"rows": rows}),
             (write_table, TABLE, rows),
-            (write_text, INDEX, _index_page(self.out.name, rows)),
+            (write_text, INDEX, study_page(rows, title=self.out.name)),
         ]
         self._locked = []
         with writing(self.out):
@@ -113,36 +110,3 @@ class Summary:
                     write(self.out / name, content)
                 except LockedError as error:  # as when the table is open in Excel
                     self._locked.append(str(error))
-
-
-def _index_page(name: str, rows: list[dict[str, Any]]) -> str:
-    counts = Counter(row["status"] for row in rows)
-    tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-    header = ["Recording", "Status", "Removed", "Variance", "Components and messages"]
-    title = f"Study: {name}"
-    head = tag("head", tag("meta", charset="utf-8"), tag("title", title), Html(STYLE))
-    body = tag(
-        "body",
-        tag("h1", title),
-        tag("p", f"{tally}. The same table is in ", tag("a", TABLE, href=TABLE), "."),
-        table(header, map(_cells, rows)),
-        style=_PAGE_STYLE,
-    )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
-
-
-def _cells(row: dict[str, Any]) -> list[object]:
-    name = tag("span", row["name"], title=row["file"])
-    if row["report"]:
-        name = tag("a", name, href=quote(row["report"], errors="surrogateescape"))
-    if row["status"] != "cleaned":
-        status = tag("b", row["status"], class_="sica-bad")
-        return [name, status, "", "", tag("span", row["error"], class_="sica-bad")]
-    warnings = row["warnings"] and tag("div", row["warnings"], class_="sica-warning")
-    return [
-        name,
-        row["status"],
-        f"{row['n_removed']}\xa0of\xa0{row['n_components']}",
-        f"{row['removed_variance_percent']:.1f}\xa0%",
-        join([row["removed"], warnings]),
-    ]
