@@ -6,9 +6,8 @@ import re
 from importlib import import_module
 from typing import Any, NoReturn
 
-from ..artifacts import KINDS
-from ..io.export import EXTENSIONS
-from ..study.settings import METHODS
+from .. import __version__
+from .._choices import FORMATS, KINDS, METHODS
 
 PROGRAM = "mne-spectral-ica"
 BIDS_FILTERS = ("subject", "session", "task")
@@ -31,8 +30,7 @@ def make_parser() -> argparse.ArgumentParser:
         prog=PROGRAM,
         description="Remove artifacts from EEG and MEG by spectral source separation.",
     )
-    version = import_module("mne_spectral_ica").__version__
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version}")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     text = "clean a simulated recording, and compare the result with the known truth"
     demo = commands.add_parser("demo", help=text, description=f"{text.capitalize()}.")
@@ -181,7 +179,7 @@ def _add_removal(add: Any) -> None:
     )
     add(
         "--format",
-        choices=list(EXTENSIONS),
+        choices=FORMATS,
         type=str.lower,
         help="of the cleaned recording; eeglab also holds the ICA (default: fif, or "
         "brainvision for the EEG of a BIDS dataset)",

@@ -1,29 +1,14 @@
-"""The command: what it prints, and how it exits."""
+"""The entry point. It imports nothing scientific until the arguments are read."""
 
-import glob
 import io
 import os
 import sys
-import traceback
-import warnings
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TextIO
 
-import mne
-from mne.utils import logger
+from ._arguments import PROGRAM, make_parser
 
-from .._logging import one_line
-from ..study.results import CleaningResult, describe_error
-from ..study.run import clean_many, clean_one
-from ..study.selection import absolute, select
-from ..study.settings import Settings
-from ..study.summary import INDEX
-from ._arguments import BIDS_FILTERS, PROGRAM, job_options, make_parser
-from ._demo import run_demo
-
-_FAILED, _BAD_USE, _INTERRUPTED = 1, 2, 130
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,24 +31,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = vars(make_parser().parse_args(argv))
     except SystemExit as stop:  # argparse has printed the help, or the error
         return int(stop.code or 0)
-    quiet, debug = arguments.pop("quiet"), arguments.pop("debug")
     try:
-        with (
-            mne.use_log_level("warning" if quiet else "info"),
-            warnings.catch_warnings(),
-        ):
-            warnings.filterwarnings("always", category=RuntimeWarning)
-            warnings.showwarning = lambda text, *_, **__: _say(
-                "warning", one_line(text)
-            )
-            return _run(arguments, debug)
+        from ._commands import run_command
+
+        return run_command(arguments)
     except KeyboardInterrupt:
-        _say("interrupted", "Run the same command again to do what is left.")
+        advice = "Run the same command again to do what is left."
+        print(f"{PROGRAM}: interrupted: {advice}", file=sys.stderr)
         return _INTERRUPTED
-    except Exception as error:
-        _say_error(error, debug)
-        is_bad_use = isinstance(error, ValueError | TypeError | FileNotFoundError)
-        return _BAD_USE if is_bad_use else _FAILED
 
 
 class _Forgiving:
@@ -95,77 +70,3 @@ def _set_up_process() -> None:
         if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
             setattr(sys, name, _Forgiving(stream))
-
-
-def _run(arguments: dict[str, Any], debug: bool) -> int:
-    out, overwrite = absolute(arguments.pop("out")), arguments.pop("overwrite")
-    if arguments.pop("command") == "demo":
-        status = _conclude(run_demo(out, overwrite), out / "demo.fif", debug)
-        if not status:
-            logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
-        return status
-    files = _expand(arguments.pop("files"))
-    filters = {name: arguments.pop(name, None) for name in BIDS_FILTERS}
-    pool = arguments.pop("pool", False)
-    n_jobs, scheduler = arguments.pop("n_jobs", None), arguments.pop("scheduler", None)
-    settings = Settings.from_options(job_options(arguments))
-    selection = select(files, out, filters)
-    if selection.is_one_file and (pool, n_jobs, scheduler) == (False, None, None):
-        (fname,) = selection.fnames
-        return _conclude(clean_one(fname, out, settings, overwrite), fname, debug)
-
-    results = clean_many(selection, out, settings, overwrite, pool, n_jobs, scheduler)
-    for result in results:
-        _say_warnings(result)
-    for result in results:
-        if result.error:
-            _say("error", f"{_short(result.fname)}: {result.error}")
-    counts = Counter(result.status for result in results)
-    logger.info(
-        f"{counts['cleaned']} cleaned, {counts['skipped']} already done, "
-        f"{counts['failed']} failed.\nOpen {(out / INDEX).as_uri()}"
-    )
-    return _FAILED if counts["failed"] else 0
-
-
-def _conclude(outcome: CleaningResult | Exception, fname: Path, debug: bool) -> int:
-    """Say how the cleaning of a single recording ended."""
-    if isinstance(outcome, Exception):
-        _say_error(outcome, debug, f"{_short(fname)}: ")
-        return _FAILED
-    _say_warnings(outcome)
-    logger.info(f"The cleaned recording is {_short(outcome.outputs['cleaned'])}")
-    if "report" in outcome.outputs:
-        logger.info(f"Open the report: {outcome.outputs['report'].as_uri()}")
-    return 0
-
-
-def _expand(patterns: list[str]) -> list[str]:
-    """Expand the wildcards that the shell has not, as on Windows."""
-    return [
-        name
-        for one in patterns
-        for name in (
-            not os.path.lexists(one) and sorted(glob.glob(one, recursive=True))
-        )
-        or [one]
-    ]
-
-
-def _short(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def _say(kind: str, message: str) -> None:
-    print(f"{PROGRAM}: {kind}: {message}", file=sys.stderr)
-
-
-def _say_warnings(result: CleaningResult) -> None:
-    for message in result.warnings if result.status == "cleaned" else ():
-        _say("warning", f"{_short(result.fname)}: {message}")
-
-
-def _say_error(error: Exception, debug: bool, prefix: str = "") -> None:
-    if debug:
-        traceback.print_exception(error)
-    _say("error", prefix + describe_error(error))

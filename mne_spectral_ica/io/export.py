@@ -8,7 +8,7 @@ import re
 import warnings
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import mne
 import numpy as np
@@ -20,7 +20,6 @@ from ..recording.channels import name_some
 from .channels import ascii_name
 from .extras import require
 
-OutputFormat = Literal["fif", "edf", "brainvision", "eeglab"]
 # The files of each format. The first is the one to open.
 EXTENSIONS: dict[str, tuple[str, ...]] = {
     "fif": (".fif",),

@@ -187,6 +187,7 @@ class Target:
             for key, text in _DIFFERENCES.items()
             if digest_text(record.get(key)) != digest_text(recipe[key])
             and not (key == "sidecars" and ignores_sidecars)
+            and not (key == "version" and record.get(key) == "0.1.0" and not overwrite)
         ]
         listed, present = record.get("sha256", {}), self._present(record)
         for path in present:

@@ -11,23 +11,13 @@ from typing import Any
 import numpy as np
 
 from .. import estimators
-from ..artifacts import KINDS
+from .._choices import FORMATS, KINDS, METHODS, OutputFormat
 from ..estimators.options import check_choice
 from ..io.channels import CHANNEL_TYPES
-from ..io.export import EXTENSIONS, OutputFormat, check_exporter
+from ..io.export import check_exporter
 from ..io.formats import COMMON_OPTIONS, FILE_OPTIONS, get_format, identify
 from ..io.montage import check_montage
 
-# Each method's class, and the options that it gets unless the user says otherwise.
-METHODS: dict[str, tuple[str, dict[str, Any]]] = {
-    "smica": ("SMICA", {}),
-    "ajdc": ("AJDC", {}),
-    "jdiag": ("AJDC", {"weights": "samples"}),
-    "sobi": ("SOBI", {}),
-    "multiband": ("MultiBandICA", {}),
-    "color": ("ColorICA", {}),
-    "factor": ("FactorICA", {}),
-}
 _OWN_FLAGS = ("n_components", "fmin", "fmax")
 _NOISE_MODELS = ("band", "constant")
 
@@ -91,7 +81,7 @@ class Settings:
         self._check_method_options()
         self._check_reader_options()
         if self.format is not None:
-            check_choice("format", self.format, list(EXTENSIONS))
+            check_choice("format", self.format, FORMATS)
             check_exporter(self.format)
 
     def to_record(self) -> dict[str, Any]:

@@ -1,0 +1,31 @@
+"""The choices that the command's help lists. It imports nothing scientific."""
+
+from typing import Any, Literal, get_args
+
+Step = Literal["channels", "line", "components", "bursts", "muscle"]
+STEPS: tuple[Step, ...] = get_args(Step)
+
+# When several rules hold, the first of these names the component.
+KINDS = (
+    "line",
+    "heartbeat",
+    "blink",
+    "saccade",
+    "muscle",
+    "channel_noise",
+    "reference",
+)
+
+# Each method's class, and the options that it gets unless the user says otherwise.
+METHODS: dict[str, tuple[str, dict[str, Any]]] = {
+    "smica": ("SMICA", {}),
+    "ajdc": ("AJDC", {}),
+    "jdiag": ("AJDC", {"weights": "samples"}),
+    "sobi": ("SOBI", {}),
+    "multiband": ("MultiBandICA", {}),
+    "color": ("ColorICA", {}),
+    "factor": ("FactorICA", {}),
+}
+
+OutputFormat = Literal["fif", "edf", "brainvision", "eeglab"]
+FORMATS: tuple[OutputFormat, ...] = get_args(OutputFormat)
