@@ -79,12 +79,14 @@ def test_options_find_the_sources(truth, options):
     assert cosines(truth.patterns, ica.patterns_).max(1).min() > 0.97
 
 
-def test_default_count_warning_and_progress(truth, monkeypatch, capsys):
+@pytest.mark.parametrize("terminal", [False, True])
+def test_default_count_warning_and_progress(terminal, truth, monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setattr(_progress, "PATIENCE", 0)
     with pytest.warns(RuntimeWarning, match=r"not converge in 3 .*fell by \d.*tol=\d"):
         ica = SMICA(max_iter=3).fit(truth.raw, verbose=True)
     assert ica.n_components_ == 16 and not ica.converged_
-    assert "Fitting SMICA (stops when converged)" in capsys.readouterr().err
+    assert ("SMICA (stops when converged)" in capsys.readouterr().err) == terminal
 
 
 def add_twins(raw, loudness=(1, 1)):

@@ -166,3 +166,34 @@ def test_losses_on_real_recordings(name, n_sources, target, data_file, eegbci):
     )
     assert fit.converged and len(fit.loss_history) < 400
     assert divergence(spectra.data, modelled, spectra.weights) <= target
+
+
+@pytest.mark.parametrize(("drift", "loudness"), [(1e8, 1), (0, 1e12)])
+def test_sensor_model_is_exact_where_woodbury_is_not(drift, loudness):
+    """Patterns gain a part that the data lack, or two sensors lose their noise."""
+    matrices, noise_map, (mixing, powers, noise) = plant(referenced=True)
+    data, weights = sample(matrices), np.full(12, 1 / 12)
+    noise[:, :2] /= loudness
+    problem = SensorModel(data, weights, noise_map)
+    found = problem.evaluate(problem.lift @ mixing + drift, powers, noise)
+    modelled = model(mixing, powers, noise, noise_map)
+    assert found.loss == pytest.approx(divergence(data, modelled, weights))
+    inverse = noise_map @ found.precision() @ noise_map.T
+    assert_allclose(inverse, np.linalg.inv(modelled), atol=1e-5)
+    dense = DenseModel(data, weights, noise_map).evaluate(mixing, powers, noise)
+    slopes = noise_map @ found.gradients()[0]
+    assert_allclose(slopes, dense.gradients()[0], atol=1e-5)
+
+
+@pytest.mark.parametrize(("subject", "n_sources"), [(7, 13), (8, 9)])
+def test_nearly_rank_deficient_recording(subject, n_sources, data_file):
+    """Components were removed from these recordings, which left weak directions."""
+    raw = mne.io.read_raw(data_file(f"eegmat/Subject{subject:02}_1.edf"))
+    raw.pick(range(19)).crop(tmax=120).load_data().resample(160).filter(1, None)
+    spectra = compute_cospectra(raw, fmin=1, fmax=55)
+    noise_map = null_space(np.ones((1, 19))).T
+    data = noise_map @ spectra.data @ noise_map.T
+    fit = fit_smica(data, spectra.weights, n_sources, noise_map=noise_map)
+    modelled = model(fit.mixing, fit.source_powers, fit.noise_powers, noise_map)
+    loss = divergence(data, modelled, spectra.weights)
+    assert fit.converged and fit.loss_history[-1] == pytest.approx(loss, abs=1e-5)

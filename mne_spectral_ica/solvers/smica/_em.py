@@ -16,7 +16,7 @@ def iterate_em(
     n_sources = mixing.shape[1]
     weights = model.weights
     while True:
-        point = model.evaluate(mixing, powers, noise)
+        point = Posterior(model, mixing, powers, noise)
         yield point
         cross, source = point.moments
         powers = diagonal(source)[:, :n_sources].copy()

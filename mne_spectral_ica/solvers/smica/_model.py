@@ -5,6 +5,7 @@ classes evaluate it. `SensorModel` costs O(p^2 q) a matrix, through Woodbury's
 identity; `DenseModel` costs O(r^3), and serves every case that the first does not.
 """
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +14,10 @@ from scipy.linalg import null_space
 
 from ..._typing import Array
 from ..linalg import diagonal, inverse_cholesky, transpose
+
+# Woodbury's identity subtracts terms as large as a sensor's signal-to-noise ratio.
+# At this ratio, rounding reaches about 1e-6 of the loss.
+_MOST_SIGNAL_TO_NOISE = 1e11
 
 
 class NoiseBounds(NamedTuple):
@@ -122,11 +127,18 @@ class SensorModel:
         self.data = self.lift @ data @ self.lift.T
         self.variances = diagonal(self.data).copy()
         volume = np.linalg.slogdet(noise_map @ noise_map.T)[1]
-        self.offset = weights @ inverse_cholesky(data)[1] + data.shape[1] - volume
+        self.dense = DenseModel(data, weights, noise_map)
+        self.offset = self.dense.offset - volume
 
-    def evaluate(self, mixing: Array, powers: Array, noise: Array) -> "Posterior":
-        """Compute the loss."""
-        return Posterior(self, mixing, powers, noise)
+    def evaluate(self, mixing: Array, powers: Array, noise: Array) -> Evaluation:
+        """Compute the loss, with the dense model where rounding would spoil it."""
+        # A pattern's part in the missing directions has no effect on the model. Left
+        # free, it grows until the columns are dependent at machine precision.
+        mixing = mixing - self.missing @ (self.missing.T @ mixing)
+        if ((mixing**2 @ powers.T).T / noise).max() < _MOST_SIGNAL_TO_NOISE:
+            with suppress(np.linalg.LinAlgError):
+                return Posterior(self, mixing, powers, noise)
+        return _LiftedEvaluation(self, mixing, powers, noise)
 
 
 class Posterior(Evaluation):
@@ -187,6 +199,27 @@ class Posterior(Evaluation):
         inverse *= -1
         diagonal(inverse)[:] += 1 / self.noise
         return inverse
+
+
+class _LiftedEvaluation(Evaluation):
+    """An evaluation of a `SensorModel` that its dense model carries out."""
+
+    def __init__(
+        self, model: SensorModel, mixing: Array, powers: Array, noise: Array
+    ) -> None:
+        super().__init__(mixing, powers, noise)
+        self._lower = model.lower
+        self._dense = model.dense.evaluate(model.lower @ mixing, powers, noise)
+        self.loss = self._dense.loss
+
+    def gradients(self) -> tuple[Array, Array, Array]:
+        """Differentiate the loss by the mixing, log powers and log noise."""
+        mixing, powers, noise = self._dense.gradients()
+        return self._lower.T @ mixing, powers, noise
+
+    def precision(self) -> Array:
+        """Return the inverse of each modelled matrix."""
+        return self._lower.T @ self._dense.precision() @ self._lower
 
 
 Model = DenseModel | SensorModel
