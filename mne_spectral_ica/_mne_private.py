@@ -97,7 +97,7 @@ def with_highpass(info: mne.Info, cutoff: float) -> mne.Info:
 
 
 def epoch_starts(epochs: mne.BaseEpochs) -> Array:
-    """Return when each epoch starts, in seconds of the recording that it was cut from."""
+    """Return when each epoch starts, in seconds of its continuous recording."""
     return epochs.events[:, 0] / epochs._raw_sfreq + epochs.tmin
 
 

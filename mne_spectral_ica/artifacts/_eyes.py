@@ -133,9 +133,15 @@ def _judge_eog(
     name, r = list(eog)[fits.argmax()], fits.max()
     source = Evidence(1.0, "")
     for sensors in groups:
-        peak = sensors.maps[sensors.peak(index), index]
-        if sensors.kind == "eeg" and (gains[fits > r / 2] * peak > 0).all():
-            size = float(ratio(np.abs(gains).max(), abs(peak)))
+        values, scalp = sensors.maps[:, index], sensors.scalp
+        nearest = (
+            np.nanargmin(scalp.eye_distances)
+            if scalp.placed.all()
+            else sensors.peak(index)
+        )
+        if sensors.kind == "eeg" and (gains[fits > r / 2] * values[nearest] > 0).all():
+            # The map's range is its size under any reference.
+            size = float(ratio(np.abs(gains).max(), np.ptp(values)))
             words = f"it reaches {name} in phase, at {size:.0%} of its size"
             source = safeguard(above(size, limits.EOG_SIZE, words))
     words = f"it follows {name} (|r| = {r:.2f})"

@@ -37,8 +37,8 @@ class Assessment:
     spans : mne.Annotations
         ``"repaired_components"`` and ``"repaired_bursts"`` mark where those steps took
         much. ``"BAD_unrepaired"`` is beyond repair, and in ``"BAD_flat"`` every channel
-        holds its value. They suit ``set_annotations`` of the Raw, or of the one that the
-        epochs were cut from.
+        holds its value. They suit ``set_annotations`` of the Raw, or of the one that
+        the epochs were cut from.
     times : ndarray, shape (n_frames,)
         In seconds from the first sample; epochs are laid end to end.
     removed : dict of str to ndarray, shape (n_frames,)
@@ -74,7 +74,7 @@ def assess(
     )
     info = mne.pick_info(reader.info, rows, verbose="error")
     meter = Meter(info, scales, usual_length(stream.spans) / sfreq)
-    # The bad channels' noise in an average reference is no part of the good ones' signal.
+    # An average reference spreads the bad channels' noise, which is nobody's signal.
     shared = np.isin(operator.names, operator.interpolation.averaged)
 
     def measured(block: Block) -> Block:
@@ -157,7 +157,7 @@ def _as_annotations(found: list[tuple[Span, str]], inst: Any) -> mne.Annotations
     sfreq, date = inst.info["sfreq"], inst.info["meas_date"]
     onsets = np.array([span.start / sfreq for span, _ in found])
     if isinstance(inst, mne.BaseEpochs):
-        onsets += epoch_starts(inst)[[span.epoch for span, _ in found]]
+        onsets += epoch_starts(inst)[[span.epoch or 0 for span, _ in found]]
     elif date is not None:
         onsets += inst.first_time
     durations = [len(span) / sfreq for span, _ in found]

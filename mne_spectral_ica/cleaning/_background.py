@@ -51,7 +51,7 @@ class Background:
 def fit_background(
     blocks: list[Block], band: Band, reduce: Array, expand: Array
 ) -> Background:
-    """Estimate the covariance robustly, in the space that ``reduce`` (r, p) leads to."""
+    """Estimate the covariance robustly, in the range of ``reduce`` (r, p)."""
     frames = Background(reduce.T.astype(np.float32), expand.T, 0).gather(blocks, band)
     count, rank = len(frames), len(reduce)
     # Few samples for many channels leave the weak directions unknown.

@@ -172,7 +172,8 @@ def find_bad_channels(
     survey: ChannelSurvey, info: mne.Info, judged: Array
 ) -> dict[str, str]:
     """Give the reason for each bad channel among those that are marked to be judged."""
-    kinds, found = np.array(info.get_channel_types()), {}
+    kinds = np.array(info.get_channel_types())
+    found: dict[str, str] = {}
     for kind in ("eeg", "csd", "mag", "grad"):
         picks = np.flatnonzero(judged & (kinds == kind))
         if len(picks) < 2:
@@ -185,8 +186,8 @@ def find_bad_channels(
                 survey.covariance[np.ix_(picks[sound], picks[sound])]
             ):
                 reasons[sound[first]] = (
-                    f"Bridged to {names[sound[second]]}: their difference has {size:.1%} "
-                    "of the power that is usual between neighbours."
+                    f"Bridged to {names[sound[second]]}: their difference has "
+                    f"{size:.1%} of the power that is usual between neighbours."
                 )
         found |= {names[index]: reason for index, reason in reasons.items()}
     return {name: found[name] for name in info["ch_names"] if name in found}
@@ -229,8 +230,9 @@ def _judge(powers: Array, unexplained: Array) -> dict[int, str]:
             )
         elif shares[index] > max(_UNRELATED, 3 * np.median(shares)):
             reasons[index] = (
-                f"Disconnected: the other channels predict {max(1 - shares[index], 0):.0%} of "
-                f"it, and {1 - np.median(shares):.0%} of a typical channel."
+                f"Disconnected: the other channels predict "
+                f"{max(1 - shares[index], 0):.0%} of it, and "
+                f"{1 - np.median(shares):.0%} of a typical channel."
             )
         elif loud > _LOUD_TIME:
             reasons[index] = (

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -12,7 +12,6 @@ from mne.preprocessing import ICA
 from mne.utils import logger
 
 from .._logging import log_level, warn
-from .._mne_private import loaded_data, picked_info
 from .._typing import Verbose
 from ..artifacts import Artifacts
 from ..artifacts.labelling import Names
@@ -21,17 +20,19 @@ from ..filters.spectra import Block
 from ..filters.stream import Stream
 from ..metrics import Quality, probe_lost
 from ..metrics.verdicts import VERDICTS
-from ..recording.channels import check_compatible, match_channels
-from ..recording.reader import Reader, as_list
+from ..recording.channels import match_channels, name_some
+from ..recording.reader import as_list
 from ._assessment import Assessment, assess
+from ._checks import check_finite, check_like
 from ._file import Saved, read_file, write_file
 from ._fitting import Fit, fit_cleaning
 from ._model import Selection
 from ._operator import Operator
 from ._options import STEPS, Options, Step
+from ._repair import Interpolation, fit_interpolation
 from ._survey import open_stream
 
-Instance = mne.io.BaseRaw | mne.BaseEpochs
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 
 class Cleaner:
@@ -40,15 +41,16 @@ class Cleaner:
     In each frequency band, the data are modelled as a steady background plus artifacts
     whose power changes from moment to moment. The Wiener filter of that model removes
     them, and leaves the time between them nearly as it was. It is not linear: clean
-    before you average. :doc:`/how_it_works` explains it, and :doc:`/when_not` says which
-    steps to turn off for which study.
+    before you average. :doc:`/how_it_works` explains it, and :doc:`/when_not` says
+    which steps to turn off for which study.
 
     Parameters
     ----------
     ica : mne.preprocessing.ICA | None
         Any estimator, ours or MNE's. It is copied. ``None`` is :class:`SMICA`, with
-        three quarters of the rank as components and at most 24; so is the count of any
-        ``SMICA`` that leaves it open. A fitted one keeps its components and ``exclude``.
+        three quarters of the rank as components and at most 24. Any ``SMICA`` that
+        leaves the number open gets the same. A fitted ICA keeps its components, and
+        the artifacts that are found join its ``exclude``.
     steps : str | list of str
         Any of these. The default is all.
 
@@ -88,11 +90,8 @@ class Cleaner:
     artifacts_ : Artifacts
         Each component's label, score and reason.
     bads_ : list of str
-        The bad channels that were found.
-    bad_reasons_ : dict of str to str
-        Why each of them is bad.
-    interpolated_ : list of str
-        The channels that ``apply`` interpolates. It marks the other ``bads_``.
+        The bad channels that were found. A change holds at the next ``apply``: append
+        a channel to have it interpolated or marked, or remove one to keep its signal.
     line_freqs_ : list of float
         The frequencies in Hz at which hum is removed.
     steps_ : list of str
@@ -143,8 +142,8 @@ class Cleaner:
     ) -> None:
         if not (ica is None or isinstance(ica, ICA)):
             raise TypeError(
-                f"ica must be an mne.preprocessing.ICA or None, got {type(ica).__name__}."
-                " The recording goes to fit."
+                "ica must be an mne.preprocessing.ICA or None, got "
+                f"{type(ica).__name__}. The recording goes to fit."
             )
         self.ica, self.steps, self.line_freq = ica, steps, line_freq
         self.kinds, self.exclude, self.eog, self.ecg = kinds, exclude, eog, ecg
@@ -186,17 +185,19 @@ class Cleaner:
             ]
             if not all(parts):
                 raise ValueError(
-                    f"Recording {parts.index([])} of the list has no good data. Leave it out."
+                    f"Recording {parts.index([])} of the list has no good data. Leave "
+                    "it out."
                 )
             assessments = [
-                self._assess(fit, replace(stream, spans=spans)) for spans in parts
+                self._assess(fit, fit.interpolation, replace(stream, spans=spans))
+                for spans in parts
             ]
-            self._restore(Saved(options, fit, assessments, list(fit.ica.exclude)))
+            exclude, bads = list(fit.ica.exclude), list(fit.bad_reasons)
+            self._restore(Saved(options, fit, assessments, exclude, bads))
             logger.info(self)
             if self.quality_.verdict == "failed":
-                warn(
-                    f"This cleaning is worse than none. {' '.join(self.quality_.reasons)}"
-                )
+                reasons = " ".join(self.quality_.reasons)
+                warn(f"This cleaning is worse than none. {reasons}")
         return self
 
     def _restore(self, saved: Saved) -> None:
@@ -204,8 +205,8 @@ class Cleaner:
         self._options, self._assessed_exclude = saved.options, saved.assessed_exclude
         self.ica_: ICA = fit.ica
         self.artifacts_: Artifacts = fit.artifacts
-        self.bads_, self.bad_reasons_ = list(fit.bad_reasons), fit.bad_reasons
-        self.interpolated_ = fit.interpolation.targets
+        self.bads_: list[str] = list(saved.bads)
+        self._interpolations = {frozenset(fit.bad_reasons): fit.interpolation}
         self.line_freqs_ = [line.freq for line in fit.model.lines]
         self.steps_, self.notes_ = fit.steps, fit.notes
         self.assessments_ = saved.assessments
@@ -214,6 +215,33 @@ class Cleaner:
             qualities, key=lambda one: VERDICTS.index(one.verdict)
         )
         self.spans_: mne.Annotations = saved.assessments[0].spans
+
+    @property
+    def bad_reasons_(self) -> dict[str, str]:
+        """Why each of ``bads_`` is bad."""
+        found = self._checked_fit().bad_reasons
+        return {name: found.get(name, "Bad as asked.") for name in self.bads_}
+
+    @property
+    def interpolated_(self) -> list[str]:
+        """The channels that ``apply`` interpolates. It marks the other ``bads_``."""
+        return list(self._interpolation().targets)
+
+    def _interpolation(self) -> Interpolation:
+        """Return the repair of ``bads_`` as it is now."""
+        fit, key = self._checked_fit(), frozenset(self.bads_)
+        if key not in self._interpolations:
+            names = fit.cap.info["ch_names"]
+            if unknown := [name for name in self.bads_ if name not in names]:
+                raise ValueError(
+                    f"The bad channels {name_some(unknown)} are not among those that "
+                    f"are cleaned: {name_some(names)}."
+                )
+            restored = [name for name in fit.bad_reasons if name not in key]
+            self._interpolations[key] = fit_interpolation(
+                fit.cap, list(dict.fromkeys(self.bads_)), restored
+            )
+        return self._interpolations[key]
 
     def apply(
         self, inst: Instance, *, annotate: bool = False, verbose: Verbose = None
@@ -243,8 +271,8 @@ class Cleaner:
                     "Only a Raw can be annotated. See assess(epochs).spans."
                 )
             spans = self.assess(inst).spans if annotate else None
-            _check_finite(inst.load_data(), fit.names)
-            self._operator(fit, inst.info).apply(inst)
+            check_finite(inst.load_data(), fit.names)
+            self._operator(fit, self._interpolation(), inst.info).apply(inst)
             if getattr(inst, "baseline", None) is not None:
                 inst.apply_baseline(inst.baseline, verbose="error")
             self._mark_bads(inst.info)
@@ -261,7 +289,8 @@ class Cleaner:
         Parameters
         ----------
         raw : Raw
-            The recording. It is not changed, and must not change while the other is used.
+            The recording. It is not changed, and must not change while the other is
+            in use.
 
         Returns
         -------
@@ -270,12 +299,13 @@ class Cleaner:
         """
         if not isinstance(raw, mne.io.BaseRaw):
             raise TypeError(f"raw must be a Raw, got {type(raw).__name__}. Use apply.")
-        cleaned = self._operator(self._checked_fit(raw), raw.info).lazily(raw)
+        fit = self._checked_fit(raw)
+        cleaned = self._operator(fit, self._interpolation(), raw.info).lazily(raw)
         self._mark_bads(cleaned.info)
         return cleaned
 
     def assess(self, inst: Instance, *, verbose: Verbose = None) -> Assessment:
-        """Judge the cleaning of any recording, with ``ica_.exclude`` as it is now.
+        """Judge the cleaning of any recording, with any corrections made since.
 
         Parameters
         ----------
@@ -296,16 +326,35 @@ class Cleaner:
                 [inst], list(dict.fromkeys(fit.names + ecg)), self.n_jobs
             )
             stream.keep, stream.hum = False, self.line_freqs_
-            return self._assess(fit, stream)
+            return self._assess(fit, self._interpolation(), stream)
 
-    def _assess(self, fit: Fit, stream: Stream) -> Assessment:
+    def report(self, inst: Instance, *, title: str | None = None) -> mne.Report:
+        """Make the page that the command writes.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            Data that are not cleaned yet. They are not changed.
+        title : str | None
+            The page's title.
+
+        Returns
+        -------
+        report : mne.Report
+            Its ``save`` writes one HTML file.
+        """
+        from ..report.recording_page import make_report  # plotting is slow to import
+
+        return make_report(self, inst, self.assess(inst), title=title or "Cleaning")
+
+    def _assess(self, fit: Fit, repair: Interpolation, stream: Stream) -> Assessment:
         inst = stream.reader.insts[stream.spans[0].part]
-        operator = self._operator(fit, inst.info)
-        # The probe tests the filters. Interpolation and pending projectors are no part.
+        operator = self._operator(fit, repair, inst.info)
+        # The probe tests the filters, without interpolation or pending projectors.
         filters = replace(
             operator,
             unprojected=None,
-            interpolation=replace(fit.interpolation, targets=[], averaged=[]),
+            interpolation=replace(repair, targets=[], restored=[], averaged=[]),
         )
 
         def clean(part: Any) -> Any:
@@ -317,14 +366,14 @@ class Cleaner:
             operator, stream, fit.scales, _heart_clock(fit, stream), lost, fit.doubts
         )
 
-    def _operator(self, fit: Fit, info: mne.Info) -> Operator:
+    def _operator(self, fit: Fit, repair: Interpolation, info: mne.Info) -> Operator:
         unprojected = fit.unprojected
         pending = {proj["desc"] for proj in info["projs"] if not proj["active"]}
         if unprojected is not None and not pending.issuperset(unprojected.projectors):
             unprojected = None
         selection = Selection.of(fit.ica, fit.model)
         return Operator(
-            fit.names, fit.model, selection, fit.interpolation, unprojected, self.n_jobs
+            fit.names, fit.model, selection, repair, unprojected, self.n_jobs
         )
 
     def _checked_fit(self, inst: Instance | None = None) -> Fit:
@@ -339,10 +388,10 @@ class Cleaner:
         if inst is not None:
             if not isinstance(inst, Instance):
                 raise TypeError(
-                    f"inst must be a Raw or Epochs, got {type(inst).__name__}. Cleaning "
-                    "varies in time, so clean each recording before you average."
+                    f"inst must be a Raw or Epochs, got {type(inst).__name__}. "
+                    "Cleaning varies in time, so clean before you average."
                 )
-            _check_like(self._fit, inst.info)
+            check_like(self._fit, inst.info)
         return self._fit
 
     def _mark_bads(self, info: mne.Info) -> None:
@@ -368,7 +417,13 @@ class Cleaner:
         """
         fit = self._checked_fit()
         write_file(
-            Saved(self._options, fit, self.assessments_, self._assessed_exclude),
+            Saved(
+                self._options,
+                fit,
+                self.assessments_,
+                self._assessed_exclude,
+                list(self.bad_reasons_),
+            ),
             fname,
             overwrite,
         )
@@ -391,18 +446,19 @@ class Cleaner:
             f"<Cleaner | verdict: {self.quality_.verdict}>",
             *self.quality_.reasons,
         ]
-        if exclude != sorted(self._assessed_exclude):
-            lines.append("ica_.exclude has changed since this verdict. See assess.")
+        assessed = sorted(self._assessed_exclude), set(self._fit.bad_reasons)
+        if (exclude, set(self.bads_)) != assessed:
+            lines.append("It was corrected after this verdict. assess gives a new one.")
         for name, reason in self.bad_reasons_.items():
             action = "interpolated" if name in self.interpolated_ else "marked as bad"
             lines.append(f"Channel {name} is {action}. {reason}")
-        if self.line_freqs_:
-            lines.append(
-                f"Hum is removed at {', '.join(f'{f:.4g}' for f in self.line_freqs_)} Hz."
-            )
-        lines.append(
-            f"{len(exclude)} of {len(labels)} components are removed{kinds and ': '}{kinds}."
-        )
+        for name in self._fit.bad_reasons:
+            if name not in [*self.bads_, *self._interpolation().restored]:
+                lines.append(f"Channel {name} is kept as asked, and is not cleaned.")
+        if freqs := ", ".join(f"{freq:.4g}" for freq in self.line_freqs_):
+            lines.append(f"Hum is removed at {freqs} Hz.")
+        kinds = kinds and f": {kinds}"
+        lines.append(f"{len(exclude)} of {len(labels)} components are removed{kinds}.")
         lines.append(
             f"{spans[False]} spans are repaired, and {spans[True]} are beyond repair."
         )
@@ -450,45 +506,3 @@ def _heart_clock(fit: Fit, stream: Stream) -> Callable[[Block], Block] | None:
     return lambda block: block.holding(
         (weights @ block.spectrum[rows]).astype(np.complex64)
     )
-
-
-def _check_like(fit: Fit, info: mne.Info) -> None:
-    """Refuse data that were sampled, referenced or projected otherwise than the fit's."""
-    fitted = fit.ica.info
-    match_channels(info["ch_names"], [*fit.names, *fit.interpolation.targets])
-    check_compatible(fitted, info, "The data")
-    if not np.isclose(info["sfreq"], fit.sfreq):
-        raise ValueError(
-            f"The data have a sampling rate of {info['sfreq']:g} Hz, and the fit had "
-            f"{fit.sfreq:g}. Clean before you resample, or fit again."
-        )
-    known = {proj["desc"] for proj in fitted["projs"]}
-    new = [
-        proj["desc"]
-        for proj in info["projs"]
-        if proj["active"]
-        and proj["desc"] not in known
-        and set(proj["data"]["col_names"]) & set(fit.names)
-    ]
-    if (
-        "eeg" in fitted
-        and info["custom_ref_applied"]
-        and not fitted["custom_ref_applied"]
-    ):
-        new.append("a new reference")
-    if new:
-        warn(
-            f"The data have what the fit lacked ({', '.join(new)}), so the filters no "
-            "longer match them. Do that before the fit, or after the cleaning."
-        )
-
-
-def _check_finite(inst: Instance, names: list[str]) -> None:
-    """Name any NaN in the good data, before a single sample is changed."""
-    if not np.isfinite(loaded_data(inst).sum()):
-        reader = Reader(
-            [inst], picked_info(inst.info, match_channels(inst.ch_names, names))
-        )
-        for span in reader.good_spans(None, None, True):
-            for piece in reader.chunks(span):
-                reader.read_finite(piece)

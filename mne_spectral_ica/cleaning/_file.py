@@ -32,6 +32,7 @@ class Saved:
     fit: Fit
     assessments: list[Assessment]
     assessed_exclude: list[int]
+    bads: list[str]
 
 
 def write_file(saved: Saved, fname: Any, overwrite: bool) -> None:
@@ -69,8 +70,8 @@ def read_file(fname: Any) -> Saved:
         raise ValueError(damaged) from error
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
-            "this release reads. Upgrade mne-spectral-ica."
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} "
+            "that this release reads. Upgrade mne-spectral-ica."
         )
     return _from_plain(Saved, plain)
 
@@ -83,6 +84,10 @@ def _to_plain(value: Any) -> Any:
                 isinstance(value, SpectralICA),
                 np.fromfile(Path(folder, "a-ica.fif"), np.uint8),
             ]
+    if isinstance(value, mne.Info):
+        with tempfile.TemporaryDirectory() as folder:
+            mne.io.write_info(Path(folder, "a-info.fif"), value)
+            return np.fromfile(Path(folder, "a-info.fif"), np.uint8)
     if isinstance(value, mne.Annotations):
         date = value.orig_time and value.orig_time.isoformat()
         return [value.onset, value.duration, value.description.tolist(), date]
@@ -101,6 +106,10 @@ def _from_plain(kind: Any, value: Any) -> Any:
             return (read_spectral_ica if value[0] else read_ica)(
                 Path(folder, "a-ica.fif"), verbose="error"
             )
+    if kind is mne.Info:
+        with tempfile.TemporaryDirectory() as folder:
+            value.tofile(Path(folder, "a-info.fif"))
+            return mne.io.read_info(Path(folder, "a-info.fif"), verbose="error")
     if kind is mne.Annotations:
         return mne.Annotations(
             *value[:3], value[3] and datetime.fromisoformat(value[3])

@@ -29,7 +29,7 @@ from . import _channels
 from ._line import MAINS, SHORTEST_WINDOW, Line, estimate_hum, fit_lines
 from ._model import Model, Selection, fit_model
 from ._options import Options
-from ._repair import Interpolation, Unprojected, fit_interpolation, fit_unprojected
+from ._repair import Cap, Interpolation, Unprojected, fit_interpolation, fit_unprojected
 from ._survey import (
     as_instance,
     check_count,
@@ -86,6 +86,7 @@ class Fit:
     ica: ICA
     artifacts: Artifacts
     model: Model
+    cap: Cap
     interpolation: Interpolation
     unprojected: Unprojected | None
     bad_reasons: dict[str, str]
@@ -117,7 +118,7 @@ def fit_cleaning(
     good, bad_reasons = _sort_channels(
         survey, stream.reader.info, names, steps, options, notes
     )
-    names = names if is_fitted else good
+    picked, names = names, names if is_fitted else good
     check_count(names)
     rows = match_channels(all_names, names)
     info = picked_info(stream.reader.info, rows)
@@ -164,7 +165,8 @@ def fit_cleaning(
     _exclude(ica, artifacts, "components" in steps, options.exclude)
 
     # The model of each band, for all filters that vary in time.
-    model, doubts = Model(lines), []
+    model = Model(lines)
+    doubts: list[str] = []
     if stream.duration >= _SHORTEST["bursts"]:
         labels = artifacts.labels if "components" in steps else ()
         model, more, doubts = fit_model(
@@ -184,9 +186,8 @@ def fit_cleaning(
         for name in insts[0].info["bads"]
         if options.interpolate_bads and "channels" in steps
     ]
-    interpolation = fit_interpolation(
-        insts[0].info, [*bad_reasons, *marked], good, averaged, not doubts
-    )
+    known = match_channels(insts[0].ch_names, list(dict.fromkeys(picked + marked)))
+    cap = Cap(picked_info(insts[0].info, known), good, marked, averaged, not doubts)
     if len(bad_reasons) > _MOST_BAD * (len(good) + len(bad_reasons)):
         doubts.append(
             f"{len(bad_reasons)} of {len(good) + len(bad_reasons)} channels are bad."
@@ -199,7 +200,8 @@ def fit_cleaning(
         ica,
         artifacts,
         model,
-        interpolation,
+        cap,
+        fit_interpolation(cap, list(bad_reasons), []),
         unprojected,
         bad_reasons,
         search.ecg[:1],
@@ -260,7 +262,8 @@ def _possible_steps(
     ) - {"eog", "ecg", "emg"}
     for step in asked:
         if stream.duration < _SHORTEST.get(step, 0):
-            why = f"it needs {_SHORTEST[step]:g} s of good data, and there are {stream.duration:.3g}"
+            why = f"it needs {_SHORTEST[step]:g} s of good data"
+            why += f", and there are {stream.duration:.3g}"
         elif (
             step == "line"
             and usual_length(stream.spans) < SHORTEST_WINDOW * reader.sfreq
@@ -317,8 +320,8 @@ def _sort_channels(
         notes.append(f"Flat channels are left as they are: {name_some(every[left])}.")
     if slow.any():
         notes.append(
-            "These channels lack the higher frequencies of the others, as if stored at a "
-            f"lower rate, and are left as they are: {name_some(every[slow])}."
+            "These channels lack the higher frequencies of the others, as if stored "
+            f"at a lower rate, and are left as they are: {name_some(every[slow])}."
         )
     bads = {}
     if "channels" in steps:

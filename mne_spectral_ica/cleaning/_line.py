@@ -23,6 +23,8 @@ _WANDER = 0.01  # of the mains frequency: how far it may be off
 _ZONE, _FLANK = 1.0, 3.0  # Hz from a line: where it is filtered, and the flanks' end
 _CLEAR = 2.0  # a line's height over the largest that chance gives
 _ALIASES = 5  # amplifiers stop higher harmonics before they fold
+_ALIAS_SIZE = 0.1  # of the fundamental's height, at most, after the amplifier's filter
+_SHARP = 0.3  # of an alias's height, at most, at the ends of its zone
 _RHYTHMS_END = 30.0  # Hz; an alias below could be a rhythm of the brain, and stays
 
 
@@ -95,7 +97,7 @@ def fit_lines(
         flat = np.ascontiguousarray(some).view(np.float32).reshape(len(some), -1)
         return reduce @ flat / np.sqrt(max(flat.shape[1], 1))
 
-    def fit(freq: float, wander: float) -> tuple[Line, float] | None:
+    def fit(freq: float, wander: float, is_alias: bool) -> tuple[Line, float] | None:
         """Return the filter of the strongest line near a frequency, and its height."""
         centre = round(freq / step)
         sides = np.arange(zone + 1, flank + 1)
@@ -125,6 +127,9 @@ def fit_lines(
         peak = np.argmax(np.array(heights) * inside)
         if heights[peak] < _CLEAR:
             return None
+        # Where no mains is expected, a broad peak is the brain's gamma band.
+        if is_alias and max(heights[0], heights[-1], 1) > _SHARP * heights[peak]:
+            return None
         # A line is near its nominal frequency more exactly than a wide bin can say.
         seen = bins[peak] * step if abs(bins[peak] * step - freq) > step else freq
         return Line(float(seen), bins * step, patterns, filters), heights[peak]
@@ -132,9 +137,12 @@ def fit_lines(
     lines: list[Line] = []
 
     def add(freq: float, wander: float, most: float = np.inf) -> float:
-        """Add a line that is not filtered yet, and return its height."""
+        """Add a line that is not filtered yet, and return its height.
+
+        An alias is sought only at its exact frequency, with no ``wander``.
+        """
         is_new = all(abs(freq - line.freq) > (2 * zone + 1) * step for line in lines)
-        found = fit(freq, wander) if is_new else None
+        found = fit(freq, wander, not wander) if is_new else None
         if found is None or found[1] > most:
             return 0.0
         lines.append(found[0])
@@ -149,7 +157,7 @@ def fit_lines(
                 add(order * freq, _ZONE)
     for freq, height in zip(mains, heights, strict=True):
         # An alias needs its stronger fundamental, or a mains frequency that is known.
-        most = np.inf if freq > nyquist and len(mains) == 1 else height
+        most = np.inf if freq > nyquist and len(mains) == 1 else _ALIAS_SIZE * height
         for order in range(int(nyquist / freq) + 1, _ALIASES + 1):
             alias = abs(order * freq - sfreq * round(order * freq / sfreq))
             if most and alias > _RHYTHMS_END:

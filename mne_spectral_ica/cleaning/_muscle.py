@@ -49,7 +49,7 @@ def fit_muscle_filter(
 def find_rhythms(
     blocks: list[Block], bands: list[Band], backgrounds: list[Background]
 ) -> list[float]:
-    """Find narrow, steady peaks in Hz, such as responses to flicker. Muscle has none."""
+    """Find narrow peaks in Hz, such as responses to flicker. Muscle has none."""
     freqs, coefficients = window_coefficients(blocks, 2.0)
     reach, found = max(round(3 / freqs[1]), 3), []
     for band, background in zip(bands, backgrounds, strict=True):

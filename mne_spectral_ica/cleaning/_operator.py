@@ -38,7 +38,8 @@ class Operator:
     def changed(self) -> list[str]:
         """All channels that cleaning reads or changes."""
         repair = self.interpolation
-        return list(dict.fromkeys([*self.names, *repair.targets, *repair.averaged]))
+        others = [*repair.targets, *repair.restored, *repair.averaged]
+        return list(dict.fromkeys([*self.names, *others]))
 
     def artifacts(self, block: Block) -> Removal:
         """Estimate the artifacts of a block of the fitted channels."""
@@ -71,9 +72,9 @@ class Operator:
                 data, first = reading.own_samples().copy(), reading.piece.start
                 for block in reading.rows(count).blocks(self.hum):
                     times = slice(block.span.start - first, block.span.stop - first)
-                    removed = block.holding(self.artifacts(block).spectrum)
-                    data[:count, times] -= removed.samples()
-                    self.interpolation.apply(data[:, times], changed)
+                    removed = block.holding(self.artifacts(block).spectrum).samples()
+                    data[:count, times] -= removed
+                    self.interpolation.apply(data[:, times], removed, changed)
                 done.append((reading.piece, data))
             return done
 

@@ -54,7 +54,7 @@ class Options:
             _as_list(cleaner.keep_channels),
             bool(cleaner.interpolate_bads),
             float(highpass),
-            n_jobs,
+            cleaner.n_jobs,
         )
 
 

@@ -15,67 +15,97 @@ _RIDGE = 0.01  # of the removed signal's mean variance
 
 
 @dataclass(frozen=True)
+class Cap:
+    """The sensors, as far as their repair needs them.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels that are cleaned or repaired.
+    good : list of str
+        Those that the fit found sound.
+    marked : list of str
+        Those that the user marked as bad, and wants interpolated.
+    averaged : list of str
+        Those that summed to zero, as after an average reference.
+    is_trusted : bool
+        Whether the EEG's positions agree with how its channels correlate.
+    """
+
+    info: mne.Info
+    good: list[str]
+    marked: list[str]
+    averaged: list[str]
+    is_trusted: bool
+
+
+@dataclass(frozen=True)
 class Interpolation:
     """Bad channels as sums of good ones.
 
     Attributes
     ----------
     targets, sources : list of str
-    matrix : ndarray, shape (n_targets, n_sources)
+    restored : list of str
+        Channels that were found bad, and that the user keeps. The model has not seen
+        them, so their artifacts are interpolated.
+    matrix : ndarray, shape (n_targets + n_restored, n_sources)
     averaged : list of str
         The channels that summed to zero, and are made to again. The average had carried
         a share of each bad channel's noise into all of them.
     """
 
     targets: list[str]
+    restored: list[str]
     sources: list[str]
     matrix: Array
     averaged: list[str]
 
-    def apply(self, data: Array, names: list[str]) -> None:
-        """Change (n_channels, n_times) data with these names in place."""
+    def apply(self, data: Array, removed: Array, names: list[str]) -> None:
+        """Repair cleaned (n_channels, n_times) data with these names in place.
+
+        ``removed`` holds the artifacts that were taken from the first channels.
+        """
+        bads, restored = np.split(self.matrix, [len(self.targets)])
         if self.targets:
             good = data[match_channels(names, self.sources)]
-            data[match_channels(names, self.targets)] = self.matrix @ good
+            data[match_channels(names, self.targets)] = bads @ good
+        if self.restored:
+            artifacts = removed[match_channels(names, self.sources)]
+            data[match_channels(names, self.restored)] -= restored @ artifacts
         if self.averaged:
             rows = match_channels(names, self.averaged)
             data[rows] -= data[rows].mean(0)
 
 
-def fit_interpolation(
-    info: mne.Info,
-    bads: list[str],
-    good: list[str],
-    averaged: list[str],
-    trust_eeg: bool,
-) -> Interpolation:
-    """Take MNE's interpolation of those bad channels whose positions allow it."""
-    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    placed = set(np.array(info["ch_names"])[has_position(info)])
-    coils = {ch["ch_name"]: ch["coil_type"] for ch in info["chs"]}
+def fit_interpolation(cap: Cap, bads: list[str], restored: list[str]) -> Interpolation:
+    """Take MNE's interpolation of those channels whose positions allow it."""
+    info, bads = cap.info, list(dict.fromkeys([*bads, *cap.marked]))
+    good = [name for name in cap.good if name not in bads]
     bipolar = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
-    targets, matrix = [], np.zeros((0, len(good)))
-    for types in [("eeg",)] * trust_eeg + [("mag", "grad")] * (
-        info["dev_head_t"] is not None
-    ):
-        own, others = (
-            [
-                n
-                for n in names
-                if kinds[n] in types and n in placed and coils[n] != bipolar
-            ]
-            for names in (bads, good)
+    kinds = {
+        ch["ch_name"]: kind
+        for ch, kind, is_placed in zip(
+            info["chs"], info.get_channel_types(), has_position(info), strict=True
         )
+        if is_placed and ch["coil_type"] != bipolar
+    }
+    has_head = info["dev_head_t"] is not None
+    rows: dict[str, Array] = {}
+    for types in [("eeg",)] * cap.is_trusted + [("mag", "grad")] * has_head:
+        own = [name for name in bads + restored if kinds.get(name) in types]
+        others = [name for name in good if kinds.get(name) in types]
         if own and len(others) >= max(4, 2 * len(own)):
             weights = _weights(info, own, others)
             if weights is not None:
-                rows = np.zeros((len(own), len(good)))
-                rows[:, match_channels(good, others)] = weights
-                targets, matrix = targets + own, np.vstack([matrix, rows])
-    spoiled = set(averaged) & set(bads)
-    return Interpolation(
-        targets, good, matrix, averaged if spoiled and spoiled <= set(targets) else []
-    )
+                full = np.zeros((len(own), len(good)))
+                full[:, match_channels(good, others)] = weights
+                rows |= zip(own, full, strict=True)
+    targets, kept = ([n for n in some if n in rows] for some in (bads, restored))
+    matrix = np.array([rows[name] for name in targets + kept]).reshape(-1, len(good))
+    spoiled = set(cap.averaged) & {*bads, *restored}
+    averaged = cap.averaged if spoiled and spoiled <= set(rows) else []
+    return Interpolation(targets, kept, good, matrix, averaged)
 
 
 def _weights(info: mne.Info, bads: list[str], good: list[str]) -> Array | None:

@@ -29,7 +29,7 @@ def slow_eye_spectrum(
     estimates: Array,
     eyes: Array,
 ) -> Array:
-    """Return the (p, n_freqs) spectrum of these eye components below the lowest band."""
+    """Return the (p, n_freqs) spectrum of the eyes below the lowest band."""
     n_hops = block.n_times // block.subbands.hop
     per_hop = min(_PER_HOP, block.subbands.hop)
     bins = n_hops * per_hop // 2 + 1

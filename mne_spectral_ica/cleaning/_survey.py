@@ -45,8 +45,8 @@ def choose_channels(insts: list[Any], picks: Any) -> tuple[list[str], list[str]]
     check_count(names)
     if first.info["sfreq"] < _SLOWEST_RATE:
         raise ValueError(
-            f"The sampling rate is {first.info['sfreq']:g} Hz, and cleaning EEG or MEG "
-            f"needs at least {_SLOWEST_RATE:g}. Use an estimator such as SMICA directly."
+            f"The sampling rate is {first.info['sfreq']:g} Hz, and cleaning needs at "
+            f"least {_SLOWEST_RATE:g}. Use an estimator such as SMICA directly."
         )
     return names, notes
 

@@ -1,7 +1,7 @@
 """Scores for anyone's cleaning, from the recording before and after."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -20,7 +20,7 @@ from ..recording.spans import Span, usual_length
 from .meter import Meter, type_scales
 from .verdicts import CleaningScores
 
-Instance = mne.io.BaseRaw | mne.BaseEpochs
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _PROBE_SIZE = 0.15  # of the median channel's standard deviation
 _PROBE_BAND = (1.0, 40.0)  # Hz
 _PROBE_LENGTH = 30.0  # s

@@ -177,8 +177,8 @@ class Meter:
             bursts_left=float(bursts[1] / bursts[0]) if bursts[0] > 0 else None,
             muscle_left=float(fast[1] / fast[0]) if fast[0] > 0 else None,
             fast_share=float(ratio(fast[1], sums.spectra[1].sum())),
-            hum_before=hum and hum[0],
-            hum_left=hum and hum[1],
+            hum_before=None if hum is None else hum[0],
+            hum_left=None if hum is None else hum[1],
             heartbeat_share=float(max(ratio(sums.heartbeat[0], sums.powers[0]), 0)),
             heartbeat_left=float(max(sums.heartbeat[1] / sums.heartbeat[0], 0))
             if has_heartbeat
@@ -189,7 +189,8 @@ class Meter:
 
     def _hum(self, spectra: Array) -> tuple[float, float] | None:
         """Return the highest mains line over its flanks in dB, before and after."""
-        found, step = [], self._freqs[1]
+        found: list[tuple[float, ...]] = []
+        step = self._freqs[1]
         for mains in {50.0, 60.0, float(self._line_freq or 50)}:
             away = np.abs(self._freqs - mains)
             line, flanks = (
@@ -199,7 +200,7 @@ class Meter:
             if line.any() and flanks.any() and spectra[:, flanks].all():
                 heights = spectra[:, line].mean(1) / spectra[:, flanks].mean(1)
                 found.append(tuple(10 * np.log10(np.maximum(heights, 1e-30))))
-        before, after = max(found, default=(0, 0))
+        before, after = max(found, default=(0.0, 0.0))
         return (float(before), float(after)) if before > _HUM_SEEN else None
 
 

@@ -169,4 +169,4 @@ def _leftovers(scores: CleaningScores) -> Iterator[str]:
     if (left := scores.hum_left or 0) > _HUM_LEFT:
         yield f"Mains hum still stands {left:.0f} dB above its neighbours."
     if scores.fast_share > _FAST_SHARE:
-        yield f"{scores.fast_share:.0%} of the power is still above 30 Hz: muscle or noise."
+        yield f"{scores.fast_share:.0%} of the power left is above 30 Hz."
