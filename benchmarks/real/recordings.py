@@ -25,9 +25,10 @@ def people(count, set_aside):
     return [index for index in range(count) if (index % 3 == 2) == set_aside]
 
 
-def prepared(raw):
+def prepared(raw, average=True):
     """High-pass at 1 Hz, and take the average reference."""
-    return raw.filter(1, None).set_eeg_reference()
+    raw.filter(1, None)
+    return raw.set_eeg_reference() if average else raw
 
 
 def with_data(raw, data):
@@ -40,23 +41,23 @@ def band(data, sfreq, low, high):
     return mne.filter.filter_data(data, sfreq, low, high)
 
 
-def child(index):
+def child(index, average=True):
     raw = mne.io.read_raw(DATA / f"children/child{index:02}_raw.fif.gz", preload=True)
-    return prepared(raw.set_montage(standard_montage()))
+    return prepared(raw.set_montage(standard_montage()), average)
 
 
 @cache
-def _rest(index):
+def _rest(index, average):
     raw = mne.io.read_raw(DATA / f"eegmat/Subject{index:02}_1.edf", preload=True)
     modern = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
     raw.rename_channels(lambda name: modern.get(name[4:], name[4:])).pick(NINETEEN)
     raw.set_annotations(None).crop(tmax=min(raw.times[-1] - 3, 120)).resample(160)
-    return prepared(raw.set_montage(standard_montage()))
+    return prepared(raw.set_montage(standard_montage()), average)
 
 
-def rest(index):
+def rest(index, average=True):
     """Read two minutes of clean EEG."""
-    return _rest(index).copy()
+    return _rest(index, average).copy()
 
 
 def motor(subject, run, picks=None):

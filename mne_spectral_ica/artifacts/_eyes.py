@@ -58,23 +58,19 @@ def judge_eyes(
             place = max(places, key=lambda one: one.likely.score)
             sideways = place.sideways
             cases.append(every(place.likely, events))
-            # The front of the brain has maps like a blink's, but none like a turn's.
-            drifting = every(place.certain, drift)
-            if sideways:
-                cases.append(drifting)
-            else:
-                smooth.append((index, every(drifting, slow)))
+            smooth.append((index, sideways, every(place.certain, drift, slow)))
         elif not eog and not any(sensors.scalp.placed.all() for sensors in groups):
             cases.append(every(pulses, _judge_spread(groups, index)))
         found["saccade" if sideways else "blink"][index] = every(either(*cases), slow)
     for cases in found.values():
         _add_other_bands(cases, features, groups[0])
-    blinks = found["blink"]
-    if either(*blinks).score >= THRESHOLD:
+    # Smooth drift could be frontal delta waves, unless the eyes are seen to be open.
+    if either(*found["blink"]).score >= THRESHOLD:
         beside = Evidence(1.0, "the eyes blink in another component")
-        for index, case in smooth:
-            if blinks[index].score < THRESHOLD <= case.score:
-                blinks[index] = every(case, beside)
+        for index, sideways, case in smooth:
+            cases = found["saccade" if sideways else "blink"]
+            if cases[index].score < THRESHOLD <= case.score:
+                cases[index] = every(case, beside)
     return found
 
 

@@ -19,6 +19,7 @@ PULSE_HEIGHT = 4.0  # robust standard deviations; Gaussian waves stay below
 PULSE_WIDTH = (0.06, 0.4)  # s at half height; spikes are briefer, slow waves longer
 PULSES = 4  # how many more such pulses than other peaks; a wave has both alike
 ONE_SIDED = 0.6  # share of large peaks that are pulses of one sign
+PLAIN = 3.0  # all channels' power at a plain blink's peak, over its median
 TRANSIENT = 0.55  # share of power in the loudest tenth of time; steady waves have 0.35
 JUMPS = 2.5  # excess kurtosis of the slope; a wave's is zero
 DRIFT_PEAK = 2.25  # Hz; the eyes' drift peaks lower, and delta waves higher

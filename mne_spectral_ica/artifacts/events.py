@@ -10,6 +10,7 @@ from . import _limits as limits
 
 SLOW_BAND = (0.5, 12.0)  # Hz; holds the eyes' activity
 QRS_BAND = (8.0, 35.0)  # Hz
+FEWEST_BLINKS = 5  # fewer give no average
 _BEFORE_BEAT, _AFTER_BEAT = 0.25, 0.45  # s; from the P wave to the end of the T wave
 
 
@@ -60,19 +61,28 @@ def find_pulses(course: Array, sfreq: float) -> tuple[Array, int]:
 def find_blinks(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
     """Return the samples of plain blinks in (p, n_times) channels of the slow band.
 
-    With EEG near the eyes, they are the pulses that have the eyes' map. Otherwise
-    they are those of the first principal component, if it has few other peaks.
+    With EEG near the eyes, they are the pulses that have the eyes' map. Without
+    positions they are those of the first principal component, if it has few other
+    peaks.
     """
+    if scalp is not None and scalp.placed.all() and not scalp.sees_eyes:
+        return np.zeros(0, int)
+    scaled = slow / (np.abs(slow).max() or 1)
+    power = (scaled**2).sum(0)
+    pulses = _find_eye_pulses(scaled, sfreq, scalp)
+    return pulses[power[pulses] > limits.PLAIN * np.median(power)]
+
+
+def _find_eye_pulses(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
     if scalp is not None and scalp.sees_eyes:
         course = scalp.blink_field @ slow[scalp.placed]
         found = [find_pulses(sign * course, sfreq)[0] for sign in (1, -1)]
         found = [p[scalp.eye_fit(slow[:, p].T)[0] > limits.EYE_MAP] for p in found]
         return max(found, key=len)
-    scaled = slow / (np.abs(slow).max() or 1)
-    direction = np.linalg.eigh(scaled @ scaled.T)[1][:, -1]
+    direction = np.linalg.eigh(slow @ slow.T)[1][:, -1]
     if len(slow) > 2 and (direction**2).max() > limits.ONE_SENSOR:
         return np.zeros(0, int)
-    both = [find_pulses(sign * direction @ scaled, sfreq) for sign in (1, -1)]
+    both = [find_pulses(sign * direction @ slow, sfreq) for sign in (1, -1)]
     pulses, n_peaks = max(both, key=lambda found: len(found[0]))
     return pulses if len(pulses) > limits.ONE_SIDED * n_peaks else pulses[:0]
 

@@ -25,10 +25,12 @@ _RIDGE = 0.02  # of the median eigenvalue
 
 _FLAT = 3e-3  # of the typical channel's 4-20 Hz power
 _DROPOUTS = 0.05  # share of the time that a channel is flat
-_NOISY = 2.0  # its unexplained power, over the typical channel's whole power
-_MUSCLE_NOISY = 4.0  # the same above 20 Hz, where a sound channel may lie on a muscle
+# Its unexplained power in each range, over the typical channel's whole power. A sound
+# channel may lie on a pulse or a muscle, which are slow and fast.
+_NOISY = (4.0, 1.0, 4.0)
 _APART = 10.0  # its unexplained power, over the typical channel's unexplained power
-_UNRELATED = 0.6  # share of its 4-20 Hz power that is unexplained
+_UNRELATED = 0.75  # share of its power that is unexplained, below 4 Hz and at 4-20 Hz
+_LESS_RELATED = 2.2  # that share, over the typical channel's
 _LOUD, _LOUD_TIME = 5.0, 0.12  # as _NOISY, in single seconds; and the share of those
 _BRIDGED = 0.02  # the difference's power, over that of typical nearest neighbours
 _EMPTY_BAND = 1e-4  # of the typical channel's power there
@@ -209,8 +211,8 @@ def _judge(powers: Array, unexplained: Array) -> dict[int, str]:
     is_loud &= unexplained[_MIDDLE] > np.maximum(
         typical.sum(0), whole
     )  # not muscle alone
-    sizes, shares = ratio(errors, whole), ratio(errors[_MIDDLE], own[_MIDDLE])
-    is_noisy = (sizes > np.array([[_NOISY], [_NOISY / 2], [_MUSCLE_NOISY]])) & (
+    sizes, shares = ratio(errors, whole), ratio(errors, own)[:_FAST].min(0)
+    is_noisy = (sizes > np.array(_NOISY)[:, None]) & (
         apart > _APART
     )
     reasons = {}
@@ -228,7 +230,7 @@ def _judge(powers: Array, unexplained: Array) -> dict[int, str]:
                 f"Noisy: what the other channels cannot predict of it has "
                 f"{sizes[:, index].sum():.1f} times a typical channel's power."
             )
-        elif shares[index] > max(_UNRELATED, 3 * np.median(shares)):
+        elif shares[index] > max(_UNRELATED, _LESS_RELATED * np.median(shares)):
             reasons[index] = (
                 f"Disconnected: the other channels predict "
                 f"{max(1 - shares[index], 0):.0%} of it, and "

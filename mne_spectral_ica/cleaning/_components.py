@@ -21,6 +21,7 @@ VARYING = (*EYES, "muscle", "channel_noise")
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-3  # keeps the filters of nearly equal patterns finite
 _ACTIVE = (1.0, 4.0)  # an eye's power over its noise: where its companions set in
+_PLAIN = (3.0, 8.0)  # the same for an average blink, which no component vouches for
 _COMPANION = 3.0  # their power while the eyes move, over the background's
 _MOST_COMPANIONS = 2
 _FEWEST_ACTIVE = 5  # frames
@@ -102,12 +103,12 @@ def find_companions(patterns: Array, frames: Array, background: Background) -> A
 
 
 def estimate_sources(
-    frames: list[Array], bands: list[BandSources], is_eye: Array
+    frames: list[Array], bands: list[BandSources], is_eye: Array, n_components: int
 ) -> list[Array]:
     """Return the Wiener estimate (n_frames, k, m) of the sources in each band.
 
-    ``is_eye`` marks the eyes among the components. Any further sources are their
-    companions.
+    ``is_eye`` marks the eyes among the components, and after them any average blink.
+    Further sources are their companions.
     """
     unbiased = [
         transform(x, band.filters) for x, band in zip(frames, bands, strict=True)
@@ -122,9 +123,10 @@ def estimate_sources(
     gains = np.maximum((weights * excess).sum(0) / (weights * spectra).sum(0), 0)
     powers = (np.maximum(excess, 0) + gains * spectra) / 2
     count = len(is_eye)
-    if count < powers.shape[2]:
-        activity = (excess[0] / noise[0])[:, :count][:, is_eye].max(1)
-        powers[:, :, count:] *= smooth_step(activity, *_ACTIVE)[:, None]
+    if n_components < powers.shape[2]:
+        activity = (excess[0] / noise[0])[:, :count][:, is_eye].max(1, keepdims=True)
+        powers[:, :, n_components:count] *= smooth_step(activity, *_PLAIN)
+        powers[:, :, count:] *= smooth_step(activity, *_ACTIVE)
 
     found = []
     for u, band, power in zip(unbiased, bands, powers, strict=True):

@@ -169,9 +169,14 @@ def fit_cleaning(
     doubts: list[str] = []
     if stream.duration >= _SHORTEST["bursts"]:
         labels = artifacts.labels if "components" in steps else ()
-        model, more, doubts = fit_model(
-            blocks, info, space, lines, get_patterns(ica), labels, steps
+        seeks_blinks = (
+            "components" in steps and "blink" in search.kinds and options.exclude is None
         )
+        model, more, doubts = fit_model(
+            blocks, info, space, lines, get_patterns(ica), labels, steps, seeks_blinks
+        )
+        if len(model.is_eye) > len(model.components):
+            notes.append("The components miss some blinks. Their average is used too.")
         notes += more if {"bursts", "muscle"} & set(steps) else []
     for message in doubts:
         warn(message)

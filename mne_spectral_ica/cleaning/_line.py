@@ -20,7 +20,7 @@ MAINS = (50.0, 60.0)  # Hz
 SHORTEST_WINDOW = 0.25  # s; less cannot tell 50 from 60 Hz
 _WINDOW = 4.0  # s, for steps of 0.25 Hz
 _WANDER = 0.01  # of the mains frequency: how far it may be off
-_ZONE, _FLANK = 1.0, 3.0  # Hz from a line: where it is filtered, and the flanks' end
+_ZONE, FLANK = 1.0, 3.0  # Hz from a line: where it is filtered, and the flanks' end
 _CLEAR = 2.0  # a line's height over the largest that chance gives
 _ALIASES = 5  # amplifiers stop higher harmonics before they fold
 _ALIAS_SIZE = 0.1  # of the fundamental's height, at most, after the amplifier's filter
@@ -90,7 +90,7 @@ def fit_lines(
     count = coefficients.shape[1]
     # Bins, on each side. The main lobe of a short window is wider than the zone.
     zone = max(round(_ZONE / step), 2)
-    flank = zone + max(round((_FLANK - _ZONE) / step), 2)
+    flank = zone + max(round((FLANK - _ZONE) / step), 2)
 
     def parts(bins: Array) -> Array:
         some = coefficients[..., bins[(bins > 1) & (bins < len(freqs))]]

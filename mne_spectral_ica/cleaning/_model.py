@@ -31,7 +31,8 @@ from ._components import (
     find_companions,
     fit_band_sources,
 )
-from ._line import Line, estimate_hum
+from ._line import FLANK, Line, estimate_hum
+from ._plain_blinks import find_missed_blink
 from ._slow_eyes import slow_eye_spectrum
 
 _OUT_OF_BAND = 1e-6  # of the strongest band's power: a filter has emptied the band
@@ -105,7 +106,8 @@ class Model:
     components : list of int
         The components whose filter varies in time.
     is_eye : ndarray of bool
-        Which of those are the eyes'.
+        Which of those are the eyes'. One more entry stands for the average blink, if
+        no component has its map.
     removes_bursts : bool
     rhythms : list of float
         The frequencies in Hz that the muscle step spares.
@@ -154,13 +156,13 @@ class Model:
 
         band_sources = [one.sources for one in self.bands if one.sources is not None]
         sources = (
-            estimate_sources(frames, band_sources, self.is_eye) if band_sources else []
+            estimate_sources(frames, band_sources, self.is_eye, len(self.components)) if band_sources else []
         )
         chosen = np.isin(self.components, selection.exclude)
-        if sources:  # companions go only if all the eyes' components do
-            n_companions = sources[0].shape[2] - len(chosen)
-            chosen = np.r_[chosen, [chosen[self.is_eye].all()] * n_companions].astype(
-                bool
+        if sources:  # the eyes' further sources go only if all their components do
+            has_all_eyes = chosen[self.is_eye[: len(chosen)]].all()
+            chosen = np.append(
+                chosen, np.full(sources[0].shape[2] - len(chosen), has_all_eyes)
             )
         muscle = np.zeros_like(removed) if self.rhythms else removed
         total = sum(_total_power(one.background, self.groups) for one in self.bands)
@@ -234,6 +236,7 @@ def fit_model(
     patterns: Array,
     labels: Collection[str],
     steps: Collection[str],
+    seeks_blinks: bool,
 ) -> tuple[Model, list[str], list[str]]:
     """Fit the bands of blocks that are free of hum. Also return notes and warnings."""
     reduce, expand = space.reduce, space.expand
@@ -257,9 +260,15 @@ def fit_model(
     components = [i for i, label in enumerate(labels) if label in VARYING]
     kinds = [label for label in labels if label in VARYING]
     is_eye, patterns = np.isin(kinds, EYES), patterns[:, components]
-    if is_eye.any() and "bursts" in steps:
+    eyes = patterns[:, is_eye]
+    if seeks_blinks and "bursts" in steps:
+        missed = find_missed_blink(blocks, info, eyes)
+        patterns = np.hstack([patterns, missed])
+        kinds += ["blink"] * missed.shape[1]
+        is_eye = np.isin(kinds, EYES)
+    if eyes.size and "bursts" in steps:
         frames = backgrounds[0].gather(blocks, bands[0])
-        companions = find_companions(patterns[:, is_eye], frames, backgrounds[0])
+        companions = find_companions(eyes, frames, backgrounds[0])
         patterns, kinds = (
             np.hstack([patterns, companions]),
             kinds + ["blink"] * companions.shape[1],
@@ -276,9 +285,13 @@ def fit_model(
             muscle = _muscle.fit_muscle_filter(background, reference, groups)
         brain = BrainTest.fit(background, groups, total)
         models.append(BandModel(band, background, brain, sources, muscle))
-    rhythms = (
-        _muscle.find_rhythms(blocks, bands, backgrounds) if "muscle" in steps else []
-    )
+    rhythms = []
+    if "muscle" in steps:
+        rhythms = [
+            freq
+            for freq in _muscle.find_rhythms(blocks, bands, backgrounds)
+            if all(abs(freq - line.freq) > FLANK for line in lines)
+        ]
     model = Model(lines, models, groups, components, is_eye, "bursts" in steps, rhythms)
     return model, notes, warnings
 

@@ -156,18 +156,20 @@ def probe_lost(
                 else mne.EpochsArray(values, part.info, proj=False)
             )
             outputs.append(clean(copy).get_data(rows))
-    error, kinds = (
-        outputs[0] - outputs[1] - probe,
-        np.array(part.get_channel_types(rows)),
-    )
-    return float(
-        np.mean(
-            [
-                ratio(*((x[..., kinds == kind, :] ** 2).sum() for x in (error, probe)))
-                for kind in set(kinds)
-            ]
+    error = outputs[0] - outputs[1] - probe
+    if not is_raw:
+        error, probe = np.hstack(list(error)), np.hstack(list(probe))
+    # Beside a huge artifact, a slight change in the filter outweighs the whole probe.
+    # No second can lose more than it holds.
+    starts = np.arange(0, probe.shape[1], round(part.info["sfreq"]))
+    kinds, lost = np.array(part.get_channel_types(rows)), []
+    for kind in set(kinds):
+        errors, powers = (
+            np.add.reduceat((x[kinds == kind] ** 2).sum(0), starts)
+            for x in (error, probe)
         )
-    )
+        lost.append(ratio(np.minimum(errors, powers).sum(), powers.sum()))
+    return float(np.mean(lost))
 
 
 def _middle_part(inst: Instance) -> Any:

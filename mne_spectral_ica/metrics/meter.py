@@ -10,6 +10,7 @@ from scipy.signal.windows import hann
 
 from .._typing import Array
 from ..artifacts.events import (
+    FEWEST_BLINKS,
     QRS_BAND,
     SLOW_BAND,
     BandPass,
@@ -28,7 +29,6 @@ _SLOW_RATE = 50.0  # Hz; enough for 1-20 Hz
 _WINDOW = 2.0  # s, of the spectra
 _STEP = 0.25  # s, of the envelopes
 _BLINK = 0.3  # s on each side of a blink's peak
-_FEWEST_BLINKS = 5
 _HUM_SEEN = 3.0  # dB over the flanks
 _HEART_SEEN = 0.002  # share of the power
 
@@ -171,7 +171,7 @@ class Meter:
             power_removed=float(ratio(sums.removed, sums.powers[0])),
             n_blinks=sums.n_blinks,
             blinks_left=float(ratio(*blinks[::-1]))
-            if sums.n_blinks >= _FEWEST_BLINKS
+            if sums.n_blinks >= FEWEST_BLINKS
             else None,
             burst_share=float(ratio(bursts[0], before.sum())),
             bursts_left=float(bursts[1] / bursts[0]) if bursts[0] > 0 else None,
