@@ -1,22 +1,55 @@
 """The HTML report of one cleaning."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeVar
 
-import matplotlib.pyplot as plt
 import mne
-import numpy as np
 
+from .._logging import log_level, one_line
 from ..cleaning import Assessment, Cleaner
 from ..estimators.patterns import get_patterns
-from ..viz.dipoles import plot_dipoles
-from ._tiles import map_tiles, spectrum_tiles
-from .components import component_rows
-from .figures import BEFORE, compare, plot_spectra, plot_traces
-from .html import STYLE, Html, join, table, tag
+from . import _review
+from ._excerpt import Excerpt, Pair, read_excerpt
+from ._heads import draw_dipoles, draw_sensors, map_tiles
+from ._methods import describe_methods, listed, method_names
+from ._moments import choose_moments, draw_moments
+from ._scores import score_cards
+from ._spectra import draw_spectra, spectrum_tiles
+from ._timeline import draw_timeline
+from .html import Html, count, embed, join, note, printable, table, tag
 
-_KEPT = "#1f77b4"
-_MAP_TITLES = {"eeg": "EEG map", "csd": "CSD map", "mag": "MEG map", "grad": "MEG map"}
+T = TypeVar("T")
+_VERDICTS = {
+    "good": ("Good", "No score calls for a closer look."),
+    "check": ("Check", "Look at this recording before you use it."),
+    "failed": ("Failed", "This cleaning is worse than none."),
+}
+
+
+@dataclass
+class _Page:
+    """The sections so far, and the pictures that could not be drawn."""
+
+    sections: list[tuple[str, str, Html]] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def attempt(self, name: str, make: Callable[..., T], *needs: Any) -> T | None:
+        """Call a function unless what it needs is missing, and note any failure."""
+        if any(need is None for need in needs):
+            return None
+        try:
+            return make(*needs)
+        except Exception as error:  # a picture must never stop the work
+            why = f"{type(error).__name__}: {one_line(error)}"
+            self.failures.append(f"The report lacks {name} ({why}).")
+            return None
+
+    def add(self, title: str, label: str, *parts: Html | None) -> None:
+        """Add a section, unless none of its parts could be made."""
+        if any(parts):
+            self.sections.append((title, label, join(filter(None, parts))))
 
 
 def make_report(
@@ -34,106 +67,187 @@ def make_report(
 ) -> mne.Report:
     """Show the verdict, what was removed and why, and the data before and after.
 
-    ``inst`` is not cleaned yet. ``rows`` come from ``component_rows``. ``facts``,
-    ``notes`` and ``warnings`` are plain text.
+    Parameters
+    ----------
+    cleaner : Cleaner
+        Fitted, and perhaps corrected since.
+    inst : Raw | Epochs
+        Not cleaned yet. Only a few short stretches are read, and nothing is changed.
+    assessment : Assessment
+        Of this recording, with these corrections.
+    title : str
+        Plain text, like ``facts``, ``notes`` and ``warnings``.
+    rows : list of dict | None
+        From ``component_rows``, so that the page agrees with the table of components.
+    dipoles : mne.Dipole | None
+        One for each component.
+    facts : dict | None
+        More lines for the summary, by name.
+    notes, warnings : list of str
+        For the summary.
+    command : list of str | None
+        The ``apply`` command up to its options, which the checkboxes add. With ``None``
+        they write Python.
+
+    Returns
+    -------
+    report : mne.Report
+        A picture that cannot be drawn is a note in its summary.
     """
-    ica, quality = cleaner.ica_, assessment.quality
-    if rows is None:
-        rows = component_rows(
-            ica, cleaner.artifacts_, np.zeros(ica.n_components_), None
-        )
-    facts = {
-        "Verdict": " ".join([f"{quality.verdict}.", *quality.reasons]),
-        **(facts or {}),
-    }
-    is_raw = isinstance(inst, mne.io.BaseRaw)
-    after = cleaner.as_cleaned(inst) if is_raw else cleaner.apply(inst.copy())
-    comparison = compare(inst, after, ica.info)
-    report = mne.Report(title=title, image_format="png")
-    lines = [(tag("b", name), value) for name, value in facts.items()]
-    lines.append((tag("b", "Notes"), join(tag("div", note) for note in notes)))
-    alerts = [tag("div", text, class_="sica-warning") for text in warnings]
-    summary = join([Html(STYLE), table([], lines if notes else lines[:-1]), *alerts])
-    report.add_html(summary, "Summary", tags="summary")
+    page, ica = _Page(), cleaner.ica_
+    with log_level("error"):
+        pair = page.attempt("the signals", Pair, cleaner, inst)
+        excerpt = page.attempt("spectra and time courses", read_excerpt, pair)
+        _add_signals(page, pair, excerpt, assessment)
+        rows = rows or _review.describe_components(cleaner, excerpt)
+        _add_components(page, cleaner, pair, excerpt, rows)
+        _add_channels(page, cleaner, pair, excerpt)
+        drawn = page.attempt("dipoles", draw_dipoles, dipoles, ica.info, ica.exclude)
+        page.add("Dipoles", "components", drawn)
+    page.add("Methods", "summary", _methods(cleaner, assessment, inst.info))
 
-    header, cells = _component_cells(ica, rows)
-
-    def add_components(name: str, excluded: bool, note: str) -> None:
-        chosen = [
-            cells[row["component"]] for row in rows if row["excluded"] == excluded
-        ]
-        content = join([table(header, chosen), tag("p", note, class_="sica-note")])
-        report.add_html(content if chosen else "None.", name, tags="components")
-
-    add_components(
-        "Removed components",
-        True,
-        "To remove other components, clean this recording again with the same options, "
-        "--overwrite, and their numbers after --exclude.",
+    report = mne.Report(title=printable(title), image_format="png", verbose="error")
+    summary = _summary(
+        assessment,
+        {**(facts or {}), **_facts(cleaner, inst)},
+        list(dict.fromkeys([*notes, *cleaner.notes_, *page.failures])),
+        [text for text in warnings if text not in assessment.quality.reasons],
     )
-    for name, plot, caption in (
-        ("Spectra", plot_spectra, ""),
-        ("Signals", plot_traces, " Channels run from the most changed to the least."),
-    ):
-        report.add_figure(
-            plot(comparison),
-            f"{name} before and after",
-            caption=f"Red: before. Black: after.{caption}",
-            tags="data",
-        )
-    add_components(
-        "Kept components",
-        False,
-        "A score of 0.5 or more marks an artifact. Each spectrum is relative to its "
-        "peak.",
-    )
-    if dipoles is not None:
-        with plt.ioff():
-            fig = plot_dipoles(dipoles, ica.info, show=False)
-        plt.close(fig)
-        report.add_figure(
-            fig,
-            "Dipoles",
-            caption="One dipole for each component, in a spherical head. A component "
-            "from one patch of cortex has a low residual variance.",
-            tags="components",
-        )
+    opening = join([embed("page.css"), summary, _review.correction_box(command)])
+    for name, label, content in [("Verdict", "summary", opening), *page.sections]:
+        report.add_html(str(content), name, tags=label)
     return report
 
 
-def _component_cells(
-    ica: Any, rows: Sequence[Mapping[str, Any]]
-) -> tuple[list[str], list[list[object]]]:
-    """Return the header of the table of components, and each one's cells."""
-    colors = [BEFORE if row["excluded"] else _KEPT for row in rows]
-    maps = map_tiles(get_patterns(ica), ica.info)
-    columns: dict[str, Sequence[object]] = {
-        "No.": [_number(row) for row in rows],
-        **{_MAP_TITLES[kind]: tiles for kind, tiles in maps.items()},
-        "Label and reason": [_verdict(row) for row in rows],
-    }
-    if hasattr(ica, "bands_"):
-        columns["Spectrum"] = spectrum_tiles(ica.bands_, ica.source_powers_, colors)
-    if rows[0]["residual_variance_percent"] is not None:
-        columns["Dipole"] = [_dipole(row) for row in rows]
-    return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
-
-
-def _number(row: Mapping[str, Any]) -> Html:
-    share = row["explained_variance_percent"]
-    lines = f"{share:.1f} %" if share >= 0.1 else "< 0.1 %", "of variance"
-    return join([tag("b", row["component"]), *(tag("small", line) for line in lines)])
-
-
-def _verdict(row: Mapping[str, Any]) -> Html:
-    label = row["label"].replace("_", " ")
-    name = tag("b", label, class_="sica-bad" if row["excluded"] else "")
-    return join([name, f" (score {row['score']:.2f})", tag("div", row["reason"])])
-
-
-def _dipole(row: Mapping[str, Any]) -> Html:
-    position = ", ".join(str(round(row[f"dipole_{axis}_mm"])) for axis in "xyz")
-    residual = f"{row['residual_variance_percent']:.1f} % residual"
+def _summary(
+    assessment: Assessment,
+    facts: Mapping[str, str],
+    notes: list[str],
+    warnings: list[str],
+) -> Html:
+    quality = assessment.quality
+    word, meaning = _VERDICTS[quality.verdict]
+    reasons = tag("ul", *(tag("li", reason) for reason in quality.reasons))
+    lines: list[tuple[Html, str]] = [(tag("b", k), value) for k, value in facts.items()]
+    if notes:
+        lines.append((tag("b", "Notes"), join(tag("div", text) for text in notes)))
     return join(
-        tag("small", line) for line in (f"({position}) mm", residual, "variance")
+        [
+            tag(
+                "div",
+                tag("p", tag("strong", word), " ", meaning),
+                reasons if quality.reasons else "",
+                class_=f"sica-verdict sica-{quality.verdict}",
+            ),
+            score_cards(asdict(quality.scores)),
+            table([], lines),
+            *(tag("div", text, class_="sica-warning") for text in warnings),
+        ]
+    )
+
+
+def _facts(cleaner: Cleaner, inst: Any) -> dict[str, str]:
+    ica, labels = cleaner.ica_, cleaner.artifacts_.labels
+    kinds = Counter(kind.upper() for kind in ica.info.get_channel_types())
+    if isinstance(inst, mne.io.BaseRaw):
+        length = f"{inst.n_times / inst.info['sfreq']:.1f} s"
+    else:
+        length = count(len(inst.events), "epoch")
+    method = " with ".join(name for name, _ in method_names(ica))
+    if not getattr(ica, "converged_", True):
+        method += ", which did not converge"
+    removed: dict[str, list[str]] = {}
+    for index in sorted(ica.exclude):
+        removed.setdefault(labels[index].replace("_", " "), []).append(str(index))
+    named = "; ".join(f"{label} {', '.join(some)}" for label, some in removed.items())
+    facts = {
+        "Data": f"{length} at {inst.info['sfreq']:g} Hz; "
+        f"{listed([f'{n} {kind}' for kind, n in kinds.items()])} channels were fitted",
+        "Steps": ", ".join(cleaner.steps_) or "None",
+        "Components": f"{len(ica.exclude)} of {ica.n_components_} removed"
+        + (f" ({named})" if named else "")
+        + f", from {method}",
+    }
+    if cleaner.bads_:
+        facts["Bad channels"] = ", ".join(cleaner.bads_)
+    if cleaner.line_freqs_:
+        facts["Hum"] = (
+            f"Removed at {listed([f'{f:.4g}' for f in cleaner.line_freqs_])} Hz"
+        )
+    return facts
+
+
+def _add_signals(
+    page: _Page, pair: Pair | None, excerpt: Excerpt | None, assessment: Assessment
+) -> None:
+    moments = page.attempt(
+        "the worst moments", lambda one: choose_moments(one, assessment, excerpt), pair
+    )
+    timeline = page.attempt(
+        "a timeline", draw_timeline, pair, assessment, moments or []
+    )
+    page.add("Timeline", "data", timeline)
+    page.add(
+        "Before and after", "data", page.attempt("traces", draw_moments, pair, moments)
+    )
+    page.add("Spectra", "data", page.attempt("spectra", draw_spectra, pair, excerpt))
+
+
+def _add_components(
+    page: _Page,
+    cleaner: Cleaner,
+    pair: Pair | None,
+    excerpt: Excerpt | None,
+    rows: Sequence[Mapping[str, Any]],
+) -> None:
+    ica = cleaner.ica_
+    drawn = {
+        "Map": page.attempt("maps", map_tiles, get_patterns(ica), ica.info),
+        "Spectrum (dB, Hz)": page.attempt(
+            "components' spectra", spectrum_tiles, pair, excerpt
+        ),
+        "Time course": page.attempt(
+            "time courses", _review.course_tiles, pair, excerpt
+        ),
+    }
+    columns = {name: tiles for name, tiles in drawn.items() if tiles}
+    captions = {
+        "Removed components": "Untick a component to keep it. The page then "
+        "shows how to apply your changes.",
+        "Kept components": "Tick a component to remove it. A score of 0.5 or more "
+        "marks an artifact. Spectra and time courses are without drift and hum.",
+    }
+    for (title, caption), removed in zip(captions.items(), (True, False), strict=True):
+        chosen = [i for i in range(len(rows)) if (i in ica.exclude) == removed]
+        listing = _review.component_table(rows, columns, chosen, removed)
+        page.add(title, "components", listing, note(caption) if chosen else None)
+
+
+def _add_channels(
+    page: _Page, cleaner: Cleaner, pair: Pair | None, excerpt: Excerpt | None
+) -> None:
+    tiles = page.attempt(
+        "bad channels' traces", _review.bad_channel_tiles, pair, excerpt
+    )
+    sizes = page.attempt("channels' sizes", _review.channel_sizes, pair, excerpt)
+    bads = [*cleaner.bads_, *cleaner.interpolated_]
+    page.add(
+        "Bad channels",
+        "channels",
+        _review.bad_channel_table(cleaner, tiles or {}),
+        page.attempt("a map of sensors", draw_sensors, pair and pair.info, bads),
+        _review.good_channel_boxes(cleaner, sizes or {}),
+    )
+
+
+def _methods(cleaner: Cleaner, assessment: Assessment, info: mne.Info) -> Html:
+    paragraph, references = describe_methods(cleaner, assessment, info)
+    return join(
+        [
+            tag("p", paragraph, id="sica-methods"),
+            tag("ul", *(tag("li", one) for one in references), id="sica-references"),
+            note(
+                "This states what ran on this recording. You may copy it into a paper."
+            ),
+        ]
     )

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from .maps import MAPPED_TYPES, draw_map, finish, map_channels
+from .maps import MAPPED_TYPES, choose_layout, draw_map, finish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,12 +48,10 @@ def plot_noise(
         ax.set(ylim=(median.min() / 5, 2 * density[:, members].max()))
         ax.set_title(f"Sensor noise ({kind})")
         ax.legend(fontsize=8, ncols=4, loc="upper right")
-        picks = map_channels(info, kind) if kind in MAPPED_TYPES else None
-        if picks is None:
+        layout = choose_layout(info, kind) if kind in MAPPED_TYPES else None
+        if layout is None:
             head.set_axis_off()
             continue
-        image = draw_map(
-            total, info, picks, head, cmap="Reds", vlim=(0, None), sensors=True
-        )
+        image = draw_map(total, layout, head, cmap="Reds", vlim=(0, None), sensors=True)
         fig.colorbar(image, ax=head, shrink=0.7, label=f"{unit} RMS")
     return finish(fig, show)

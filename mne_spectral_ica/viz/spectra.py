@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from .maps import draw_map, finish, map_channels
+from .maps import choose_layout, draw_map, finish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ def plot_spectra(
     """Draw each (p, q) pattern beside its (n_bands, q) powers."""
     import matplotlib.pyplot as plt
 
-    picks = map_channels(info, ch_type)
+    layout = choose_layout(info, ch_type)
     count = len(titles)
     n_cols = min(count, 4) if count != 6 else 3
     n_rows = -(-count // n_cols)
@@ -55,9 +55,9 @@ def plot_spectra(
         ax.set_ylabel("dB", fontsize=7, labelpad=-2)
         if index + n_cols >= count:
             ax.set_xlabel("Frequency (Hz)", fontsize=8)
-        if picks is not None:
+        if layout is not None:
             head = fig.add_axes((left + 0.04 * width, box.y0, 0.33 * width, box.height))
-            draw_map(patterns[:, index], info, picks, head)
+            draw_map(patterns[:, index], layout, head)
     return finish(fig, show)
 
 

@@ -1,0 +1,224 @@
+"""The short stretches that a report reads, before and after cleaning."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft, rfftfreq
+
+from .._mne_private import picked_info
+from .._typing import Array
+from ..artifacts.events import ratio
+from ..artifacts.sources import source_estimator
+from ..cleaning import Cleaner
+from ..estimators.patterns import get_patterns
+from ..filters.spectra import Reading
+from ..recording.channels import match_channels
+from ..recording.reader import Reader
+from ..recording.spans import Span, usual_length
+from ._svg import thin
+
+_TOTAL, _PIECE = 120.0, 20.0  # s that are read in all, and at once
+_MOST_PIECES = 100  # of short spans or epochs
+_WINDOW = 2.0  # s, of the spectra
+VIEW = 5.0  # s, of a picture of traces
+COURSE_WIDTH = 260  # pixels of a component's time course
+_NEAR_HUM = 1.0  # Hz on each side of a line that are taken out of the sources
+
+
+class Pair:
+    """A recording and its cleaning, of which only the parts that are asked for exist.
+
+    Attributes
+    ----------
+    inst : Raw | Epochs
+        The recording, without the epochs that it would drop.
+    info : mne.Info
+        The fitted channels, and then the bad ones.
+    good : ndarray of bool, shape (n_channels,)
+        Which of them are cleaned, rather than interpolated or marked.
+    spans : list of Span
+        The epochs, or the stretches that no annotation marks as bad.
+    """
+
+    def __init__(self, cleaner: Cleaner, inst: Any) -> None:
+        bads = [*cleaner.bads_, *cleaner.interpolated_]
+        names = [*cleaner.ica_.ch_names, *(n for n in bads if n in inst.ch_names)]
+        names = list(dict.fromkeys(names))
+        self.info = picked_info(inst.info, match_channels(inst.ch_names, names))
+        self.good = ~np.isin(names, bads)
+        self.kinds = np.array(self.info.get_channel_types())
+        self.reader = Reader([inst], self.info)
+        self.inst, self.sfreq = self.reader.insts[0], self.reader.sfreq
+        self.spans = list(self.reader.good_spans(None, None, True))
+        self.cleaner = copy(cleaner)
+        self.cleaner.n_jobs = 1  # further threads would clean ahead, in vain
+        self._cleaned = None
+        if self.reader.is_raw:
+            self._cleaned = Reader([self.cleaner.as_cleaned(inst)], self.info)
+
+    def by_type(self) -> dict[str, Array]:
+        """Return the good channels of each type."""
+        kinds = dict.fromkeys(self.kinds[self.good].tolist())
+        return {
+            kind: np.flatnonzero(self.good & (self.kinds == kind)) for kind in kinds
+        }
+
+    def cleaned(self, spans: Sequence[Span]) -> Iterator[Array]:
+        """Yield the samples that ``apply`` gives. Spans in order of time cost least."""
+        if self._cleaned is not None:
+            yield from map(self._cleaned.read, spans)
+            return
+        size = max(round(_PIECE * self.sfreq / len(self.inst.times)), 1)
+        for first in range(0, len(spans), size):
+            some = spans[first : first + size]
+            chosen = list(dict.fromkeys(span.epoch for span in some))
+            reader = Reader([self.cleaner.apply(self.inst[chosen])], self.info)
+            for span in some:
+                yield reader.read(
+                    Span(span.start, span.stop, 0, chosen.index(span.epoch))
+                )
+
+    def describe(self, span: Span) -> str:
+        """Say where a span starts."""
+        if span.epoch is None:
+            return f"{span.start / self.sfreq:.0f} s"
+        return f"epoch {span.epoch}"
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Measurements of up to two minutes, spread evenly over the good data.
+
+    Attributes
+    ----------
+    duration : float
+        The seconds that were read.
+    is_whole : bool
+        Whether those are all good data.
+    freqs : ndarray, shape (n_freqs,)
+    spectra : ndarray, shape (2, n_channels, n_freqs)
+        The density before and after, in squared SI units per Hz.
+    source_spectra : ndarray, shape (n_components, n_freqs)
+        NaN near the hum that is removed.
+    explained : ndarray, shape (n_components,)
+        The share of the variance that goes with each component, averaged over types.
+    views : list of Span
+        The excerpt, cut to the length of a picture.
+    powers : ndarray, shape (2, n_views, n_channels)
+        The variance in each view, before and after.
+    courses : list of ndarray, shape (n_components, n_points)
+        The sources in each view, thinned for drawing.
+    source_powers : ndarray, shape (n_views, n_components)
+    """
+
+    duration: float
+    is_whole: bool
+    freqs: Array
+    spectra: Array
+    source_spectra: Array
+    explained: Array
+    views: list[Span]
+    powers: Array
+    courses: list[Array]
+    source_powers: Array
+
+
+def read_excerpt(pair: Pair) -> Excerpt:
+    """Measure the recording, its cleaning and its sources, one piece at a time."""
+    ica, hum, sfreq = pair.cleaner.ica_, pair.cleaner.line_freqs_, pair.sfreq
+    window = min(round(_WINDOW * sfreq), usual_length(pair.spans))
+    pieces, is_whole = _choose_pieces(pair.spans, window, sfreq)
+    estimate, patterns = source_estimator(ica), get_patterns(ica)
+    spectra: Any = 0.0
+    source_spectra: Any = 0.0
+    products, squares = np.zeros(patterns.shape), np.zeros(len(patterns))
+    views, powers, courses, source_powers, n_windows = [], [], [], [], 0
+    cleaned = pair.cleaned([piece for _, piece in pieces])
+    for (span, piece), after in zip(pieces, cleaned, strict=True):
+        reading = Reading.of(pair.reader, span, piece, allow_nan=True)
+        for block in reading.rows(len(patterns)).blocks(hum):
+            if len(block.span) < window:
+                continue
+            own = slice(block.span.start - piece.start, block.span.stop - piece.start)
+            both = np.nan_to_num([reading.own_samples()[:, own], after[:, own]])
+
+            # The sources are those of the data that the fit saw: no drift and no hum.
+            block = block.high_passed(ica.info["highpass"])
+            block.spectrum[:, _near(block.freqs, hum)] = 0
+            fitted = block.samples().astype(float)
+            sources = estimate(fitted, sfreq)
+            products += fitted @ sources.T
+            squares += np.einsum("pt,pt->p", fitted, fitted)
+
+            spectra = spectra + _periodograms(both, window, sfreq)
+            source_spectra = source_spectra + _periodograms(sources, window, sfreq)
+            n_windows += len(block.span) // window
+            for view in block.span.split(round(len(block.span) / (VIEW * sfreq))):
+                own = slice(view.start - block.span.start, view.stop - block.span.start)
+                views.append(view)
+                powers.append(detrended(both[..., own]).var(-1))
+                courses.append(thin(sources[:, own], COURSE_WIDTH).astype(np.float32))
+                source_powers.append((sources[:, own] ** 2).mean(1))
+    if not views:
+        raise ValueError("The stretches that were read are all flat.")
+
+    # |x|^2 - |x - a s|^2, which cannot exceed the whole as |a s|^2 can.
+    lengths = np.array([len(view) for view in views])
+    gained = 2 * patterns * products - patterns**2 * (lengths @ np.array(source_powers))
+    kinds = pair.kinds[: len(patterns)]
+    shares = [
+        ratio(gained[kinds == k].sum(0), squares[kinds == k].sum()) for k in set(kinds)
+    ]
+    freqs = rfftfreq(window, 1 / sfreq)
+    source_spectra[:, _near(freqs, hum, 2 * freqs[1])] = np.nan
+    return Excerpt(
+        lengths.sum() / sfreq,
+        is_whole,
+        freqs,
+        spectra / n_windows,
+        source_spectra / n_windows,
+        np.mean(shares, 0),
+        views,
+        np.stack(powers, 1),
+        courses,
+        np.array(source_powers),
+    )
+
+
+def _choose_pieces(
+    spans: list[Span], shortest: int, sfreq: float
+) -> tuple[list[tuple[Span, Span]], bool]:
+    """Return spans with a piece of each, and whether none was left out for length."""
+    pieces = [
+        (span, piece)
+        for span in spans
+        if len(span) >= shortest
+        for piece in span.split(int(np.ceil(len(span) / (_PIECE * sfreq))))
+    ]
+    share = _TOTAL * sfreq / sum(len(piece) for _, piece in pieces)
+    count = min(int(np.ceil(share * len(pieces))), len(pieces), _MOST_PIECES)
+    chosen = ((np.arange(count) + 0.5) * len(pieces) / count).astype(int)
+    return [pieces[index] for index in chosen], count == len(pieces)
+
+
+def _near(freqs: Array, hum: Sequence[float], margin: float = 0.0) -> Array:
+    return (np.abs(freqs[:, None] - np.array(hum)) <= _NEAR_HUM + margin).any(1)
+
+
+def _periodograms(data: Array, window: int, sfreq: float) -> Array:
+    """Sum the one-sided densities of Hann windows that lie side by side."""
+    frames = sliding_window_view(data, window, -1)[..., ::window, :]
+    taper = np.hanning(window + 1)[:-1]
+    sizes = np.abs(rfft(detrended(frames) * taper))
+    return 2 * np.einsum("...kf,...kf->...f", sizes, sizes) / (sfreq * taper @ taper)
+
+
+def detrended(data: Array) -> Array:
+    """Subtract the offset and the slope along the last axis."""
+    line = np.array([np.ones(data.shape[-1]), np.linspace(-1, 1, data.shape[-1])])
+    line /= np.linalg.norm(line, axis=1, keepdims=True)
+    return data - (data @ line.T) @ line

@@ -1,0 +1,133 @@
+"""Pictures on a head: the components' maps, the sensors and the dipoles."""
+
+import base64
+import io
+from collections.abc import Collection
+
+import mne
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.image import imsave
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
+
+from .._typing import Array
+from ..recording.sphere import fit_head_sphere
+from ..viz.maps import MAPPED_TYPES, MapLayout
+from ._svg import dot, head, picture, rule, text
+from .html import Html, join, note, tag
+
+_SIZE, _PIXELS = 92, 40  # of a map on the page, and of its image
+_REACH = 0.55  # head radii from a sensor that a map covers, at least
+_DIPOLAR = 15  # % of residual variance, the usual limit
+# Each view's horizontal and vertical axis, and where the nose is.
+_VIEWS = {
+    "From above": (0, 1, "up"),
+    "From the right": (1, 2, "right"),
+    "From behind": (0, 2, None),
+}
+
+
+def _layouts(info: mne.Info) -> list[MapLayout]:
+    kinds = info.get_channel_types()
+    found = (MapLayout.of(info, kind) for kind in MAPPED_TYPES if kind in kinds)
+    return [layout for layout in found if layout is not None]
+
+
+def _extent(layout: MapLayout) -> float:
+    """Return the radius of the disc that holds the head and every sensor."""
+    return max(1.0, 1.03 * float(np.linalg.norm(layout.points, axis=1).max()))
+
+
+def map_tiles(patterns: Array, info: mne.Info) -> list[Html]:
+    """Draw each of (p, q) patterns, for every channel type that has positions."""
+    layouts = _layouts(info)
+    if any(layout.kind == "mag" for layout in layouts):  # which show the same field
+        layouts = [layout for layout in layouts if layout.kind != "grad"]
+    columns = [_draw_maps(patterns, layout) for layout in layouts]
+    return [tag("div", *row, class_="sica-maps") for row in zip(*columns, strict=True)]
+
+
+def interpolate_maps(patterns: Array, layout: MapLayout) -> Array:
+    """Return (q, n, n) images from -1 to 1, nose up, and NaN far from sensors."""
+    points, values = layout.points, layout.values(patterns)
+    values = values / np.maximum(np.abs(values).max(0), np.finfo(float).tiny)
+    axis = _extent(layout) * ((np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1)
+    grid = np.stack(np.meshgrid(axis, -axis), -1).reshape(-1, 2)
+    # This kernel never overshoots much, and copes with sensors that lie in one line.
+    images = RBFInterpolator(points, values, kernel="linear", smoothing=1e-6)(grid)
+    spacing = np.median(np.partition(cdist(points, points), 1)[:, 1])
+    images[cdist(grid, points).min(1) > max(_REACH, 1.5 * spacing)] = np.nan
+    return images.T.clip(-1, 1).reshape(-1, _PIXELS, _PIXELS)
+
+
+def _draw_maps(patterns: Array, layout: MapLayout) -> list[Html]:
+    middle, extent = _SIZE / 2, _extent(layout)
+    radius = (middle - 1) / max(extent, 1.16)  # leaves room for the nose
+    side = round(2 * radius * extent, 1)
+    corner = round(middle - side / 2, 1)
+    box = dict(x=corner, y=corner, width=side, height=side)
+    outline, tiles = head(middle, middle, radius), []
+    for image in interpolate_maps(patterns, layout):
+        buffer = io.BytesIO()
+        colours = colormaps["RdBu_r"]((image + 1) / 2, bytes=True)
+        imsave(buffer, colours, format="png")
+        source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        label = f"{layout.kind.upper()} map"
+        drawn = tag("image", tag("title", label), href=source, **box)
+        tiles.append(picture(label, _SIZE, _SIZE, drawn, outline))
+    return tiles
+
+
+def draw_sensors(info: mne.Info, bads: Collection[str]) -> Html:
+    """Show where the bad channels lie among the others of their type."""
+    figures, names, middle = [], info["ch_names"], 130
+    for layout in _layouts(info):
+        radius = (middle - 14) / max(_extent(layout), 1.1)
+        dots, labels = [], []
+        for site, point in zip(layout.sites, layout.points, strict=True):
+            x, y = middle + radius * point * [1, -1]
+            bad = ", ".join(names[pick] for pick in site if names[pick] in bads)
+            title = tag("title", ", ".join(names[pick] for pick in site))
+            dots.append(
+                dot(x, y, 5 if bad else 2.5, "lost" if bad else "marked", title)
+            )
+            labels += [text(bad, x, y - 8, "middle", class_="halo")] if bad else []
+        if labels:
+            label, outline = (
+                f"{layout.kind.upper()} sensors",
+                head(middle, middle, radius),
+            )
+            figures.append(
+                picture(label, 2 * middle, 2 * middle, outline, *dots, *labels)
+            )
+    return join(figures)
+
+
+def draw_dipoles(dipoles: mne.Dipole, info: mne.Info, exclude: Collection[int]) -> Html:
+    """Draw each component's dipole in three views."""
+    centre, size = fit_head_sphere(info)
+    places = (dipoles.pos - centre) / size
+    middle, radius, figures = 150, 120, []
+    for title, (across, up, nose) in _VIEWS.items():
+        parts = [head(middle, middle, radius, nose), text(title, middle, 296, "middle")]
+        for index in np.argsort(dipoles.gof, kind="stable"):  # the best fits go on top
+            x, y = middle + radius * places[index, [across, up]] * [1, -1]
+            dx, dy = 16 * dipoles.ori[index, [across, up]] * [1, -1]
+            residual = 100 - dipoles.gof[index]
+            style = "removed" if index in exclude else "kept"
+            style += " hollow" * bool(residual > _DIPOLAR)
+            words = tag(
+                "title", f"Component {index}: {residual:.1f}% residual variance"
+            )
+            parts += [rule(x, y, x + dx, y + dy, "head"), dot(x, y, 4.5, style, words)]
+            parts.append(text(index, x + 6, y - 4, class_="halo"))
+        figures.append(
+            picture(f"Dipoles {title.lower()}", 2 * middle, 2 * middle, *parts)
+        )
+    caption = note(
+        "One dipole for each component: red if it is removed, and blue if it is kept. "
+        f"A hollow one leaves over {_DIPOLAR}% of its map unexplained, so the "
+        "component is unlikely to be one patch of cortex."
+    )
+    return join([*figures, caption])

@@ -1,0 +1,200 @@
+"""A paragraph for a paper, which states only what ran."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import mne
+
+from .. import __version__
+from ..cleaning import Assessment, Cleaner
+from ..filters.subbands import FRAME
+from .html import count
+
+_MNE, _SPLINES = "Gramfort et al., 2013", "Perrin et al., 1989"
+# Each method's name in a sentence, and its source.
+_METHODS = {
+    "smica": ("spectral matching ICA", "Ablin et al., 2021"),
+    "ajdc": ("approximate joint diagonalization of cospectra", "Congedo et al., 2008"),
+    "sobi": ("second-order blind identification", "Belouchrani et al., 1997"),
+    "color": ("ICA for sources with mixed spectra", "Lee et al., 2022"),
+    "multiband": (
+        "multi-band component analysis",
+        "Jonmohamadi and Muthukumaraswamy, 2018",
+    ),
+    "factor": ("ICA after factor analysis", "Clapier, 2001"),
+    "picard": ("Picard", "Ablin et al., 2018"),
+    "fastica": ("FastICA", "Hyvärinen, 1999"),
+    "infomax": ("Infomax", "Bell and Sejnowski, 1995"),
+    "extended": ("extended Infomax", "Lee et al., 1999"),
+    "jade": ("JADE", "Cardoso and Souloumiac, 1993"),
+    "ifa": ("independent factor analysis", "Attias, 1999"),
+}
+_REFERENCES = {
+    "Ablin et al., 2018": "Ablin P, Cardoso J-F, Gramfort A (2018). Faster independent "
+    "component analysis by preconditioning with Hessian approximations. IEEE "
+    "Transactions on Signal Processing 66, 4040–4049.",
+    "Ablin et al., 2021": "Ablin P, Cardoso J-F, Gramfort A (2021). Spectral "
+    "independent component analysis with noise modeling for M/EEG source separation. "
+    "Journal of Neuroscience Methods 356, 109144.",
+    "Attias, 1999": "Attias H (1999). Independent factor analysis. Neural Computation "
+    "11, 803–851.",
+    "Bell and Sejnowski, 1995": "Bell AJ, Sejnowski TJ (1995). An information-"
+    "maximization approach to blind separation and blind deconvolution. Neural "
+    "Computation 7, 1129–1159.",
+    "Belouchrani et al., 1997": "Belouchrani A, Abed-Meraim K, Cardoso J-F, Moulines E "
+    "(1997). A blind source separation technique using second-order statistics. IEEE "
+    "Transactions on Signal Processing 45, 434–444.",
+    "Cardoso and Souloumiac, 1993": "Cardoso J-F, Souloumiac A (1993). Blind "
+    "beamforming for non-Gaussian signals. IEE Proceedings F 140, 362–370.",
+    "Clapier, 2001": "Clapier P (2001). A critical comparison of ICA algorithms. MSc "
+    "thesis, Aston University.",
+    "Congedo et al., 2008": "Congedo M, Gouy-Pailler C, Jutten C (2008). On the blind "
+    "source separation of human electroencephalogram by approximate joint "
+    "diagonalization of second order statistics. Clinical Neurophysiology 119, "
+    "2677–2686.",
+    _MNE: "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis "
+    "with MNE-Python. Frontiers in Neuroscience 7, 267.",
+    "Hyvärinen, 1999": "Hyvärinen A (1999). Fast and robust fixed-point algorithms for "
+    "independent component analysis. IEEE Transactions on Neural Networks 10, 626–634.",
+    "Jonmohamadi and Muthukumaraswamy, 2018": "Jonmohamadi Y, Muthukumaraswamy SD "
+    "(2018). Multi-band component analysis for EEG artifact removal and source "
+    "reconstruction with application to gamma-band activity. Biomedical Physics & "
+    "Engineering Express 4, 035007.",
+    "Lee et al., 1999": "Lee T-W, Girolami M, Sejnowski TJ (1999). Independent "
+    "component analysis using an extended infomax algorithm for mixed subgaussian and "
+    "supergaussian sources. Neural Computation 11, 417–441.",
+    "Lee et al., 2022": "Lee S, Shen H, Truong YK (2022). Nonparametric independent "
+    "component analysis for the sources with mixed spectra. Preprint.",
+    _SPLINES: "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). Spherical splines "
+    "for scalp potential and current density mapping. Electroencephalography and "
+    "Clinical Neurophysiology 72, 184–187.",
+}
+_ASKED = "Bad as asked."  # the reason of a channel that the user added
+_VARYING = ("blink", "saccade", "muscle", "channel_noise")
+_KINDS = {"channel_noise": "channel noise", "line": "line noise", "other": "unlabelled"}
+
+
+def describe_methods(
+    cleaner: Cleaner, assessment: Assessment, info: mne.Info
+) -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it cites."""
+    steps, runs = cleaner.steps_, len(cleaner.assessments_)
+    sentences = [
+        f"The data were cleaned with mne-spectral-ica {__version__}, an extension of "
+        f"MNE-Python {mne.__version__} ({_MNE}).",
+        *([f"One model was fitted to {runs} runs."] if runs > 1 else []),
+        *_channels(cleaner, info),
+        *(_hum(cleaner.line_freqs_) if "line" in steps else ()),
+        *(
+            _components(cleaner, assessment)
+            if "components" in steps or cleaner.ica_.exclude
+            else ()
+        ),
+    ]
+    if "bursts" in steps:
+        sentences.append(
+            "Brief activity far above the background of its frequency band was "
+            "attenuated, unless its topography was consistent with a source in the "
+            "brain."
+        )
+    if assessment.removed["muscle"].any():
+        sentences.append(
+            "Above 20 Hz, steady activity beyond that expected from the spatial "
+            "covariance at 8–20 Hz was attenuated as muscle activity."
+        )
+    scores = assessment.quality.scores
+    sentences.append(
+        f"Cleaning removed {scores.power_removed:.1%} of the power above 1 Hz, and "
+        f"changed the quieter half of the recording by {scores.quiet_change:.1%} of "
+        "its 1–20 Hz power."
+    )
+    paragraph = " ".join(sentences)
+    return paragraph, [
+        full for short, full in _REFERENCES.items() if short in paragraph
+    ]
+
+
+def listed(items: Collection[object]) -> str:
+    """Write "a", "a and b" or "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _were(items: Collection[object], subject: str | None = None) -> str:
+    """Give the items, or a phrase that stands for them, the right verb."""
+    return f"{subject or listed(items)} {'was' if len(items) == 1 else 'were'}"
+
+
+def _channels(cleaner: Cleaner, info: mne.Info) -> Iterator[str]:
+    if "channels" in cleaner.steps_:
+        yield (
+            "Channels were screened automatically for being flat, noisy, bridged or "
+            "poorly predicted by the others."
+        )
+        if not cleaner.bads_:
+            yield "No channel was rejected."
+    asked = [name for name, why in cleaner.bad_reasons_.items() if why == _ASKED]
+    if found := [name for name in cleaner.bads_ if name not in asked]:
+        yield f"{_were(found)} found to be bad."
+    if asked:
+        yield f"{_were(asked)} rejected manually."
+    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    if eeg := [name for name in cleaner.interpolated_ if kinds[name] == "eeg"]:
+        yield f"{_were(eeg)} interpolated with spherical splines ({_SPLINES})."
+    if meg := [name for name in cleaner.interpolated_ if kinds[name] != "eeg"]:
+        yield f"{_were(meg)} interpolated by minimum-norm field mapping."
+    if marked := [name for name in cleaner.bads_ if name not in cleaner.interpolated_]:
+        yield f"{_were(marked)} marked as bad, and not interpolated."
+
+
+def _hum(freqs: list[float]) -> Iterator[str]:
+    if freqs:
+        yield (
+            f"Line noise at {listed([f'{freq:.4g}' for freq in freqs])} Hz was reduced "
+            "to the level of the neighbouring frequencies with narrow-band spatial "
+            "filters."
+        )
+
+
+def method_names(ica: Any) -> list[tuple[str, str | None]]:
+    """Name the decomposition, and any algorithm that it uses, each with its source."""
+    keys = [ica.method, getattr(ica, "refine", None), getattr(ica, "algorithm", None)]
+    if ica.method == "infomax" and ica.fit_params.get("extended"):
+        keys[0] = "extended"
+    return [_METHODS.get(key, (f"ICA ({key})", None)) for key in keys if key]
+
+
+def _components(cleaner: Cleaner, assessment: Assessment) -> Iterator[str]:
+    ica, artifacts = cleaner.ica_, cleaner.artifacts_
+    method = " combined with ".join(
+        f"{name} ({source})" if source else name for name, source in method_names(ica)
+    )
+    cutoff = ica.info["highpass"]
+    yield (
+        f"The data were decomposed into {count(ica.n_components_, 'component')} "
+        f"by {method}"
+        + (f", fitted to data high-passed at {cutoff:g} Hz." if cutoff else ".")
+    )
+    yield (
+        "Components were labelled automatically from their topographies, spectra and "
+        "time courses."
+    )
+    exclude, automatic = set(map(int, ica.exclude)), set(artifacts.exclude)
+    if added := exclude - automatic:
+        yield f"{_were(added, count(len(added), 'further component'))} chosen manually."
+    if kept := automatic - exclude:
+        yield f"Of those labelled as artifacts, {_were(kept, str(len(kept)))} kept."
+    if not exclude:
+        yield "No component was removed."
+        return
+    kinds = Counter(artifacts.labels[index] for index in sorted(exclude))
+    found = ", ".join(f"{n} {_KINDS.get(kind, kind)}" for kind, n in kinds.items())
+    subject = f"{count(len(exclude), 'component')} ({found})"
+    yield f"In all, {_were(exclude, subject)} removed."
+    varying = [_KINDS.get(kind, kind) for kind in kinds if kind in _VARYING]
+    if varying and assessment.removed["components"].any():
+        yield (
+            f"The {listed(varying)} activity was estimated with a Wiener filter that "
+            f"varied with frequency band and with time, in frames of {FRAME:g} s."
+        )

@@ -1,0 +1,202 @@
+"""The moments of a cleaning that a person should see, and their traces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..artifacts.events import ratio
+from ..cleaning import Assessment
+from ..recording.spans import Span
+from ._excerpt import VIEW, Excerpt, Pair, detrended
+from ._svg import Scale, picture, round_up, rule, text, trace, unit_of, x_axis
+from .html import Html, join, note, tag
+
+_REMOVALS = {
+    "bursts": "The largest burst",
+    "components": "The largest removal of components",
+    "muscle": "The most muscle",
+}
+_WORTH_A_LOOK = 0.2  # of the background's power
+_MOST_TRACES, _MOST_EVENTS = 12, 6
+_WIDTH, _LEFT, _RIGHT, _TOP, _ROW = 540, 70, 470, 26, 26  # pixels
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A few seconds, and why they are shown.
+
+    Attributes
+    ----------
+    by_change : bool
+        Whether to show the most changed channels, or else the loudest after.
+    """
+
+    title: str
+    span: Span
+    by_change: bool = True
+
+
+def choose_moments(
+    pair: Pair, assessment: Assessment, excerpt: Excerpt | None
+) -> list[Moment]:
+    """Choose each step's largest removal, the worst that is left, and the calmest."""
+    moments: list[Moment] = []
+    samples = np.round(assessment.times * pair.sfreq).astype(int)
+    length = 0 if pair.reader.is_raw else len(pair.inst.times)
+    for step, title in _REMOVALS.items():
+        powers = np.array(assessment.removed[step], float)
+        for moment in moments:
+            first = moment.span.start + length * (moment.span.epoch or 0)
+            powers[(samples >= first) & (samples < first + len(moment.span))] = 0
+        if powers.max(initial=0) > _WORTH_A_LOOK:
+            moments.append(Moment(title, _around(pair, samples[powers.argmax()])))
+    if excerpt is None:
+        return moments
+
+    # These two are measured on the output itself, so they show what no step admits.
+    sums = np.array([excerpt.powers[..., p].sum(-1) for p in pair.by_type().values()])
+    before, after = ratio(sums, np.median(sums[:, :1], 2, keepdims=True)).sum(0)
+    where = "" if excerpt.is_whole else " in the excerpt"
+    loudest, calm = after.argmax(), before.argmin()
+    moments.append(
+        Moment(f"The loudest that is left{where}", excerpt.views[loudest], False)
+    )
+    if calm != loudest:
+        moments.append(Moment(f"The calmest stretch{where}", excerpt.views[calm]))
+    return moments
+
+
+def _around(pair: Pair, sample: int) -> Span:
+    """Centre a view on a sample, within its epoch or its good stretch."""
+    epoch = None
+    if not pair.reader.is_raw:
+        epoch, sample = divmod(int(sample), len(pair.inst.times))
+    span = next(s for s in pair.spans if s.epoch == epoch and s.stop > sample)
+    size = round(VIEW * pair.sfreq)
+    start = max(min(sample - size // 2, span.stop - size), span.start)
+    return span.cut(start, start + size)
+
+
+def read_views(pair: Pair, spans: list[Span]) -> list[Array]:
+    """Return (2, n_channels, n_times) in usual units, less the output's trend."""
+    factors = np.array([[unit_of(kind)[0]] for kind in pair.kinds])
+    ordered, found = sorted(set(spans), key=lambda span: span.start), {}
+    for span, after in zip(ordered, pair.cleaned(ordered), strict=True):
+        both = factors * np.nan_to_num(
+            [pair.reader.read(span), after], posinf=0, neginf=0
+        )
+        both -= both[1] - detrended(both[1])
+        both[0, ~pair.good] = detrended(both[0, ~pair.good])
+        found[span] = both
+    return [found[span] for span in spans]
+
+
+def draw_moments(pair: Pair, moments: list[Moment]) -> Html:
+    """Draw each moment before and after."""
+    views = read_views(pair, [moment.span for moment in moments])
+    figures = [
+        tag(
+            "figure",
+            tag("figcaption", tag("b", number, class_="sica-mark"), " ", moment.title),
+            _draw_traces(pair, moment, both),
+        )
+        for number, (moment, both) in enumerate(zip(moments, views, strict=True), 1)
+    ]
+    return join(
+        [
+            tag("div", *figures, class_="sica-grid"),
+            note(
+                legend(),
+                " The channels are the most affected ones, and a few others. Both "
+                "lines lose the same offset and slope; nothing is filtered.",
+            ),
+        ]
+    )
+
+
+def legend() -> Html:
+    """Name the two colours."""
+    return join(
+        [
+            tag("b", "Red", class_="sica-before"),
+            " is before, and ",
+            tag("b", "black"),
+            " is after.",
+        ]
+    )
+
+
+def _draw_traces(pair: Pair, moment: Moment, both: Array) -> Html:
+    groups, span = pair.by_type(), moment.span
+    count = max(_MOST_TRACES // len(groups), 2)
+    bottom = _TOP + _ROW * (sum(min(len(p), count) for p in groups.values()) + 1)
+    origin = 0.0 if span.epoch is None else pair.inst.tmin
+    first, last = origin + np.array([span.start, span.stop - 1]) / pair.sfreq
+    scale = Scale(first, last, _LEFT, _RIGHT)
+    where = "" if span.epoch is None else f" in epoch {span.epoch}"
+    parts = [
+        x_axis(scale, scale.ticks(6), _TOP, bottom),
+        text(f"Time{where} (s)", (_LEFT + _RIGHT) / 2, bottom + 27, "middle"),
+        *(_draw_events(pair, scale, bottom) if span.epoch is None else ()),
+    ]
+    lines: dict[str, list[Html]] = {"before": [], "after": []}
+    y = _TOP
+    for kind, picks in groups.items():
+        before, after = both[:, picks]
+        interest = (before - after if moment.by_change else after).var(1)
+        chosen = np.sort(_from_most_to_least(interest, count))
+        largest = np.ptp(both[:, picks[chosen]], axis=2).max()
+        step = round_up(max(4 * np.median(after[chosen].std(1)), largest / 4))
+        parts.append(rule(_RIGHT + 8, y + _ROW / 2, _RIGHT + 8, y + 1.5 * _ROW, "bar"))
+        parts.append(text(f"{step:g} {unit_of(kind)[1]}", _RIGHT + 12, y + _ROW + 4))
+        for pick in picks[chosen]:
+            y += _ROW
+            parts.append(_label(pair.info["ch_names"][pick], y))
+            for values, (style, drawn) in zip(
+                both[:, pick], lines.items(), strict=True
+            ):
+                ys = np.clip(y - values * _ROW / step, 0, bottom)
+                drawn.append(trace(ys, _LEFT, _RIGHT, style))
+    return picture(
+        moment.title, _WIDTH, bottom + 32, *parts, *lines["before"], *lines["after"]
+    )
+
+
+def _from_most_to_least(interest: Array, count: int) -> Array:
+    """Choose the first few of a ranking, and then ever fewer down to the last."""
+    order = np.argsort(-interest, kind="stable")
+    if len(order) <= count:
+        return order
+    places = np.linspace(0, 1, count) ** 3 * (len(order) - count) + np.arange(count)
+    return order[places.round().astype(int)]
+
+
+def _label(name: str, y: float) -> Html:
+    short = name if len(name) <= 10 else f"…{name[-9:]}"
+    return tag("g", tag("title", name), text(short, _LEFT - 5, y + 4, "end"))
+
+
+def _draw_events(pair: Pair, scale: Scale, bottom: float) -> list[Html]:
+    """Mark where annotations start, unless they would crowd the picture."""
+    notes = pair.inst.annotations
+    onsets = notes.onset - pair.inst.first_time
+    inside = np.flatnonzero((onsets >= scale.low) & (onsets <= scale.high))
+    if len(inside) > _MOST_EVENTS:
+        return []
+    return [
+        tag(
+            "g",
+            tag("title", notes.description[index]),
+            rule(x, 4, x, bottom, "event"),
+            text(
+                notes.description[index][:12],
+                x + 3,
+                11 + 11 * (order % 2),
+                class_="event",
+            ),
+        )
+        for order, (index, x) in enumerate(
+            zip(inside, scale(onsets[inside]), strict=True)
+        )
+    ]

@@ -1,0 +1,219 @@
+"""Components and channels with their checkboxes, and the command that those build."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..artifacts.events import ratio
+from ..cleaning import Cleaner
+from ._excerpt import COURSE_WIDTH, Excerpt, Pair
+from ._moments import read_views
+from ._svg import picture, round_up, text, trace, unit_of
+from .html import Html, embed, join, note, table, tag
+
+Row = Mapping[str, Any]
+_SHELLS = {
+    "posix": "Linux or macOS",
+    "powershell": "PowerShell",
+    "cmd": "Command Prompt",
+}
+
+
+def describe_components(cleaner: Cleaner, excerpt: Excerpt | None) -> list[Row]:
+    """Describe each component as the command's table does, without dipoles."""
+    artifacts, rows = cleaner.artifacts_, []
+    for index, reason in enumerate(artifacts.reasons):
+        excluded = index in cleaner.ica_.exclude
+        if excluded != (index in artifacts.exclude):
+            reason = f"{'Removed' if excluded else 'Kept'} as asked. {reason}"
+        share = None if excerpt is None else 100 * excerpt.explained[index]
+        row = dict(label=artifacts.labels[index], score=artifacts.scores[index])
+        rows.append(row | dict(reason=reason, explained_variance_percent=share))
+    return list(rows)
+
+
+def course_tiles(pair: Pair, excerpt: Excerpt) -> list[Html]:
+    """Draw each component where it is of usual strength, and where it is strongest."""
+    tiles = []
+    for index, powers in enumerate(excerpt.source_powers.T):
+        usual, strongest = np.argsort(powers)[[len(powers) // 2, -1]]
+        courses = [excerpt.courses[view][index] for view in (usual, strongest)]
+        sizes = [float(np.ptp(course)) or 1.0 for course in courses]
+        captions = [
+            f"Usual: {pair.describe(excerpt.views[usual])}",
+            f"Strongest: {pair.describe(excerpt.views[strongest])}, "
+            f"{np.sqrt(ratio(powers[strongest], powers[usual])):.1f} times as large",
+        ]
+        parts = []
+        for row in range(1 + (usual != strongest)):
+            heights = (courses[row].max() - courses[row]) / sizes[row]
+            parts.append(text(captions[row], 0, 50 * row + 10))
+            parts.append(trace(50 * row + 14 + 32 * heights, 0, COURSE_WIDTH, "source"))
+        tiles.append(picture("Time course", COURSE_WIDTH, 100, *parts))
+    return tiles
+
+
+def component_table(
+    rows: Sequence[Row],
+    columns: Mapping[str, Sequence[Html]],
+    chosen: Sequence[int],
+    removed: bool,
+) -> Html:
+    """List some components, with these columns of pictures."""
+    if not chosen:
+        return tag("p", "None.")
+    lines = [
+        [
+            _number(index, rows[index], removed),
+            *(tiles[index] for tiles in columns.values()),
+            _verdict(rows[index]),
+        ]
+        for index in chosen
+    ]
+    whole = table(["Remove", *columns, "Label and reason"], lines)
+    return tag("div", whole, class_="sica-removed" if removed else "sica-kept")
+
+
+def _checkbox(label: str, checked: bool, **data: object) -> Html:
+    # A browser that restored the boxes on reload would show a choice that was not made.
+    return tag(
+        "input",
+        type="checkbox",
+        checked=checked,
+        autocomplete="off",
+        aria_label=label,
+        **data,
+    )
+
+
+def _number(index: int, row: Row, removed: bool) -> Html:
+    box = _checkbox(f"Remove component {index}", removed, data_component=index)
+    parts = [tag("label", box, " ", tag("b", index))]
+    if (share := row.get("explained_variance_percent")) is not None:
+        shown = f"{share:.1f}%" if share >= 0.1 else "< 0.1%"
+        parts += [tag("small", shown), tag("small", "of variance")]
+    return join(parts)
+
+
+def _verdict(row: Row) -> Html:
+    label = tag("b", row["label"].replace("_", " "))
+    parts = [label, f" (score {row['score']:.2f})", tag("div", row["reason"])]
+    if (residual := row.get("residual_variance_percent")) is not None:
+        place = ", ".join(str(round(row[f"dipole_{axis}_mm"])) for axis in "xyz")
+        parts.append(
+            note(f"Dipole at ({place}) mm, {residual:.1f}% residual variance.")
+        )
+    return join(parts)
+
+
+def bad_channel_tiles(pair: Pair, excerpt: Excerpt) -> dict[str, Html]:
+    """Draw each bad channel before and after, in one of their louder stretches."""
+    picks = np.flatnonzero(~pair.good)
+    if not len(picks):
+        return {}
+    # One view serves all, since each costs a cleaning of its surroundings.
+    powers = excerpt.powers[0][:, picks]
+    order = np.argsort(ratio(powers, powers.mean(0)).sum(1))
+    span = excerpt.views[order[int(0.9 * len(order))]]
+    (both,), tiles = read_views(pair, [span]), {}
+    for pick in picks:
+        name, size = pair.info["ch_names"][pick], round_up(np.ptp(both[:, pick]))
+        caption = f"{pair.describe(span)}; {size:g} {unit_of(pair.kinds[pick])[1]} high"
+        heights = 16 + 50 * (both[:, pick].max() - both[:, pick]) / size
+        lines = [trace(heights[0], 0, COURSE_WIDTH, "before")]
+        if name in pair.cleaner.interpolated_:
+            lines.append(trace(heights[1], 0, COURSE_WIDTH, "after"))
+        tiles[name] = picture(
+            "Bad channel", COURSE_WIDTH, 68, text(caption, 0, 10), *lines
+        )
+    return tiles
+
+
+def _channel_box(name: str, is_bad: bool) -> Html:
+    # As JSON, a name comes through the browser's parser whatever it holds.
+    box = _checkbox(f"Channel {name} is bad", is_bad, data_channel=json.dumps(name))
+    return tag("label", box, " ", name)
+
+
+def bad_channel_table(cleaner: Cleaner, tiles: Mapping[str, Html]) -> Html:
+    """List the bad channels, what is done about each, and why."""
+    interpolated = cleaner.interpolated_
+    lines: list[list[object]] = [
+        [
+            _channel_box(name, True),
+            tiles.get(name, ""),
+            "Interpolated" if name in interpolated else "Marked as bad",
+            reason,
+        ]
+        for name, reason in cleaner.bad_reasons_.items()
+    ]
+    lines += [
+        [
+            name,
+            tiles.get(name, ""),
+            "Interpolated",
+            "It was marked as bad in the input.",
+        ]
+        for name in interpolated
+        if name not in cleaner.bads_
+    ]
+    if lines:
+        return table(["Bad", "Before and after", "What was done", "Reason"], lines)
+    is_on = "channels" in cleaner.steps_
+    return tag("p", "None were found." if is_on else "They were not looked for.")
+
+
+def good_channel_boxes(cleaner: Cleaner, sizes: Mapping[str, float]) -> Html:
+    """Offer the other channels, each with its size after cleaning."""
+    bads = {*cleaner.bads_, *cleaner.interpolated_}
+    boxes = [
+        tag(
+            "span",
+            _channel_box(name, False),
+            tag("small", f" {sizes[name]:.1f}×") if name in sizes else "",
+        )
+        for name in cleaner.ica_.ch_names
+        if name not in bads
+    ]
+    return tag(
+        "details",
+        tag("summary", "Mark another channel as bad"),
+        tag("div", *boxes, class_="sica-channels"),
+        note("Beside each is its size after cleaning, over the median of its type."),
+    )
+
+
+def channel_sizes(pair: Pair, excerpt: Excerpt) -> dict[str, float]:
+    """Return each good channel's standard deviation after, over its type's median."""
+    sizes: Array = np.sqrt(excerpt.powers[1].mean(0))
+    return {
+        pair.info["ch_names"][pick]: float(ratio(sizes[pick], np.median(sizes[picks])))
+        for picks in pair.by_type().values()
+        for pick in picks
+    }
+
+
+def correction_box(command: Sequence[str] | None) -> Html:
+    """Hold the command that the checkboxes build, or Python if there is none."""
+    if command is None:
+        words = "Run this before you call apply or report again."
+        shells = Html()
+    else:
+        words = "Run this to clean again from the saved fit."
+        options = (tag("option", name, value=key) for key, name in _SHELLS.items())
+        shells = tag("select", *options, aria_label="Shell")
+    box = tag(
+        "div",
+        tag("p", tag("b", class_="sica-changes"), " ", words),
+        tag("pre", tag("code")),
+        shells,
+        tag("button", "Copy", type="button", name="copy"),
+        tag("button", "Undo all changes", type="button", name="undo"),
+        id="sica-correction",
+        data_command=json.dumps(command and [str(word) for word in command]),
+        hidden=True,
+    )
+    return join([box, embed("recording.js")])

@@ -1,0 +1,137 @@
+"""What each step removed, over the whole recording."""
+
+import mne
+import numpy as np
+
+from .._mne_private import epoch_starts
+from .._typing import Array
+from ..cleaning import Assessment
+from ..recording.spans import partition_raw, runs
+from ._excerpt import Pair
+from ._moments import Moment
+from ._svg import Scale, dot, picture, rule, text, x_axis
+from .html import Html, count, join, note, table, tag
+
+_LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
+_RANGE = (0.003, 100.0)  # of a row, in powers of the background
+_BAD_SPANS = {"BAD_unrepaired": "Beyond repair", "BAD_flat": "Flat"}
+_MOST_LISTED = 50
+
+
+def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> Html:
+    """Draw a row for each step that varies in time, and for each kind of bad span."""
+    inst, is_raw = pair.inst, pair.reader.is_raw
+    # The axis counts seconds of a Raw, or epochs.
+    unit = 1.0 if is_raw else len(inst.times) / pair.sfreq
+    end = inst.n_times / pair.sfreq if is_raw else len(inst.events)
+    scale = Scale(0, end, _LEFT, _LEFT + _COLUMNS)
+    parts, y = [], _TOP
+    for step, powers in assessment.removed.items():
+        if step in pair.cleaner.steps_:
+            y += _ROW
+            parts += _draw_step(step, scale(assessment.times / unit), powers, y)
+    bad = {
+        label: _places(pair, assessment.spans, name)
+        for name, label in _BAD_SPANS.items()
+    }
+    if is_raw:
+        marked = [(s.start, s.stop) for s, good in partition_raw(inst) if not good]
+        bad["Annotated as bad"] = np.reshape(marked, (-1, 2)) / pair.sfreq
+    for label, places in bad.items():
+        if len(places):
+            y += _STRIP + 4
+            parts += _draw_strip(label, scale(places), y)
+    for number, moment in enumerate(moments, 1):
+        middle = (moment.span.start + moment.span.stop) / 2 / pair.sfreq
+        x = scale(middle / unit + (moment.span.epoch or 0))
+        parts += [rule(x, 18, x, y, "event"), dot(x, 10, 8, "mark")]
+        parts.append(text(number, x, 14, "middle", class_="mark"))
+    axis = x_axis(scale, scale.ticks(12, 0 if is_raw else 1), _TOP, y)
+    title = text(
+        "Time (s)" if is_raw else "Epoch", _LEFT + _COLUMNS / 2, y + 28, "middle"
+    )
+    return join(
+        [
+            picture("Timeline", _LEFT + _COLUMNS + 24, y + 34, axis, title, *parts),
+            note(
+                "The power that each step took, on a logarithmic scale. At the dashed "
+                "line it equals that of the whole background. Hum, interpolation, and "
+                "components that are always present, such as the heartbeat, are not "
+                "drawn. The numbers mark the moments below."
+            ),
+            _list_bad_spans({k: bad[k] for k in _BAD_SPANS.values()}, is_raw),
+        ]
+    )
+
+
+def _draw_step(step: str, xs: Array, powers: Array, bottom: int) -> list[Html]:
+    """Draw the highest frame of each column, or a frame over all of its columns."""
+    scale, highest = Scale(*_RANGE, 0, _ROW - 4, log=True), np.zeros(_COLUMNS)
+    heights = scale(np.clip(np.nan_to_num(powers), *_RANGE))
+    width = np.median(np.abs(np.diff(xs))) if len(xs) > 1 else 1.0
+    for shift in np.linspace(-width / 2, width / 2, int(np.ceil(width)) + 2):
+        columns = np.clip(xs - _LEFT + shift, 0, _COLUMNS - 1).astype(int)
+        np.maximum.at(highest, columns, heights)
+    outline = "".join(f"V{bottom - height:.0f}h1" for height in highest)
+    return [
+        text(step.capitalize(), _LEFT - 8, bottom - _ROW / 2 + 6, "end"),
+        tag("path", d=f"M{_LEFT} {bottom}{outline}V{bottom}", class_=f"step-{step}"),
+        rule(_LEFT, bottom, _LEFT + _COLUMNS, bottom),
+        rule(_LEFT, bottom - scale(1), _LEFT + _COLUMNS, bottom - scale(1), "level"),
+    ]
+
+
+def _draw_strip(label: str, edges: Array, bottom: int) -> list[Html]:
+    """Fill the columns that any of (n, 2) spans touches."""
+    covered = np.zeros(_COLUMNS, bool)
+    for first, last in np.clip(edges - _LEFT, 0, _COLUMNS - 1).astype(int):
+        covered[first : last + 1] = True
+    boxes = "".join(
+        f"M{_LEFT + first} {bottom}v-{_STRIP}h{stop - first}v{_STRIP}"
+        for first, stop in runs(covered)
+    )
+    style = "lost" if label in _BAD_SPANS.values() else "marked"
+    return [
+        text(label, _LEFT - 8, bottom - 4, "end"),
+        tag("path", d=boxes, class_=style),
+    ]
+
+
+def _places(pair: Pair, spans: mne.Annotations, name: str) -> Array:
+    """Return the (n, 2) starts and ends of some spans, in seconds or in epochs."""
+    chosen = np.array([one == name for one in spans.description], bool)
+    edges = np.column_stack([spans.onset, spans.onset + spans.duration])[chosen]
+    if pair.reader.is_raw:
+        return edges - (0.0 if spans.orig_time is None else pair.inst.first_time)
+    # Their times are those of the Raw, so a span lies in every epoch that overlaps it.
+    starts, size, places = epoch_starts(pair.inst), len(pair.inst.times), []
+    for edge in edges:
+        inside = np.clip(np.round((edge - starts[:, None]) * pair.sfreq), 0, size)
+        epochs = np.flatnonzero(inside[:, 1] > inside[:, 0])
+        places.append(epochs[:, None] + inside[epochs] / size)
+    return np.vstack([np.zeros((0, 2)), *places])
+
+
+def _list_bad_spans(bad: dict[str, Array], is_raw: bool) -> Html:
+    found = sorted((*edges, label) for label in bad for edges in bad[label].tolist())
+    if not found:
+        return Html()
+    if is_raw:
+        lines = [
+            (f"{start:.1f} to {stop:.1f} s", label) for start, stop, label in found
+        ]
+    else:
+        lines = list(
+            dict.fromkeys((f"Epoch {int(at)}", label) for at, _, label in found)
+        )
+    more = len(lines) - _MOST_LISTED
+    return tag(
+        "details",
+        tag(
+            "summary",
+            f"Consider leaving out {count(len(lines), 'span' if is_raw else 'epoch')} "
+            "that cleaning could not repair",
+        ),
+        table([], lines[:_MOST_LISTED]),
+        note(f"And {more} more.") if more > 0 else "",
+    )
