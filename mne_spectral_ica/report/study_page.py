@@ -86,11 +86,10 @@ def study_page(rows: Sequence[Row], *, title: str = "") -> str:
 
 
 def _state(row: Row) -> str:
-    if row.get("verdict"):
-        return row["verdict"]
-    return {"failed": "error", "unfinished": "unfinished"}.get(
-        row["status"], "not judged"
-    )
+    status, verdict = row["status"], row.get("verdict")
+    if status == "failed":
+        return "failed" if verdict == "failed" else "error"
+    return status if status == "unfinished" else verdict or "not judged"
 
 
 def _texts(row: Row, key: str) -> list[str]:
