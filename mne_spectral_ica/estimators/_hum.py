@@ -72,8 +72,7 @@ def add_line_bands(
     """
     # The steps between a band filter's gains can look like peaks, so lines are sought
     # in the fixed filters' outputs and in the channels.
-    probes = np.vstack([filters, np.diag(1 / recording.space.scale)])
-    unshaped, sources = _measure_spectra(probes, bank, recording)
+    unshaped, sources = _measure_spectra(filters, bank, recording)
     in_range = (fitted[0] <= sources.freqs) & (sources.freqs <= fitted[1])
     lines = _list_lines(unshaped, recording)
 
@@ -118,9 +117,9 @@ def add_line_bands(
 
 
 def _measure_spectra(
-    probes: Array, bank: BandFilter, recording: Recording
+    filters: Array, bank: BandFilter, recording: Recording
 ) -> tuple[_Spectra, _Spectra]:
-    """Return the spectra of the outputs of fixed filters, and of a band filter."""
+    """Return the spectra of fixed filters and the channels, and of a band filter."""
     pieces = [
         (span, piece)
         for span in recording.spans
@@ -131,17 +130,24 @@ def _measure_spectra(
     windows = Windows.choose("welch", pieces, 1.5, recording.sfreq)
     freqs = rfftfreq(windows.length, 1 / recording.sfreq)
     cuts = np.r_[0, np.searchsorted(freqs, bank.edges), len(freqs)]
-    unshaped = np.zeros((len(probes), len(freqs)))
+    scale = recording.space.scale[:, None]
+    unshaped = np.zeros((len(filters) + len(scale), len(freqs)))
     sources = np.zeros((bank.matrices.shape[1], len(freqs)))
     for batch in window_batches(recording, pieces, windows):
         fourier = fourier_coefficients(batch, windows)
         # Real and imaginary parts, shape (channel, frequency, 2 * window).
         parts = np.ascontiguousarray(fourier.swapaxes(1, 2)).view(float)
-        unshaped += (np.tensordot(probes, parts, 1) ** 2).sum(2)
+        unshaped[: len(filters)] += _output_powers(filters, parts)
+        unshaped[len(filters) :] += np.einsum("pfw,pfw->pf", parts, parts) / scale**2
         for matrix, low, high in zip(bank.matrices, cuts[:-1], cuts[1:], strict=True):
-            outputs = np.tensordot(matrix, parts[:, low:high], 1)
-            sources[:, low:high] += (outputs**2).sum(2)
+            sources[:, low:high] += _output_powers(matrix, parts[:, low:high])
     return _Spectra(freqs, unshaped), _Spectra(freqs, sources)
+
+
+def _output_powers(filters: Array, parts: Array) -> Array:
+    outputs = filters @ parts.reshape(len(parts), -1)
+    outputs = outputs.reshape(len(filters), *parts.shape[1:])
+    return np.einsum("qfw,qfw->qf", outputs, outputs)
 
 
 def _list_lines(spectra: _Spectra, recording: Recording) -> list[_Line]:

@@ -17,7 +17,7 @@ from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
 from ._lags import resolve_lags
 from ._mne_arguments import accepts_mne_method
-from .options import NComponents, resolve_max_iter, resolve_n_components
+from .options import NComponents, diagonalization_max_iter, resolve_n_components
 
 
 @fill_doc
@@ -36,7 +36,8 @@ class SOBI(SpectralICA):
         In seconds. They are rounded to samples, and zeros and repeats are dropped.
         ``None`` takes 41 from 1 to 300 ms, as far as the good spans are long enough.
     max_iter : int | "auto"
-        The most iterations: ``"auto"`` is 5,000.
+        The most iterations: ``"auto"`` is 5,000, or fewer for more than 64
+        components from under 10 s or under 20 samples each.
     tol : float
         Stop when no pair of components would turn by more than this many radians.
     %(unused_seed)s
@@ -99,8 +100,8 @@ class SOBI(SpectralICA):
         self.lags, self.max_iter, self.tol = lags, max_iter, tol
 
     def _decompose(self, recording: Recording) -> Decomposition:
-        max_iter = resolve_max_iter(self.max_iter, 5000)
         count = resolve_n_components(self.n_components, recording, recording.space.rank)
+        max_iter = diagonalization_max_iter(self.max_iter, recording, count)
         lags = resolve_lags(self.lags, recording, count)
         whitener, colourer = principal_subspace(recording.covariance, count)
         blocks = recording.blocks(lags[-1], whitener)

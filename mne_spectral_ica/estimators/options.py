@@ -8,6 +8,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..recording import Recording
+from ..recording.limits import SAMPLES_EACH
 
 NComponents = int | float | Literal["auto"] | None
 
@@ -28,6 +29,21 @@ def resolve_max_iter(max_iter: int | str, default: int) -> int:
             f"max_iter must be a positive integer or 'auto', got {max_iter!r}."
         )
     return int(max_iter)
+
+
+def diagonalization_max_iter(
+    max_iter: int | str, recording: Recording, n_components: int
+) -> int:
+    """Return the most iterations of AJDC and SOBI: ``"auto"`` is mostly 5,000.
+
+    Hundreds of components from a few seconds are nearly all sampling error, on which
+    a solver would spend minutes. Such a fit gets the work of 5,000 iterations with
+    64 components, which is enough for the sources that stand out.
+    """
+    default = 5000
+    if recording.n_samples < max(SAMPLES_EACH * n_components, 10 * recording.sfreq):
+        default = int(np.clip(default * (64 / n_components) ** 3, 50, default))
+    return resolve_max_iter(max_iter, default)
 
 
 def resolve_n_components(

@@ -14,7 +14,7 @@ from .._mne_private import pick_indices, picked_info
 from .._typing import Array
 from ._glitches import GlitchWatch
 from .drift import highpass_kernel, read_without_drift, slow_power
-from .limits import check_size
+from .limits import SAMPLES_EACH, check_size
 from .reader import Reader, as_list, frozen_stretches
 from .space import ChannelSpace, build_space
 from .spans import Span
@@ -186,11 +186,10 @@ class Recording:
             self.info, self.physical_covariance, self._rank, self._noise_cov
         )
         self._glitches.warn()
-        if self.n_samples < 20 * space.rank:
+        if self.n_samples < (enough := SAMPLES_EACH * space.rank):
             warn(
                 f"{self.n_samples} samples are too little data for reliable components "
-                f"at rank {space.rank}. Use at least {20 * space.rank}, or fewer "
-                "channels."
+                f"at rank {space.rank}. Use at least {enough}, or fewer channels."
             )
         return space
 
@@ -205,14 +204,19 @@ class Recording:
         context = 0 if self._edge is None else 2 * len(highpass_kernel(self._edge))
         return self.reader.chunks(span, context)
 
-    def read(self, span: Span, piece: Span | None = None) -> Array:
-        """Read one of `spans`, or a piece of it: centred, in physical units."""
+    def read(
+        self, span: Span, piece: Span | None = None, matrix: Array | None = None
+    ) -> Array:
+        """Read one of `spans`, or a piece of it: centred, in physical units.
+
+        With a (k, p) ``matrix``, return its outputs in place of the channels.
+        """
         piece = span if piece is None else piece
         if self._edge is not None:
-            return read_without_drift(self.reader, span, piece, self._edge)
+            return read_without_drift(self.reader, span, piece, self._edge, matrix)
         data = self.reader.read(piece)
         data -= self._means[span][:, None]
-        return data
+        return data if matrix is None else matrix @ data
 
     def blocks(
         self, overlap: int = 0, filters: Array | None = None
@@ -226,13 +230,13 @@ class Recording:
         for span in self.spans:
             for piece in self.chunks(span):
                 longer = span.cut(piece.start, piece.stop + overlap)
-                yield matrix @ self.read(span, longer), len(piece)
+                yield self.read(span, longer, matrix), len(piece)
 
     def segments(self, filters: Array | None = None) -> Iterator[Array]:
         """Yield each span whole, shape (r, n), or (k, n) through (k, r) filters."""
         matrix = self.space.reduce if filters is None else filters @ self.space.reduce
         for span in self.spans:
-            yield np.hstack([matrix @ self.read(span, p) for p in self.chunks(span)])
+            yield np.hstack([self.read(span, p, matrix) for p in self.chunks(span)])
 
     def samples(self, filters: Array | None = None) -> Array:
         """Join every ``decim``-th sample, for methods that ignore time order."""

@@ -3,9 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import firwin, kaiserord, oaconvolve
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal import firwin, kaiserord
 
 from .._typing import Array
+from .limits import CACHED_VALUES
 from .reader import Reader
 from .spans import Span
 
@@ -29,20 +31,40 @@ def highpass_kernel(edge: float) -> Array:
     return kernel
 
 
-def read_without_drift(reader: Reader, span: Span, piece: Span, edge: float) -> Array:
-    """High-pass a piece of a span, using no sample from outside the span."""
-    kernel = highpass_kernel(edge)
-    half = len(kernel) // 2
+def read_without_drift(
+    reader: Reader, span: Span, piece: Span, edge: float, matrix: Array | None = None
+) -> Array:
+    """High-pass a piece of a span, using no sample from outside the span.
+
+    A (k, p) ``matrix`` mixes the channels first, so that only k rows are filtered.
+    """
+    half = len(highpass_kernel(edge)) // 2
+    wide = span.cut(piece.start - half, piece.stop + half)
+    data = reader.read(wide) if matrix is None else matrix @ reader.read(wide)
     if len(span) <= half:
-        data = reader.read(span)
         data -= _polynomial(data, 1 + int(len(span) * edge))
         return data[:, piece.start - span.start : piece.stop - span.start]
-    wide = span.cut(piece.start - half, piece.stop + half)
-    data = reader.read(wide)
     before = _extend(data, half - (piece.start - wide.start), half // 3)
     after = _extend(data[:, ::-1], half - (wide.stop - piece.stop), half // 3)
-    padded = np.hstack([before[:, ::-1], data, after])
-    return oaconvolve(padded, kernel[None], mode="valid", axes=1)
+    if before.size or after.size:
+        data = np.hstack([before[:, ::-1], data, after])
+
+    # The circular convolution wraps around only into the margins, which are dropped.
+    length = next_fast_len(data.shape[1], real=True)
+    response = _highpass_response(edge, length)
+    out = np.empty((len(data), len(piece)))
+    step = max(CACHED_VALUES // length, 1)
+    for first in range(0, len(data), step):
+        spectrum = rfft(data[first : first + step], length)
+        spectrum *= response
+        filtered = irfft(spectrum, length, overwrite_x=True)
+        out[first : first + step] = filtered[:, 2 * half : data.shape[1]]
+    return out
+
+
+@lru_cache(maxsize=4)
+def _highpass_response(edge: float, length: int) -> Array:
+    return rfft(highpass_kernel(edge), length)
 
 
 def _polynomial(data: Array, degree: int) -> Array:

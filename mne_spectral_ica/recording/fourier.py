@@ -1,16 +1,18 @@
-"""Band sums of Fourier products, from MNE's spectral tools, in bounded batches."""
+"""Band sums of Fourier products, in bounded batches."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
-from mne.time_frequency import psd_array_multitaper, psd_array_welch
-from scipy.fft import next_fast_len, rfftfreq
+from mne.time_frequency import psd_array_multitaper
+from scipy.fft import next_fast_len, rfft, rfftfreq
+from scipy.signal import get_window
 
 from .._typing import Array
 from ._recording import Recording
 from .groups import Piece
+from .limits import CACHED_VALUES
 
 SpectralMethod = Literal["welch", "multitaper", "periodogram"]
 METHODS = get_args(SpectralMethod)
@@ -131,18 +133,12 @@ def fourier_coefficients(
         return tapered.reshape(size, count * len(weights), -1)
     kept = range(length // 2 + 1)[bins]
     out = np.empty((size, len(kept), count), complex).swapaxes(1, 2)
-    step = max(2**18 // (count * length), 1)  # channels that fit in a CPU's cache
+    taper = get_window("hann" if windows.method == "welch" else "boxcar", length)
+    taper *= np.sqrt(2 / (sfreq * taper @ taper))
+    step = max(CACHED_VALUES // (count * length), 1)
     for start in range(0, size, step):
-        coefficients, _ = psd_array_welch(
-            batch[start : start + step],
-            sfreq,
-            fmax=np.inf,
-            n_fft=length,
-            window="hann" if windows.method == "welch" else "boxcar",
-            remove_dc=kept.start < 2,  # a Hann window spreads 0 Hz by one bin
-            average=None,
-            output="complex",
-            verbose="error",
-        )
-        np.multiply(coefficients[..., bins, 0], 2**0.5, out=out[start : start + step])
+        some = batch[start : start + step]
+        if kept.start < 2:  # a Hann window spreads 0 Hz by one bin
+            some = some - some.mean(2, keepdims=True)
+        out[start : start + step] = rfft(some * taper)[..., bins]
     return out

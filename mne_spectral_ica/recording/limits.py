@@ -5,6 +5,8 @@ MAX_BANDS = 2000
 MAX_MATRICES = 20_000
 MAX_BYTES = 2e9  # of one set of matrices; a solver holds several
 CHUNK_VALUES = 2**19  # samples x channels that are read at a time
+CACHED_VALUES = 2**16  # those that are transformed at a time, to fit a CPU's cache
+SAMPLES_EACH = 20  # the fewest samples for each dimension of a reliable fit
 
 
 def check_size(n_channels: int, n_bands: int = 1, n_matrices: int = 1) -> None:

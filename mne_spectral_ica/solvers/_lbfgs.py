@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot
 
 from .._typing import Array
 
@@ -65,11 +66,11 @@ def _two_loops(
     vector = gradient.copy()
     shares = []
     for step, change, rho in reversed(memory):
-        shares.append(rho * (step @ vector))
-        vector -= shares[-1] * change
+        shares.append(rho * ddot(step, vector))
+        vector = daxpy(change, vector, a=-shares[-1])
     vector = solve(vector)
     for (step, change, rho), share in zip(memory, reversed(shares), strict=True):
-        vector += (share - rho * (change @ vector)) * step
+        vector = daxpy(step, vector, a=share - rho * ddot(change, vector))
     return vector
 
 

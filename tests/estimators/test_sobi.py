@@ -1,4 +1,5 @@
 import tracemalloc
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import mne
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
 from mne_spectral_ica import AJDC, SOBI, MultiBandICA
+from mne_spectral_ica.estimators.options import diagonalization_max_iter
 from mne_spectral_ica.recording import Recording, reader
 from mne_spectral_ica.solvers.sobi import lagged_covariances
 
@@ -87,3 +89,26 @@ def test_memory_does_not_grow_with_the_recording(cls, tmp_path):
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [AJDC, SOBI])
+def test_a_few_seconds_of_many_channels_stop_early(kind):
+    rng = np.random.default_rng(0)
+    rhythm = np.sin(2 * np.pi * 11 * np.arange(2400) / 600)
+    data = rng.normal(size=(200, 2400)) + rng.normal(size=(200, 1)) * rhythm
+    raw = mne.io.RawArray(1e-6 * data, mne.create_info(200, 600.0, "eeg"))
+    options = {"lags": [0.005, 0.02, 0.045]} if kind is SOBI else {}
+    with pytest.warns(RuntimeWarning) as caught:
+        ica = kind(**options).fit(raw)
+    messages = " ".join(str(one.message) for one in caught)
+    assert "too little data" in messages and "not converge in 163 " in messages
+    assert ica.n_components_ == 200
+    assert abs(np.corrcoef(rhythm, ica.get_sources(raw).get_data()[0])[0, 1]) > 0.8
+
+
+def test_enough_data_and_a_given_limit_keep_their_iterations():
+    short, long = (SimpleNamespace(n_samples=n, sfreq=600) for n in (2400, 7000))
+    assert diagonalization_max_iter("auto", long, 300) == 5000
+    assert diagonalization_max_iter("auto", short, 64) == 5000
+    assert diagonalization_max_iter(700, short, 300) == 700

@@ -22,7 +22,7 @@ from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
 from .._mne_arguments import accepts_mne_method
 from .._progress import progress
-from ..options import NComponents, resolve_max_iter, resolve_n_components
+from ..options import NComponents, diagonalization_max_iter, resolve_n_components
 from ._weights import Weights, resolve_weights
 
 if TYPE_CHECKING:
@@ -82,7 +82,8 @@ class AJDC(SpectralICA):
     %(groups)s
     %(psd_method)s
     max_iter : int | "auto"
-        The most iterations: ``"auto"`` is 5,000.
+        The most iterations: ``"auto"`` is 5,000, or fewer for more than 64
+        components from under 10 s or under 20 samples each.
     tol : float
         Stop when no entry of the relative gradient exceeds this.
     %(unused_seed)s
@@ -189,10 +190,10 @@ class AJDC(SpectralICA):
         return super()._options() | {"weights": weights}
 
     def _decompose(self, recording: Recording) -> Decomposition:
-        max_iter = resolve_max_iter(self.max_iter, 5000)
         count = resolve_n_components(
             self.n_components, recording, recording.space.rank, self.fmin, self.fmax
         )
+        max_iter = diagonalization_max_iter(self.max_iter, recording, count)
         spectral: dict[str, Any] = dict(
             fmin=self.fmin, fmax=self.fmax, bands=self.bands, method=self.psd_method
         )

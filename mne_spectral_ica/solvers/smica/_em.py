@@ -18,9 +18,9 @@ def iterate_em(
     while True:
         point = Posterior(model, mixing, powers, noise)
         yield point
-        cross, source = point.moments
+        cross, source = point.moments()
         powers = diagonal(source)[:, :n_sources].copy()
-        noise = point.residuals()[1]
+        noise = point.expected_noise()
         if len(bounds.floor) == 1:
             noise = np.broadcast_to(weights @ noise, noise.shape)
         noise = np.clip(noise, *bounds)

@@ -150,7 +150,7 @@ class Posterior(Evaluation):
         super().__init__(mixing, powers, noise)
         self.model = model
         self.columns = np.hstack([mixing, model.missing])
-        weighted = self.columns.T / noise[:, None]
+        weighted = self.columns.T.copy() * (1 / noise)[:, None]
         size = len(self.columns)
         information = (weighted.reshape(-1, size) @ self.columns).reshape(
             len(noise), -1, self.columns.shape[1]
@@ -160,37 +160,45 @@ class Posterior(Evaluation):
         # With these, the inverse of the model is diag(1 / noise) - basis' basis.
         self._basis = self._root @ weighted
         self._seen = self._basis @ model.data
-        fit = (model.variances / noise).sum(1)
-        fit -= np.einsum("bkp,bkp->b", self._seen, self._basis)
+        self._explained = np.einsum("bkp,bkp->bp", self._seen, self._basis)
+        fit = (model.variances / noise - self._explained).sum(1)
         logdet += np.log(powers).sum(1) + np.log(noise).sum(1)
         self.loss = float(model.weights @ (fit + logdet) - model.offset) / 2
 
     @cached_property
-    def moments(self) -> tuple[Array, Array]:
-        """The expected products source x sensor and source x source."""
+    def _inner(self) -> Array:
+        """The expected products source x source, whitened by their posterior."""
         inner = self._seen @ transpose(self._basis)
         diagonal(inner)[:] += 1
-        root_t = transpose(self._root)
-        return root_t @ self._seen, root_t @ inner @ self._root
+        return inner
 
-    def residuals(self) -> tuple[Array, Array]:
-        """Return the expected products source x noise, and the noise powers."""
-        cross, source = self.moments
-        flat = source.reshape(-1, source.shape[2]) @ self.columns.T
-        leftover = cross - flat.reshape(cross.shape)
-        explained = np.einsum("bkp,kp->bp", cross + leftover, self.columns.T.copy())
-        return leftover, self.model.variances - explained
+    @cached_property
+    def _leftover(self) -> Array:
+        """The expected products whitened source x noise, over the noise."""
+        leftover = self._seen * (1 / self.noise)[:, None]
+        leftover -= self._inner @ self._basis
+        return leftover
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return the expected products source x sensor and source x source."""
+        root_t = transpose(self._root)
+        return root_t @ self._seen, root_t @ self._inner @ self._root
+
+    def expected_noise(self) -> Array:
+        """Return the expected power of each sensor's noise."""
+        explained = np.einsum("bkp,bkp->bp", self._leftover, self._basis) * self.noise
+        return self.model.variances - (self._explained + explained) * self.noise
 
     def gradients(self) -> tuple[Array, Array, Array]:
         """Differentiate the loss by the mixing, log powers and log noise."""
-        n_sources = self.mixing.shape[1]
-        weights = self.model.weights[:, None]
-        leftover, noise = self.residuals()
-        powers = diagonal(self.moments[1])[:, :n_sources]
+        size, n_sources = self.mixing.shape
+        weights, root = self.model.weights[:, None], self._root[..., :n_sources]
+        weighted = (root * weights[..., None]).reshape(-1, n_sources)
+        powers = np.einsum("bkq,bkq->bq", self._inner @ root, root)
         return (
-            -np.einsum("bkp,bp->kp", leftover[:, :n_sources], weights / self.noise).T,
+            -(weighted.T @ self._leftover.reshape(-1, size)).T,
             weights * (1 - powers / self.powers) / 2,
-            weights * (1 - noise / self.noise) / 2,
+            weights * (1 - self.expected_noise() / self.noise) / 2,
         )
 
     def precision(self) -> Array:

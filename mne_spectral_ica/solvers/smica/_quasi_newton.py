@@ -80,12 +80,13 @@ def _block_solver(blocks: Array) -> Preconditioner:
         factors.append(np.diag(np.sqrt(np.abs(scale))) if failed else factor)
 
     def solve(rows: Array) -> Array:
-        return np.array(
-            [
-                blas.dtrsv(factor, blas.dtrsv(factor, row, lower=1), lower=1, trans=1)
-                for factor, row in zip(factors, rows, strict=True)
-            ]
-        )
+        rows = np.array(rows, order="C")
+        for factor, row in zip(factors, rows, strict=True):
+            # Keywords would double the time of so small a call. After the increment
+            # and offset come: lower, transposed, unit diagonal, in place.
+            blas.dtrsv(factor, row, 1, 0, 1, 0, 0, 1)
+            blas.dtrsv(factor, row, 1, 0, 1, 1, 0, 1)
+        return rows
 
     return solve
 
