@@ -60,6 +60,25 @@ def find_artifacts_iclabel(
         Excluded components are ``"eye"``, ``"muscle"``, ``"heartbeat"``, ``"line"``
         or ``"channel_noise"``, and kept ones ``"brain"`` or ``"other"``. ``scores``
         is the probability of the likeliest artifact; ``probabilities`` has them all.
+
+    See Also
+    --------
+    find_artifacts : Labels by rules, and also reads MEG.
+
+    References
+    ----------
+    Pion-Tonachini, Kreutz-Delgado and Makeig (2019). ICLabel: An automated
+    electroencephalographic independent component classifier, dataset, and website.
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import SMICA, find_artifacts_iclabel
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(artifacts="blink").raw
+    >>> ica = SMICA(7).fit(raw, verbose=False)
+    >>> artifacts = find_artifacts_iclabel(ica, raw, verbose="error")
+    >>> [artifacts.labels[index] for index in artifacts.exclude]
+    ['eye']
     """
     patterns, insts = get_patterns(ica), as_list(inst)
     if not isinstance(threshold, Real) or not 0 < float(threshold) <= 1:
@@ -113,8 +132,8 @@ def _import_network() -> Any:
         from mne_icalabel.iclabel import iclabel_label_components
     except ImportError as error:
         raise ImportError(
-            "ICLabel needs mne-icalabel and onnxruntime. Install them with "
-            "pip install 'mne-spectral-ica[iclabel]'."
+            "ICLabel needs mne-icalabel and onnxruntime. In your copy of the "
+            'mne-spectral-ica repository, run pip install ".[iclabel]".'
         ) from error
     return iclabel_label_components
 

@@ -480,6 +480,19 @@ def read_cleaner(fname: str | PathLike) -> Cleaner:
     -------
     cleaner : Cleaner
         Fitted. A new ``fit`` would use the saved options with the default estimator.
+
+    See Also
+    --------
+    Cleaner.save, read_spectral_ica
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import Cleaner, read_cleaner
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3, artifacts="line").raw
+    >>> _ = Cleaner().fit(raw, verbose=False).save("a-cleaner.npz", overwrite=True)
+    >>> round(read_cleaner("a-cleaner.npz").line_freqs_[0])
+    50
     """
     saved = read_file(fname)
     cleaner = Cleaner(**asdict(saved.options))

@@ -137,6 +137,20 @@ def probe_lost(
     lost : float
         The power of the error in what comes through, over the probe's: 0 if it passes
         whole, and 1 if it is all removed.
+
+    See Also
+    --------
+    score_cleaning
+
+    Examples
+    --------
+    Halving the data leaves an error with a quarter of the probe's power.
+
+    >>> from mne_spectral_ica.metrics import probe_lost
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> round(probe_lost(lambda one: one.apply_function(lambda x: x / 2), raw), 2)
+    0.25
     """
     with mne.use_log_level("error"):
         part = _middle_part(inst)

@@ -115,6 +115,19 @@ def judge_cleaning(scores: CleaningScores, doubts: Sequence[str] = ()) -> Qualit
     -------
     quality : Quality
         The verdict. :doc:`/quality` gives its limits.
+
+    See Also
+    --------
+    score_cleaning
+
+    Examples
+    --------
+    >>> from mne_spectral_ica.metrics import judge_cleaning, score_cleaning
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(16, duration=20, n_sources=3).raw
+    >>> louder = raw.copy().apply_function(lambda data: 2 * data)
+    >>> judge_cleaning(score_cleaning(raw, louder)).verdict
+    'failed'
     """
     found = [
         *_damage(scores),

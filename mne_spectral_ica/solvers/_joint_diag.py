@@ -102,6 +102,29 @@ def joint_diagonalize(
     -------
     result : JointDiagonalization
         ``unmixing``, ``loss_history`` and ``converged``.
+
+    See Also
+    --------
+    mne_spectral_ica.AJDC : The same fit, from a recording.
+    fit_smica : The model with sensor noise.
+
+    References
+    ----------
+    Congedo, Gouy-Pailler and Jutten (2008). On the blind source separation of human
+    electroencephalogram by approximate joint diagonalization of second order
+    statistics. Clinical Neurophysiology.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_spectral_ica.solvers import joint_diagonalize
+    >>> rng = np.random.default_rng(0)
+    >>> mixing, powers = rng.normal(size=(3, 3)), rng.uniform(1, 9, (10, 1, 3))
+    >>> matrices = (mixing * powers) @ mixing.T
+    >>> unmixing = joint_diagonalize(matrices).unmixing
+    >>> first = unmixing @ matrices[0] @ unmixing.T
+    >>> np.allclose(first, np.diag(np.diag(first)), atol=1e-3)
+    True
     """
     check_stopping(max_iter, tol)
     with one_thread():

@@ -142,6 +142,28 @@ def fit_smica(
     result : SMICAFit
         ``mixing``, ``source_powers``, ``noise_powers``, ``loss_history`` and
         ``converged``.
+
+    See Also
+    --------
+    mne_spectral_ica.SMICA : The same fit, from a recording.
+    joint_diagonalize : The model without noise.
+
+    References
+    ----------
+    Ablin, Cardoso and Gramfort (2021). Spectral independent component analysis with
+    noise modeling for M/EEG source separation. Journal of Neuroscience Methods 356.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_spectral_ica.metrics import amari_distance
+    >>> from mne_spectral_ica.solvers import fit_smica
+    >>> rng = np.random.default_rng(0)
+    >>> mixing, powers = rng.normal(size=(6, 2)), rng.uniform(1, 9, (10, 1, 2))
+    >>> cospectra = (mixing * powers) @ mixing.T + 0.1 * np.eye(6)
+    >>> fit = fit_smica(cospectra, None, 2)
+    >>> bool(amari_distance(fit.mixing, mixing) < 0.01)
+    True
     """
     with one_thread():
         data, weights = check_matrices(cospectra, weights, "cospectra")
