@@ -45,6 +45,8 @@ sphinx_gallery_conf = {
     "within_subsection_order": ExplicitOrder(
         [
             "plot_eeg_cleaning.py",
+            "plot_eeg_rivals.py",
+            "plot_eeg_smica.py",
             "plot_smica_and_picard.py",
             "*",
             "brainstorm_phantom.py",
