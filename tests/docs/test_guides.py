@@ -1,0 +1,96 @@
+"""The guides run as they are written, and do what they say."""
+
+import importlib.util
+import shutil
+
+import mne
+import numpy as np
+import pytest
+from contract.support import assert_close
+
+pytestmark = [
+    pytest.mark.slow,
+    # The guide to scripts explains this warning.
+    pytest.mark.filterwarnings("ignore:Components .* same spectrum"),
+]
+
+
+@pytest.fixture(scope="module")
+def started(follow, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("started")
+    return folder, follow("doc/getting_started.rst", folder)
+
+
+@pytest.fixture
+def folder(started, tmp_path):
+    shutil.copy(started[0] / "recording_raw.fif", tmp_path)
+    return tmp_path
+
+
+def assert_blinks_removed(before, after):
+    """The blinks dominate Fpz, and hardly reach Oz."""
+    old, new = (
+        raw.copy().load_data().filter(1, 30).get_data(["Fpz", "Oz"])
+        for raw in (before, after)
+    )
+    assert new[0].std() < 0.6 * old[0].std()
+    assert np.corrcoef(old[1], new[1])[0, 1] > 0.9
+
+
+def test_getting_started(started):
+    folder, found = started
+    assert_blinks_removed(found["raw"], found["cleaned"])
+    assert list(folder.glob("spectral-ica-demo/*.html"))
+
+
+def test_one_recording(follow, folder):
+    found = follow("doc/guides/one_recording.rst", folder)
+    assert_blinks_removed(found["raw"], found["cleaned"])
+    for name in ("streamed_raw.fif", "cleaned/recording_raw_clean_raw.fif"):
+        assert_close(mne.io.read_raw(folder / name), found["cleaned"], 1e-3)
+
+
+def test_check(follow, folder):
+    found = follow("doc/guides/check.rst", folder)
+    assert "T7" in found["cleaner"].interpolated_
+    assert "repaired_components" in found["cleaned"].annotations.description
+
+
+def test_mne_script(follow, folder):
+    found = follow("doc/guides/mne_script.rst", folder)
+    assert found["blinks"] and set(found["blinks"]) <= set(found["ica"].exclude)
+    assert found["cleaner"].ica_.exclude == found["ica"].exclude
+
+
+def test_localize(follow, folder):
+    found = follow("doc/guides/localize.rst", folder)
+    assert len(found["good"]) >= 5
+
+
+@pytest.mark.filterwarnings("ignore:EEGLAB cannot hold the date")
+def test_eeglab(follow, folder):
+    pytest.importorskip("eeglabio", "0.1.4")
+    found = follow("doc/guides/eeglab.rst", folder)
+    assert_blinks_removed(found["raw"], found["cleaned"])
+    written = mne.io.read_raw(folder / "for_eeglab" / "recording_clean.set")
+    assert_blinks_removed(found["raw"], written)
+
+
+@pytest.fixture(scope="module")
+def study(follow, started):
+    pytest.importorskip("mne_bids")
+    return follow("doc/guides/study.rst", started[0])
+
+
+def test_study(study):
+    assert_blinks_removed(study["raw"], study["cleaned"])
+
+
+@pytest.mark.skipif(
+    not importlib.util.find_spec("mne_bids_pipeline"), reason="needs mne-bids-pipeline"
+)
+def test_pipeline(follow, started, study):
+    follow("doc/guides/pipeline.rst", started[0])
+    (path,) = started[0].glob("analysed/sub-01/eeg/*_proc-filt_raw.fif")
+    wanted = study["cleaned"].copy().load_data().filter(None, 40)
+    assert_close(mne.io.read_raw(path), wanted, 1e-4)
