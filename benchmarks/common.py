@@ -28,13 +28,13 @@ def read_eeglab(highpass=1.0):
     return raw.filter(highpass, None) if highpass else raw
 
 
-def timed(function, repeats=1):
+def timed(function, repeats=1, clock=time.perf_counter):
     """Return a function's result and its shortest time in seconds."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return result, min(times)
 
 

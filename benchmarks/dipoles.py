@@ -4,6 +4,7 @@ Name some studies to run only those.
 """
 
 import sys
+import time
 import warnings
 from functools import cache
 
@@ -59,8 +60,10 @@ def fit_with_mne(ica):
 
 
 def compare(name, ica, positions=None):
-    ours, our_time = timed(lambda: fit_dipoles(ica, weighting="equal"), repeats=2)
-    theirs, their_time = timed(lambda: fit_with_mne(ica), repeats=2)
+    ours, our_time = timed(
+        lambda: fit_dipoles(ica, weighting="equal"), clock=time.process_time
+    )
+    theirs, their_time = timed(lambda: fit_with_mne(ica), clock=time.process_time)
     errors = ["", ""]
     if positions is not None:
         errors = [
@@ -123,7 +126,7 @@ def decompose(raw, process, maps, rng):
         yield ica.fit(raw), *find_components(ica, raw, courses)
 
 
-def weights(repeats=6):
+def weights(repeats=3):
     """Fit a sphere to sources that were planted in another head."""
     rng, rows = np.random.default_rng(1), []
     for name, (raw, process) in backgrounds().items():
@@ -151,7 +154,7 @@ def plant_pairs(info, rng):
     return maps[:, 2:], np.stack([positions[:2], positions[2:4]], axis=1)
 
 
-def pairs(repeats=8):
+def pairs(repeats=3):
     """Count the planted pairs and single sources that are given two dipoles."""
     rng, rows = np.random.default_rng(2), []
     for name, (raw, process) in backgrounds().items():

@@ -246,13 +246,19 @@ def _plan(
     info, sfreq = recording.info, recording.sfreq
     pieces = [piece for group in groups for piece in group.pieces]
 
+    def choose_windows(narrowest: float) -> Windows:
+        chosen = Windows.choose(method, pieces, narrowest, sfreq)
+        # Time windows differ by a sample, and the shorter ones must be used too.
+        fits = min(max(len(piece) for _, piece in group.pieces) for group in groups)
+        return replace(chosen, length=fits) if 0 < chosen.length - fits < 3 else chosen
+
     def fewest(limits: Array) -> Array:
         return np.min([windows.count(group.pieces, limits) for group in groups], axis=0)
 
     if is_explicit(bands):
         limits = explicit_bands(bands, sfreq, info["nchan"])
         check_size(info["nchan"], len(limits), len(limits) * len(groups))
-        windows = Windows.choose(method, pieces, np.diff(limits).min(), sfreq)
+        windows = choose_windows(np.diff(limits).min())
         counts = fewest(limits)
         if counts.min() <= need:
             low, high = limits[counts.argmin()]
@@ -272,7 +278,7 @@ def _plan(
     ):
         low, high = frequency_range(info, sfreq, fmin, fmax, cap)
         asked = band_count(bands, low, high, info["nchan"])
-        windows = Windows.choose(method, pieces, (high - low) / asked, sfreq)
+        windows = choose_windows((high - low) / asked)
         total = fewest(np.array([[low, high]]))[0]
         for count in range(min(asked, int(total / max(margin * need, 2))), 0, -1):
             limits = equal_bands(low, high, count)

@@ -125,6 +125,32 @@ def test_windows_and_conditions_separate_like_spectra(truth, options):
     assert cosines(patterns, SMICA(8, **options).fit(raw).patterns_).max(1).min() > 0.99
 
 
+@pytest.mark.parametrize("options", [{}, {"correlated": True}])
+def test_nonstationary_refinement_separates_gaussian_twins(truth, options):
+    rng, raw = np.random.default_rng(0), truth.raw
+    twins = mne.filter.filter_data(rng.normal(size=(2, raw.n_times)), 200, 15, 40)
+    twins *= np.repeat(rng.uniform(0.1, 2, (2, raw.n_times // 100)), 100, axis=1)
+    patterns = 1e-5 * rng.normal(size=(32, 2))
+    raw = with_data(raw, raw.get_data() + patterns @ twins / twins.std())
+    ica = SMICA(8, refine="nonstationary", **options).fit(raw)
+    assert cosines(patterns, ica.patterns_).max(1).min() > 0.99
+    assert cosines(truth.patterns, ica.patterns_).max(1).min() > 0.97
+
+
+def test_nonstationary_refinement_keeps_steady_sources_apart():
+    rng = np.random.default_rng(0)
+    sources = [
+        mne.filter.filter_data(rng.normal(size=12_000), 200, low, low + 10)
+        for low in (2, 6, 10, 15, 20)
+    ] + 0.2 * rng.normal(size=(5, 12_000))
+    patterns = rng.normal(size=(16, 5))
+    data = 1e-6 * (patterns @ sources + 0.2 * rng.normal(size=(16, 12_000)))
+    raw = mne.io.RawArray(data, mne.create_info(16, 200, "eeg"))
+    epochs = mne.make_fixed_length_epochs(raw, 2.0, preload=True)
+    ica = SMICA(5, refine="nonstationary").fit(epochs)
+    assert cosines(patterns, ica.patterns_).max(1).min() > 0.99
+
+
 def test_weights_of_the_bands(truth):
     spectra = compute_cospectra(truth.raw, bands=np.arange(2, 99, 4))
     octaves = np.diff(np.log(spectra.bands))[:, 0] / np.log(49)

@@ -91,3 +91,12 @@ def test_bad_options(options, message):
 def test_evoked_is_refused():
     with pytest.raises(TypeError, match="Raw or Epochs"):
         compute_cospectra(mne.make_fixed_length_epochs(white()).average())
+
+
+def test_time_windows_that_differ_by_a_sample_are_all_used():
+    ours = compute_cospectra(white(20.095, 200.0), bands=40, time_window=1.0)
+    assert (
+        ours.windows.max() == 19
+        and np.ptp(ours.n_coefficients.reshape(20, -1), 0).max() == 0
+    )
+    assert_allclose(ours.data.mean(0), MIXING @ MIXING.T / 100, atol=1e-14)

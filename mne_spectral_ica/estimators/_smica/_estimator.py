@@ -1,7 +1,7 @@
 """Spectral matching ICA."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import mne
 import numpy as np
@@ -28,7 +28,7 @@ from ._bursts import fit_with_bursts
 from ._gains import limit_gains, wiener_variances
 from ._inputs import UNSAVED_ROOM, Inputs, gather_inputs
 from ._model import StoredModel, unbiased_filter
-from ._refine import refine
+from ._refine import Refinement, refine
 from ._weights import weigh
 
 if TYPE_CHECKING:
@@ -58,9 +58,11 @@ class SMICA(SpectralICA):
     source_estimate : "wiener" | "spatial" | "pinv"
         One Wiener filter per band, the fixed noise-weighted filter, or the
         pseudo-inverse of the patterns.
-    refine : "picard" | "fastica" | "infomax" | None
-        Follow with a non-Gaussian ICA of the sources, which separates those with
-        like spectra. Narrow-band components, such as line noise, are left alone.
+    refine : "nonstationary" | "picard" | "fastica" | "infomax" | None
+        Follow with a second ICA of the sources, which separates those with like
+        spectra. Narrow-band components, such as line noise, are left alone.
+        ``"nonstationary"`` uses how their powers change from one quarter second to
+        the next, and is the fastest by far. The others use non-Gaussianity.
         ``"picard"`` and ``"infomax"`` are the same: Picard's solver on the extended
         Infomax likelihood. Only ``"fastica"`` forces uncorrelated sources.
     correlated : bool
@@ -76,7 +78,7 @@ class SMICA(SpectralICA):
         Stop when the loss falls by less than this per iteration. ``"auto"`` is the
         fall that raises the log-likelihood of the whole recording by one half.
     rng, random_state : int | Generator | RandomState | None
-        Seeds a random start of ``refine``. SMICA itself is deterministic.
+        Seeds a random start of a non-Gaussian ``refine``. The rest is deterministic.
     %(common)s
 
     Attributes
@@ -131,7 +133,7 @@ class SMICA(SpectralICA):
         weights: Literal["auto", "balanced", "samples"] = "auto",
         noise: Literal["band", "constant"] | mne.io.BaseRaw | mne.BaseEpochs = "band",
         source_estimate: Literal["wiener", "spatial", "pinv"] = "wiener",
-        refine: Literal["picard", "fastica", "infomax"] | None = None,
+        refine: Refinement | None = None,
         correlated: bool = False,
         time_window: float | None = None,
         conditions: Conditions = None,
@@ -170,7 +172,7 @@ class SMICA(SpectralICA):
         check_choice(
             "source_estimate", self.source_estimate, ("wiener", "spatial", "pinv")
         )
-        check_choice("refine", self.refine, (None, "picard", "fastica", "infomax"))
+        check_choice("refine", self.refine, (None, *get_args(Refinement)))
         check_choice("weights", self.weights, ("auto", "balanced", "samples"))
         check_choice("solver", self.solver, ("lbfgs", "em"))
         if self.correlated and self.refine is None:

@@ -1,6 +1,7 @@
-"""A non-Gaussian ICA of SMICA's sources (Ablin et al., section 2.3)."""
+"""A second ICA of SMICA's sources (Ablin et al., section 2.3)."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from mne.utils import logger
@@ -10,15 +11,19 @@ from ...filters.band_filter import BandFilter
 from ...filters.filtered import filtered_blocks
 from ...recording import Recording
 from ...solvers.non_gaussian import fit_non_gaussian
+from ...solvers.nonstationary import fit_nonstationary
 from ...solvers.spectral_shape import find_narrow_band
 from .._decomposition import Decomposition
+
+Refinement = Literal["picard", "fastica", "infomax", "nonstationary"]
+_FRAME = 0.25  # s; about the length of a blink, or of a short burst of a rhythm
 
 
 def refine(
     result: Decomposition,
     covariances: Array | None,
     recording: Recording,
-    algorithm: str,
+    algorithm: Refinement,
     random_state: Seed,
 ) -> Decomposition:
     """Unmix all but the narrow-band sources again.
@@ -41,21 +46,27 @@ def refine(
         return result
 
     bank = result.band_filter or BandFilter.fixed(filters)
-    blocks = filtered_blocks(recording, bank.rows(chosen))
-    sources = np.hstack([block[:, :: recording.decim] for block, _ in blocks])
-    # Wiener sources need not be uncorrelated, and forcing them to be spoils the maps.
-    solver = "infomax" if algorithm == "picard" else algorithm
-    fit = fit_non_gaussian(sources, solver, random_state=random_state)
-    if result.converged and not fit.converged:
-        shortfall = f"refine={algorithm!r} ran all of its {fit.n_iter} iterations"
+    blocks = (block for block, _ in filtered_blocks(recording, bank.rows(chosen)))
+    if covariances is None:
+        covariances = powers[:, None] * np.eye(len(chosen))
+    if algorithm == "nonstationary":
+        spectra = covariances[:, chosen][:, :, chosen]
+        joint = fit_nonstationary(blocks, _FRAME * recording.sfreq, spectra)
+        found, converged = joint.unmixing, joint.converged
+        n_iter = len(joint.loss_history) - 1
+    else:
+        sources = np.hstack([block[:, :: recording.decim] for block in blocks])
+        # Wiener sources need not be uncorrelated, and forcing that spoils the maps.
+        solver = "infomax" if algorithm == "picard" else algorithm
+        fit = fit_non_gaussian(sources, solver, random_state=random_state)
+        found, converged, n_iter = fit.unmixing, fit.converged, fit.n_iter
+    if result.converged and not converged:
+        shortfall = f"refine={algorithm!r} ran all of its {n_iter} iterations"
         result = replace(result, converged=False, shortfall=shortfall)
 
     unmixing = np.eye(len(chosen))
-    unmixing[np.ix_(chosen, chosen)] = fit.unmixing
-    if covariances is None:
-        powers = powers @ unmixing.T**2
-    else:
-        powers = ((unmixing @ covariances) * unmixing).sum(2)
+    unmixing[np.ix_(chosen, chosen)] = found
+    powers = ((unmixing @ covariances) * unmixing).sum(2)
     refined = BandFilter(bank.edges, unmixing @ bank.matrices)
     return replace(
         result,
