@@ -26,6 +26,7 @@ __all__ = [
     "PhantomScores",
     "SourceCount",
     "SpectralICA",
+    "apply_file",
     "clean_file",
     "clean_study",
     "compute_cospectra",
@@ -73,7 +74,7 @@ if TYPE_CHECKING:
         plot_dipoles,
     )
     from .recording import Cospectra, compute_cospectra
-    from .study import CleaningResult, clean_file, clean_study
+    from .study import CleaningResult, apply_file, clean_file, clean_study
 else:
     # The packages whose ``__all__`` hold those names, the quickest to import first.
     _HOMES = "recording estimators localization artifacts cleaning io study".split()

@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, get_args
 
+PROGRAM = "mne-spectral-ica"
+
 Step = Literal["channels", "line", "components", "bursts", "muscle"]
 STEPS: tuple[Step, ...] = get_args(Step)
 

@@ -3,13 +3,11 @@
 import argparse
 import ast
 import re
-from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._choices import FORMATS, KINDS, METHODS
+from .._choices import FORMATS, KINDS, METHODS, PROGRAM, STEPS
 
-PROGRAM = "mne-spectral-ica"
 BIDS_FILTERS = ("subject", "session", "task")
 _CONSTANTS = {"true": True, "false": False, "none": None}
 
@@ -30,7 +28,9 @@ def make_parser() -> argparse.ArgumentParser:
         prog=PROGRAM,
         description="Remove artifacts from EEG and MEG by spectral source separation.",
     )
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {__version__}"
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     text = "clean a simulated recording, and compare the result with the known truth"
     demo = commands.add_parser("demo", help=text, description=f"{text.capitalize()}.")
@@ -44,28 +44,41 @@ def make_parser() -> argparse.ArgumentParser:
         "clean",
         help="remove the artifacts from recordings",
         usage="%(prog)s INPUT [INPUT ...] --out DIR [options]",
-        description="Fit components on a high-passed copy of each recording, and "
-        "remove those that are artifacts from the original data. Inputs are never "
+        description="Find the bad channels, hum, artifact components, bursts and "
+        "muscle of each recording, remove them, and judge the result. Inputs are never "
         "changed, and a rerun does only what is left.",
         argument_default=argparse.SUPPRESS,
     )
-    clean.add_argument(
-        "files",
-        metavar="INPUT",
-        nargs="+",
-        help="a recording (any EEG or MEG format of MNE's, XDF, or a headset's CSV), a "
-        "folder of recordings, or a BIDS dataset",
+    apply = commands.add_parser(
+        "apply",
+        help="clean again from a saved fit, with your corrections",
+        usage="%(prog)s INPUT [INPUT ...] --out DIR [options]",
+        description="Clean from the fit that clean has saved in DIR, following the "
+        "column 'excluded' of its table of components and the corrections below. Later "
+        "runs of clean keep the result. Other options default to those that clean had.",
+        argument_default=argparse.SUPPRESS,
     )
-    clean.add_argument(
-        "--out", metavar="DIR", required=True, help="the folder for the results"
-    )
-    for command in (demo, clean):
+    for command in (clean, apply):
+        command.add_argument(
+            "files",
+            metavar="INPUT",
+            nargs="+",
+            help="a recording (any EEG or MEG format of MNE's, XDF, or a headset's "
+            "CSV), a folder of recordings, or a BIDS dataset",
+        )
+        command.add_argument(
+            "--out", metavar="DIR", required=True, help="the folder for the results"
+        )
+    for command in (demo, clean, apply):
         _add_shared(command)
-    _add_reading(clean.add_argument_group("what is read").add_argument)
+    _add_removal(clean.add_argument_group("what is removed").add_argument)
     _add_method(clean.add_argument_group("method").add_argument)
-    _add_channels(clean.add_argument_group("channels").add_argument)
-    _add_removal(clean.add_argument_group("what is removed and written").add_argument)
-    _add_study(clean.add_argument_group("studies"))
+    _add_corrections(apply.add_argument_group("corrections").add_argument)
+    for command in (clean, apply):
+        _add_reading(command.add_argument_group("what is read").add_argument)
+        _add_writing(command.add_argument_group("what is written").add_argument)
+        _add_dipoles(command.add_argument_group("dipoles").add_argument)
+        _add_study(command.add_argument_group("studies"), pools=command is clean)
     return parser
 
 
@@ -105,6 +118,26 @@ def _add_reading(add: Any) -> None:
     for name in BIDS_FILTERS:
         text = f"clean only these {name}s of a BIDS dataset"
         add(f"--{name}", metavar="LABEL", nargs="+", action="extend", help=text)
+    add(
+        "--montage",
+        metavar="NAME|FILE",
+        help="one of MNE's montages, a file of positions, or none (default: the "
+        "recording's positions, or else those of the 10-05 system)",
+    )
+    for flag, text in (
+        ("--eog", "the channels that record the eyes"),
+        ("--ecg", "the channels that record the heart"),
+    ):
+        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
+    add(
+        "--channel-type",
+        dest="channel_types",
+        metavar="NAME=TYPE",
+        type=_channel_type,
+        nargs="+",
+        action="extend",
+        help="set a channel's type, such as EXG1=eog or Status=stim",
+    )
 
 
 def _add_method(add: Any) -> None:
@@ -134,49 +167,66 @@ def _add_method(add: Any) -> None:
     )
 
 
-def _add_channels(add: Any) -> None:
+def _add_removal(add: Any) -> None:
     add(
-        "--montage",
-        metavar="NAME|FILE",
-        help="one of MNE's montages, a file of positions, or none (default: the "
-        "recording's positions, or else those of the 10-05 system)",
-    )
-    for flag, text in (
-        ("--eog", "the channels that record the eyes"),
-        ("--ecg", "the channels that record the heart"),
-        ("--bads", "channels to mark as bad, and so to leave as they are"),
-        ("--picks", "the types or channels to clean (default: all EEG and MEG)"),
-    ):
-        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
-    add(
-        "--channel-type",
-        dest="channel_types",
-        metavar="NAME=TYPE",
-        type=_channel_type,
+        "--steps",
+        metavar="STEP",
+        type=_words,
         nargs="+",
         action="extend",
-        help="set a channel's type, such as EXG1=eog or Status=stim",
+        help=f"any of: {', '.join(STEPS)} (default: all, or only what --artifacts and "
+        "--exclude name)",
     )
-
-
-def _add_removal(add: Any) -> None:
     add(
         "--artifacts",
         metavar="KIND",
-        type=lambda text: text.replace(",", " ").split(),
+        type=_words,
         nargs="+",
         action="extend",
         help=f"remove only these, of: {', '.join(KINDS)}",
     )
     add("--line-freq", metavar="HZ", type=float, help="the mains frequency")
+    _add_exclude(add, "remove exactly these components of the saved fit, and no more")
+    for flag, text in (
+        ("--picks", "the types or channels to clean (default: all EEG and MEG)"),
+        ("--bads", "channels to mark as bad, and so to leave as they are"),
+        ("--keep-channels", "channels that are never called bad"),
+    ):
+        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
+    add(
+        "--interpolate-bads",
+        action="store_true",
+        help="also interpolate the channels that the file or --bads marks",
+    )
+
+
+def _add_exclude(add: Any, text: str) -> None:
     add(
         "--exclude",
         metavar="N",
         type=_components,
         nargs="*",
         action="extend",
-        help="remove exactly these components, in place of the automatic choice",
+        help=text,
     )
+
+
+def _add_corrections(add: Any) -> None:
+    _add_exclude(add, "all components to remove, or none; the other steps stay")
+    add("--table", metavar="FILE", help="the edited table, if it has another name")
+    for flag, text in (
+        ("--bads", "more channels to interpolate, or to mark if they have no position"),
+        ("--good", "channels that were found bad, and are to keep their signal"),
+    ):
+        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
+    add(
+        "--cleaner",
+        metavar="FILE",
+        help="another recording's -cleaner.npz, to use here",
+    )
+
+
+def _add_writing(add: Any) -> None:
     add(
         "--format",
         choices=FORMATS,
@@ -184,11 +234,25 @@ def _add_removal(add: Any) -> None:
         help="of the cleaned recording; eeglab also holds the ICA (default: fif, or "
         "brainvision for the EEG of a BIDS dataset)",
     )
-    add("--no-dipoles", dest="dipoles", action="store_false", help="fit no dipoles")
+    for flag, text in (
+        ("--annotate", "add the repaired and the unrepairable spans as annotations"),
+        ("--write-failed", "write the recording even if its verdict is 'failed'"),
+    ):
+        add(flag, action="store_true", help=text)
     add("--no-report", dest="report", action="store_false", help="write no report")
 
 
-def _add_study(group: Any) -> None:
+def _add_dipoles(add: Any) -> None:
+    for flag, text in (
+        ("--bem", "a BEM solution, in place of a sphere; it needs --trans"),
+        ("--trans", "the head-to-MRI transform, or fsaverage; adds MRI coordinates"),
+        ("--noise-cov", "a noise covariance, or an empty-room recording"),
+    ):
+        add(flag, metavar="FILE", help=text)
+    add("--no-dipoles", dest="dipoles", action="store_false", help="fit no dipoles")
+
+
+def _add_study(group: Any, pools: bool) -> None:
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--n-jobs", metavar="N", type=int, help="fits to run at once; -1 for all cores"
@@ -196,6 +260,8 @@ def _add_study(group: Any) -> None:
     where.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the fits on this Dask cluster"
     )
+    if not pools:
+        return
     pooling = group.add_mutually_exclusive_group()
     pooling.add_argument(
         "--pool", action="store_true", help="the files are runs that share one fit"
@@ -212,7 +278,7 @@ def _add_study(group: Any) -> None:
 def job_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """Put the options that were given in parts into the form that Python takes."""
     options = dict(arguments)
-    for name in {"artifacts", "exclude"} & set(options):
+    for name in {"steps", "artifacts", "exclude"} & set(options):
         options[name] = [item for part in options[name] for item in part]
     for name in {"method_options", "reader_options", "channel_types"} & set(options):
         options[name] = dict(options[name])
@@ -256,8 +322,12 @@ def _count(text: str) -> Any:
     return value
 
 
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
 def _components(text: str) -> list[int]:
-    parts = text.replace(",", " ").split()
+    parts = [] if text.strip().lower() == "none" else _words(text)
     found = [re.fullmatch(r"(?:ICA?)?(\d+)", part, re.IGNORECASE) for part in parts]
     if not all(found):
         raise argparse.ArgumentTypeError(f"expected component numbers, got {text!r}")

@@ -1,26 +1,26 @@
 """What each command runs and prints, and how it exits."""
 
 import glob
-import io
 import os
 import sys
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import mne
 from mne.utils import logger
 
+from .._choices import PROGRAM
 from .._logging import one_line
 from ..study.results import CleaningResult, describe_error
 from ..study.run import clean_many, clean_one
+from ..study.saved import Request
 from ..study.selection import absolute, select
 from ..study.settings import Settings
 from ..study.summary import INDEX
-from ._arguments import BIDS_FILTERS, PROGRAM, job_options, make_parser
+from ._arguments import BIDS_FILTERS, job_options
 from ._demo import run_demo
 
 _FAILED, _BAD_USE = 1, 2
@@ -47,7 +47,7 @@ def run_command(arguments: dict[str, Any]) -> int:
 
 def _run(arguments: dict[str, Any], debug: bool) -> int:
     out, overwrite = absolute(arguments.pop("out")), arguments.pop("overwrite")
-    if arguments.pop("command") == "demo":
+    if (command := arguments.pop("command")) == "demo":
         status = _conclude(run_demo(out, overwrite), out / "demo.fif", debug)
         if not status:
             logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
@@ -56,22 +56,30 @@ def _run(arguments: dict[str, Any], debug: bool) -> int:
     filters = {name: arguments.pop(name, None) for name in BIDS_FILTERS}
     pool = arguments.pop("pool", False)
     n_jobs, scheduler = arguments.pop("n_jobs", None), arguments.pop("scheduler", None)
-    settings = Settings.from_options(job_options(arguments))
-    selection = select(files, out, filters)
+    options, request = job_options(arguments), None
+    if command == "apply":
+        names = {"cleaner", "exclude", "table", "bads", "good"} & set(options)
+        request = Request(**{name: options.pop(name) for name in names})
+    settings, selection = Settings.from_options(options), select(files, out, filters)
     if selection.is_one_file and (pool, n_jobs, scheduler) == (False, None, None):
         (fname,) = selection.fnames
-        return _conclude(clean_one(fname, out, settings, overwrite), fname, debug)
+        outcome = clean_one(fname, out, settings, overwrite, request)
+        return _conclude(outcome, fname, debug)
 
-    results = clean_many(selection, out, settings, overwrite, pool, n_jobs, scheduler)
+    results = clean_many(
+        selection, out, settings, overwrite, pool, n_jobs, scheduler, request
+    )
     for result in results:
         _say_warnings(result)
     for result in results:
         if result.error:
             _say("error", f"{_short(result.fname)}: {result.error}")
     counts = Counter(result.status for result in results)
+    doubtful = sum(bool(result.reasons) and not result.error for result in results)
     logger.info(
         f"{counts['cleaned']} cleaned, {counts['skipped']} already done, "
-        f"{counts['failed']} failed.\nOpen {(out / INDEX).as_uri()}"
+        f"{counts['failed']} failed.{f' {doubtful} to check.' if doubtful else ''}\n"
+        f"Open {(out / INDEX).as_uri()}"
     )
     return _FAILED if counts["failed"] else 0
 
@@ -82,10 +90,13 @@ def _conclude(outcome: CleaningResult | Exception, fname: Path, debug: bool) -> 
         _say_error(outcome, debug, f"{_short(fname)}: ")
         return _FAILED
     _say_warnings(outcome)
-    logger.info(f"The cleaned recording is {_short(outcome.outputs['cleaned'])}")
+    if outcome.error:
+        _say("error", f"{_short(fname)}: {outcome.error}")
+    else:
+        logger.info(f"The cleaned recording is {_short(outcome.outputs['cleaned'])}")
     if "report" in outcome.outputs:
         logger.info(f"Open the report: {outcome.outputs['report'].as_uri()}")
-    return 0
+    return _FAILED if outcome.error else 0
 
 
 def _expand(patterns: list[str]) -> list[str]:
@@ -109,7 +120,8 @@ def _say(kind: str, message: str) -> None:
 
 
 def _say_warnings(result: CleaningResult) -> None:
-    for message in result.warnings if result.status == "cleaned" else ():
+    fresh = result.warnings if result.status != "skipped" else []
+    for message in filter(None, [*fresh, result.reminder]):
         _say("warning", f"{_short(result.fname)}: {message}")
 
 

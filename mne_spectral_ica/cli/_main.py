@@ -6,7 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any, TextIO
 
-from ._arguments import PROGRAM, make_parser
+from .._choices import PROGRAM
+from ._arguments import make_parser
 
 _INTERRUPTED = 130
 

@@ -3,7 +3,7 @@
 import csv
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ _GENERATOR = "mne-spectral-ica"
 _README = """\
 These recordings were cleaned of artifacts by mne-spectral-ica. Open index.html to see
 what was removed from each. Beside a recording, _components.tsv lists its components,
-_ica.fif holds the fitted ICA, and _record.json holds the options.
+_bads.tsv its bad channels and _spans.tsv what was repaired. _cleaner.npz holds the
+whole fit, _ica.fif its ICA, and _record.json the options.
 """
 # For each of MNE's types, those of BIDS that it covers. The first is the usual one.
 _TYPES = {
@@ -100,16 +101,27 @@ def write_dataset(out: Path, sources: Sequence[BIDSFile], ignored: list[str]) ->
 
 
 def write_sidecars(
-    source: BIDSFile, inst: Any, stem: Path, in_microvolts: bool
+    source: BIDSFile,
+    inst: Any,
+    stem: Path,
+    in_microvolts: bool,
+    remarks: Mapping[str, str],
 ) -> None:
-    """Write a recording's sidecars: the original ones, with what has changed."""
+    """Write a recording's sidecars: the original ones, with what has changed.
+
+    ``remarks`` say what was done about some channels, and why.
+    """
 
     def beside(ending: str) -> Path:
         return stem.with_name(f"{stem.name}_{ending}")
 
     ending = f"{source.datatype}.json"
     write_text(beside(ending), _json(_describe(source, inst)))
-    _write_rows(beside("channels.tsv"), _channels(source, inst, in_microvolts))
+    channels = _channels(source, inst, in_microvolts)
+    for row in channels:
+        if row["name"] in remarks:
+            row["status_description"] = one_line(remarks[row["name"]])
+    _write_rows(beside("channels.tsv"), channels)
     if events := _events(source, inst):
         _write_rows(beside("events.tsv"), events)
     for table in ("channels", "events") if events else ("channels",):
@@ -180,7 +192,7 @@ def _channels(source: BIDSFile, inst: Any, in_microvolts: bool) -> Rows:
 
 
 def _events(source: BIDSFile, inst: Any) -> Rows:
-    """Return the original events with all their columns, and any new bad spans."""
+    """Return the original events with all their columns, and any new spans."""
     rows = _read_rows(source, "events.tsv")
     if not isinstance(inst, mne.io.BaseRaw):
         return rows
@@ -195,7 +207,8 @@ def _events(source: BIDSFile, inst: Any) -> Rows:
     for mark in inst.annotations:
         onset, text = mark["onset"] - inst.first_time, one_line(mark["description"])
         is_listed = (np.abs(listed - onset) < 1.5 / inst.info["sfreq"]).any()
-        if not rows or (is_structural(text) and not is_listed):
+        is_new = text.startswith("repaired_") or (is_structural(text) and not is_listed)
+        if not rows or is_new:
             times = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
             added.append(times | {label: text})
     if not added:

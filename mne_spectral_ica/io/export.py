@@ -19,6 +19,7 @@ from .._typing import Array
 from ..recording.channels import name_some
 from .channels import ascii_name
 from .extras import require
+from .memory import check_memory, count_values
 
 # The files of each format. The first is the one to open.
 EXTENSIONS: dict[str, tuple[str, ...]] = {
@@ -31,6 +32,8 @@ _PACKAGES = {"edf": "edfio", "brainvision": "pybv", "eeglab": "eeglabio"}
 _TITLES = {"fif": "FIF", "edf": "EDF", "brainvision": "BrainVision", "eeglab": "EEGLAB"}
 _EDF_NAME_LENGTH, _EDF_STEPS, _EDF_YEARS = 16, 2**16 - 2, range(1985, 2085)
 _MATLAB_BYTES = 2**31
+# How many copies of the samples, as 64-bit numbers, a writer holds.
+_COPIES = {"edf": 4, "brainvision": 4, "eeglab": 4}
 _MARKER_TYPES = "New Segment|Bad Interval|SyncStatus|Stimulus|Response|Time 0|Scanner"
 # What the exporters say of things that are dealt with here.
 _REMARKS = (
@@ -57,16 +60,21 @@ def check_export(inst: Any, fmt: str) -> None:
         raise ValueError(
             "EDF cannot hold values as small as MEG's. Choose --format fif."
         )
-    n_times = inst.n_times if is_raw else len(inst.events) * len(inst.times)
-    if fmt == "eeglab" and 4 * len(inst.ch_names) * int(n_times) >= _MATLAB_BYTES:
+    if fmt == "eeglab" and 4 * count_values(inst) >= _MATLAB_BYTES:
         raise ValueError(
             "MNE writes EEGLAB files of up to 2 GB, and this one would be larger. "
             "Choose --format brainvision, which EEGLAB imports, or fif."
         )
+    if fmt in _COPIES:
+        check_memory(
+            _COPIES[fmt] * 8 * count_values(inst),
+            f"{_TITLES[fmt]} is written from the whole recording at once",
+            "Choose --format fif, which is written piece by piece",
+        )
 
 
 def export(inst: Any, path: Path, fmt: str, has_sidecars: bool = False) -> list[str]:
-    """Write a loaded recording, which is not changed, and return notes.
+    """Write a recording, and return notes. A format that needs it loads the samples.
 
     With ``has_sidecars``, other files hold the events and describe the channels.
     """
@@ -75,6 +83,7 @@ def export(inst: Any, path: Path, fmt: str, has_sidecars: bool = False) -> list[
         _save_fif(inst, path)
         return []
     notes = []
+    inst.load_data()
     if is_raw:
         plain = _plain_raw(inst)
         if not has_sidecars and (count := _annotate_triggers(plain)):

@@ -7,7 +7,7 @@ import io
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -87,12 +87,17 @@ def text_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def write_table(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    """Write tab-separated values, with ``n/a`` for None as in BIDS."""
-    buffer = io.StringIO()
+def write_table(
+    path: Path, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
+    """Write tab-separated values, with ``n/a`` for what is missing as in BIDS.
+
+    The columns default to the keys of the first row.
+    """
+    buffer, columns = io.StringIO(), columns or list(rows[0])
     writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows(map(_cell, row.values()) for row in rows)
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
     write_text(path, buffer.getvalue())
 
 

@@ -1,7 +1,7 @@
 """A recording with all that is known of it: sidecars, channel types and positions."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,23 +12,29 @@ from .._logging import warn
 from .._mne_private import loaded_data, stored_rates
 from ..recording.channels import name_some
 from ..recording.electrodes import electrodes, standard_sites
+from ..recording.limits import check_size
 from .bids import locate, read_sidecars
 from .channels import find_channels, find_picks, make_names_ascii, set_types
 from .files import digest, digest_text
+from .memory import check_memory, count_values
 from .montage import set_positions
 from .naming import infer_types
-from .reading import read_with_notes
+from .reading import check_ends, load_samples, read_with_notes
 
 _EEG_AND_MEG = ("eeg", "mag", "grad", "csd", "seeg", "ecog", "dbs")
+_MOST_LOADED = 2**23  # samples x channels; a longer recording is read piece by piece
+# A fit holds at least this many seconds, at this many bytes for each value.
+_FITTED_SECONDS, _FITTED_BYTES = 60, 32
 
 
 @dataclass(frozen=True)
 class Input:
-    """A recording that is ready to be loaded."""
+    """A recording that is ready to be read."""
 
     inst: Any
     eog: list[str]  # the channels that the user named, as the file spells them
     ecg: list[str]
+    keep: list[str]
     other_rates: list[str]  # the channels that are not stored at the EEG's rate
     fingerprint: str
     sidecars: str | None  # a digest of what BIDS sidecars say of it
@@ -37,15 +43,20 @@ class Input:
 
 def open_input(
     path: Path,
+    check: Callable[[Any], None],
     *,
     reader_options: Mapping[str, Any],
     montage: str,
     eog: Sequence[str],
     ecg: Sequence[str],
     bads: Sequence[str],
+    keep: Sequence[str],
     channel_types: Mapping[str, str],
 ) -> Input:
-    """Open a recording, and complete what it says of its channels."""
+    """Open a recording, and complete what it says of its channels.
+
+    ``check`` may refuse it before the whole file is read for its fingerprint.
+    """
     source = locate(path) if reader_options.get("sidecars", True) else None
     if source and path.suffix == ".fif":  # BIDS keeps MEG as it was recorded
         reader_options = {"allow_maxshield": True, **reader_options}
@@ -57,7 +68,6 @@ def open_input(
         with mne.use_log_level("error"):
             make_names_ascii(plain)
     make_names_ascii(inst)
-    identity = fingerprint(path, plain)
 
     names = inst.ch_names
     eog = find_channels(eog, names, "--eog")
@@ -77,7 +87,32 @@ def open_input(
     notes += set_positions(inst, montage)
     bads = find_channels(bads, names, "--bads")
     inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
-    return Input(inst, eog, ecg, _other_rates(inst), identity, sidecars, notes)
+    keep = find_channels(keep, names, "--keep-channels")
+    check(inst)
+    if _must_load(inst):
+        check_memory(
+            2 * 8 * count_values(inst),
+            "A file that is compressed or has several sampling rates is loaded whole",
+            "Unpack it, or read channels of one rate with --reader-option include=",
+        )
+    identity = fingerprint(path, plain)
+    return Input(inst, eog, ecg, keep, _other_rates(inst), identity, sidecars, notes)
+
+
+def prepare_samples(one: Input, n_runs: int = 1) -> None:
+    """Load a short recording. A long one stays in its file, and is only checked."""
+    inst = one.inst
+    if inst.preload or _must_load(inst) or n_runs * count_values(inst) <= _MOST_LOADED:
+        load_samples(inst)
+    else:
+        check_ends(inst)
+
+
+def _must_load(inst: Any) -> bool:
+    """Say whether pieces would differ from the whole, or each unpack the whole file."""
+    return not inst.preload and (
+        len(set(stored_rates(inst))) > 1 or str(inst.filenames[0]).endswith(".gz")
+    )
 
 
 def fingerprint(path: Path, inst: Any) -> str:
@@ -104,22 +139,28 @@ def choose_picks(wanted: Sequence[str], inputs: Sequence[Input]) -> list[str] | 
     return [name for name in names if name not in left_out]
 
 
-def check_channels(inst: Any, highpass: float) -> None:
-    """Refuse a recording without EEG or MEG, saying what it holds."""
-    if _eeg_and_meg(inst):
-        return
+def check_channels(inst: Any, picks: Sequence[str]) -> None:
+    """Refuse a recording without EEG or MEG, or with more than a fit can hold."""
     kinds = ", ".join(sorted(set(inst.get_channel_types())))
-    if not len(mne.pick_types(inst.info, fnirs=True)):
+    if not _eeg_and_meg(inst) and len(mne.pick_types(inst.info, fnirs=True)):
+        raise ValueError(
+            f"This is fNIRS ({kinds}), and the cleaning is made for EEG and MEG. Fit "
+            "SMICA in Python, and choose its components yourself."
+        )
+    if not _eeg_and_meg(inst):
         raise ValueError(
             f"The recording has no EEG or MEG channel, only {kinds}. If the types are "
             "wrong, set them with --channel-type NAME=eeg."
         )
-    if highpass > inst.info["highpass"]:
-        raise ValueError(
-            f"This is fNIRS ({kinds}), and the high-pass and the artifact rules are "
-            "made for EEG and MEG. Fit SMICA in Python, or give --highpass 0 and "
-            "choose components with --exclude."
-        )
+    names = set(find_picks(picks, inst) or _eeg_and_meg(inst)) - set(inst.info["bads"])
+    check_size(len(names))
+    sfreq = inst.info["sfreq"]
+    n_times = min(count_values(inst) / len(inst.ch_names), _FITTED_SECONDS * sfreq)
+    check_memory(
+        _FITTED_BYTES * len(names) * n_times,
+        f"A fit holds {n_times / sfreq:.3g} s of {len(names)} channels at {sfreq:g} Hz",
+        "Resample the recording, or clean fewer channels at a time with --picks",
+    )
 
 
 def _eeg_and_meg(inst: Any) -> list[str]:

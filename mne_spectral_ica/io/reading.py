@@ -22,9 +22,12 @@ from .formats import (
     is_told_by_extension,
     whole_of,
 )
+from .memory import check_memory, memory_limit
 
 # MNE's remarks on a file that say nothing about its cleaning.
 _REMARKS = "This filename .* does not conform|Not setting positions? of"
+# The memory that a loaded file takes while it is cleaned, over its size on disk.
+_BYTES_PER_BYTE = {"fif": 4, "eeglab": 4, "fieldtrip": 2, "xdf": 4, "table": 2}
 # Words in a reader's error that show a sound file, and what to tell the user.
 _CURES = {
     "data_format": "This Neuroscan file does not say how wide its samples are. Give "
@@ -50,6 +53,7 @@ def read_with_notes(path: Path, options: Mapping[str, Any]) -> tuple[Any, list[s
     kind = _find_format(path, options)
     if package := "mffpy" if extension(path) == ".mff" else kind.package:
         require(package, "Reading this format")
+    _check_size(path, kind)
     taken = {name: options[name] for name in options if name in kind.options}
     with _reading(taken):
         if kind.is_ours:
@@ -63,10 +67,18 @@ def read_with_notes(path: Path, options: Mapping[str, Any]) -> tuple[Any, list[s
     return inst, notes
 
 
-def load_copy(inst: Any) -> Any:
-    """Return a loaded copy. A truncated file opens, and fails only here."""
+def load_samples(inst: Any) -> None:
+    """Load a recording in place. A truncated file opens, and fails only here."""
     with _reading({}):
-        return inst.copy().load_data()
+        inst.load_data()
+
+
+def check_ends(raw: mne.io.BaseRaw) -> None:
+    """Read the first and the last second, to find a truncated file at once."""
+    count = min(max(int(raw.info["sfreq"]), 1), raw.n_times)
+    with _reading({}):
+        for start in (0, raw.n_times - count):
+            raw.get_data(start=start, stop=start + count)
 
 
 def _find_format(path: Path, options: Mapping[str, Any]) -> Format:
@@ -84,6 +96,20 @@ def _find_format(path: Path, options: Mapping[str, Any]) -> Format:
         f"Unsupported file type ({extension(path) or 'no extension'}). If it is a "
         "recording, name its format, as in --reader-option reader=edf."
     )
+
+
+def _check_size(path: Path, kind: Format) -> None:
+    """Refuse a file that its reader would load whole, if that cannot succeed."""
+    if kind.name in _BYTES_PER_BYTE and path.is_file():
+        needed = _BYTES_PER_BYTE[kind.name] * path.stat().st_size
+        if kind.name != "fif" or (
+            needed > memory_limit() and fif_content(path) == "epochs"
+        ):
+            check_memory(
+                needed,
+                "This kind of file is loaded whole",
+                "Split it, or give continuous data as FIF, EDF or BrainVision",
+            )
 
 
 @contextmanager
@@ -134,7 +160,10 @@ def _read_as_lower_case(path: Path, kind: Format, options: dict[str, Any]) -> An
         links |= {p.name: p for p in path.parent.iterdir()} | {lower.name: path}
         for name, target in links.items():
             Path(folder, name).symlink_to(target)
-        return _read(Path(folder, lower.name), kind, options).load_data()
+        inst = _read(Path(folder, lower.name), kind, options).load_data()
+    if isinstance(inst, mne.io.BaseRaw):
+        inst.filenames = [path]
+    return inst
 
 
 def _read(path: Path, kind: Format, options: dict[str, Any]) -> Any:

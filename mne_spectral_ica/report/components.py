@@ -5,41 +5,61 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.preprocessing import ICA
 
 from .._typing import Array
 from ..artifacts import Artifacts
-from ..estimators import SpectralICA
-from ..localization.dipoles import fit_dipoles
-from ..recording import Recording, check_positions
+from ..estimators.patterns import get_patterns
+from ..localization import get_mri_positions
+from ..localization.dipoles import fit_dipoles, recover_covariance
+from ..localization.head_model import Bem, Trans
+from ..localization.noise import NoiseCov
+from ..recording import check_positions
 from ..recording.positions import has_position
 
 
-def fit_placed_dipoles(ica: SpectralICA, info: mne.Info) -> mne.Dipole:
+def fit_placed_dipoles(
+    ica: ICA,
+    info: mne.Info,
+    bem: Bem = None,
+    trans: Trans = None,
+    noise_cov: NoiseCov = None,
+) -> mne.Dipole:
     """Fit dipoles to the channels that have a position."""
     placed, view = has_position(ica.info), copy(ica)
     if not placed.any():
         check_positions(ica.info)
     view.info = ica.info.copy()
     view.info["bads"] = np.array(ica.ch_names)[~placed].tolist()
-    return fit_dipoles(view, info=info)
+    return fit_dipoles(view, bem, trans, noise_cov, info=info)
 
 
-def explained_variance(ica: SpectralICA, insts: list[Any]) -> Array:
-    """Return each component's share of the variance, averaged over channel types."""
-    recording = Recording(insts, info=ica.info)
-    variances = np.diag(recording.physical_covariance)
-    kinds = np.array(ica.info.get_channel_types())
+def explained_variance(ica: ICA) -> Array:
+    """Return each component's share of the fitted variance, averaged over types.
+
+    It comes from the ICA alone, so no recording is read. The shares sum to at most 1.
+    """
+    squares, covariance = get_patterns(ica) ** 2, recover_covariance(ica)
+    variances = squares.sum(1) if covariance is None else np.diag(covariance)
+    kinds = np.array(ica.get_channel_types())
     shares = [
-        (ica.patterns_[kinds == kind] ** 2).sum(0) / variances[kinds == kind].sum()
+        squares[kinds == kind].sum(0) / (variances[kinds == kind].sum() or np.inf)
         for kind in np.unique(kinds)
     ]
     return np.mean(shares, axis=0)
 
 
 def component_rows(
-    ica: SpectralICA, artifacts: Artifacts, shares: Array, dipoles: mne.Dipole | None
+    ica: ICA,
+    artifacts: Artifacts,
+    shares: Array,
+    dipoles: mne.Dipole | None,
+    trans: Trans = None,
 ) -> list[dict[str, Any]]:
-    """Describe each component in plain values; None where there is no dipole."""
+    """Describe each component in plain values; None where there is no dipole.
+
+    With ``trans``, the dipoles are given in MRI coordinates too.
+    """
     rows = []
     for index, reason in enumerate(artifacts.reasons):
         excluded = index in ica.exclude
@@ -63,4 +83,8 @@ def component_rows(
                 "reason": reason,
             }
         )
+    if dipoles is not None and trans is not None:
+        positions = get_mri_positions(dipoles, trans).round(1) + 0.0
+        for row, position in zip(rows, positions.tolist(), strict=True):
+            row |= {f"mri_{a}_mm": x for a, x in zip("xyz", position, strict=True)}
     return rows

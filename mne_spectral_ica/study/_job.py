@@ -1,4 +1,4 @@
-"""The cleaning job: one fit, and the outputs of each recording that shares it."""
+"""The cleaning job: one fit, new or saved, and the outputs of each of its runs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,16 +7,32 @@ from typing import Any
 import mne
 from mne.utils import logger
 
-from ..cleaning import check_recording
+from .._logging import log_level
+from ..cleaning import Assessment, check_recording
+from ..estimators import read_spectral_ica
 from ..io.export import check_export
-from ..io.files import writing
-from ..io.inputs import Input, check_channels, choose_picks, open_input
-from ..io.reading import load_copy
+from ..io.files import digest, digest_text, writing
+from ..io.inputs import Input, check_channels, choose_picks, open_input, prepare_samples
 from ..recording.channels import name_some
-from ._fitting import Fit, collecting, fit_and_judge
-from ._writing import write_cleaned, write_report
-from .outputs import Overwrite, Target, describe_options, make_recipe
+from ._fitting import (
+    Fit,
+    collecting,
+    describe_fit,
+    fit_cleaner,
+    only_progress,
+    refit_around,
+)
+from ._writing import summarize, write_cleaned, write_fit, write_report
+from .outputs import Overwrite, Target, describe_options, make_recipe, recipe_of
 from .results import CleaningResult
+from .saved import (
+    Request,
+    check_same_fit,
+    choose_bads,
+    choose_components,
+    inherit,
+    load_cleaner,
+)
 from .settings import Settings
 
 Outcome = CleaningResult | Exception
@@ -29,6 +45,7 @@ class Job:
     targets: list[Target]
     settings: Settings
     overwrite: Overwrite
+    request: Request | None = None  # for one target, to clean from a saved fit
     level: str = "warning"  # of MNE's log while fitting
     only_read: bool = False  # to find the run that crashes a pool
 
@@ -39,48 +56,32 @@ class _Run:
 
     target: Target
     outcome: Outcome | None = None
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     input: Input = field(init=False)
-    loaded: Any = field(init=False)
 
 
 def run_job(job: Job) -> list[Outcome]:
     """Return each recording's result, or the error that stopped it."""
     runs = [_Run(target) for target in job.targets]
     try:
-        _run(job, runs)
+        if job.request is None:
+            _run_new_fit(job, runs)
+        else:
+            _run_saved_fit(job, job.request, runs[0])
     except Exception as error:  # of the shared fit, so it stops all that are left
         return [run.outcome or error for run in runs]
     return [run.outcome for run in runs if run.outcome is not None]
 
 
-def _run(job: Job, runs: list[_Run]) -> None:
+def _run_new_fit(job: Job, runs: list[_Run]) -> None:
     settings = job.settings
-    with collecting([]):
-        # In a plain folder, naming the default format changes nothing.
-        is_default = settings.format == "fif" and not job.targets[0].source
-        options = describe_options(
-            replace(settings, format=None) if is_default else settings
-        )
+    options = _describe_options(settings, job.targets[0])
 
-    def open_run(run: _Run) -> None:
-        run.input = open_input(
-            run.target.fname,
-            reader_options=settings.reader_options,
-            montage=settings.montage,
-            eog=settings.eog,
-            ecg=settings.ecg,
-            bads=settings.bads,
-            channel_types=settings.channel_types,
-        )
-        inst = run.input.inst
-        check_channels(inst, settings.cutoff)
-        check_export(inst, run.target.choose_format(isinstance(inst, mne.io.BaseRaw)))
-
-    def load_run(run: _Run) -> None:
-        run.loaded = load_copy(run.input.inst)
+    def prepare(run: _Run) -> None:
+        prepare_samples(run.input, len(job.targets))
         if len(job.targets) > 1:  # a run that cannot be fitted must fail alone
-            check_recording(run.loaded, choose_picks(settings.picks, [run.input]))
+            check_recording(run.input.inst, choose_picks(settings.picks, [run.input]))
 
     def recipe(run: _Run) -> dict[str, Any]:
         return make_recipe(run.input, [one.input for one in runs], options)
@@ -88,9 +89,9 @@ def _run(job: Job, runs: list[_Run]) -> None:
     def earlier_results() -> list[CleaningResult | None]:
         return [run.target.finished(recipe(run), job.overwrite) for run in runs]
 
-    runs = _each(runs, open_run)
+    runs = _each(runs, lambda run: _open(run, settings))
     if job.only_read:
-        _each(runs, load_run)
+        _each(runs, prepare)
         return
     try:
         earlier = earlier_results()
@@ -99,10 +100,13 @@ def _run(job: Job, runs: list[_Run]) -> None:
             raise
         earlier = [None] * len(runs)  # a run may yet drop out, as it did last time
     if not all(earlier):
-        pooled, runs = len(runs) > 1, _each(runs, load_run)
+        pooled, runs = len(runs) > 1, _each(runs, prepare)
         earlier = earlier_results() if pooled else [None] * len(runs)
     for run, result in zip(runs, earlier, strict=True):
         run.outcome = result
+        if not result and run.target.keeps_correction(recipe(run), job.overwrite):
+            restore = replace(job, targets=[run.target], request=Request())
+            (run.outcome,) = run_job(replace(restore, settings=Settings()))
     left = [run for run in runs if run.outcome is None]
     if not left:
         return
@@ -111,19 +115,137 @@ def _run(job: Job, runs: list[_Run]) -> None:
         with writing(run.target.folder):
             run.target.folder.mkdir(parents=True, exist_ok=True)
     runs.sort(key=lambda run: run.input.fingerprint)  # the order given changes nothing
-    if job.level != "warning":
-        for note in dict.fromkeys(n for r in runs for n in r.input.notes):
-            logger.info(note)
-    fit = fit_and_judge(
-        [run.loaded for run in runs], [run.input for run in runs], settings, job.level
-    )
+    _say(job, [note for run in runs for note in run.input.notes])
+    messages: list[str] = []
+    with collecting(messages):
+        cleaner = fit_cleaner([run.input for run in runs], settings, job.level)
+        fit = describe_fit(cleaner, runs[0].input.inst.info, settings)
     if len(runs) > 1:
         names = name_some(sorted(run.target.fname.name for run in runs))
         fit.notes.insert(0, f"{len(runs)} runs share this fit: {names}.")
-    if job.level != "warning":
-        for note in fit.notes:
-            logger.info(note)
-    _each(left, lambda run: _finish(run, fit, settings, recipe(run)))
+    if settings.exclude:
+        fit.notes.append(
+            "This folder held no fit, so the numbers of --exclude mean a new one."
+        )
+    _say(job, fit.notes)
+
+    def finish(run: _Run) -> None:
+        run.warnings += messages + run.target.describe_losses(recipe(run))
+        assessment = cleaner.assessments_[[one is run for one in runs].index(True)]
+        is_corrected = settings.exclude is not None
+        _finish(job, run, fit, assessment, recipe(run), is_corrected)
+
+    _each(left, finish)
+
+
+def _run_saved_fit(job: Job, request: Request, run: _Run) -> None:
+    given, record = job.settings, run.target.record()
+    is_foreign = request.is_foreign(run.target)
+    if not (is_foreign or run.target.has_fit()):
+        raise FileNotFoundError(
+            f"There is no saved fit of it in {run.target.folder}. Give the --out that "
+            "it was cleaned into, or clean it first, or name a fit with --cleaner."
+        )
+    with collecting(run.warnings):
+        settings = inherit(given, record, request.is_clean)
+        job = replace(job, settings=settings)
+        target = run.target = replace(run.target, format=settings.format)
+        _open(run, settings)
+        one, options = run.input, _describe_options(settings, target)
+        if job.only_read:
+            prepare_samples(one)
+            return
+        if not is_foreign and one.fingerprint != record["input"]:
+            raise ValueError(
+                f"{target.path('ica').name} was fitted to another input, or before "
+                "this one changed. Clean it again without --exclude, or give apply "
+                "that fit with --cleaner and another --out."
+            )
+        if request.is_clean:
+            check_same_fit(given, options, record)
+
+        saved = load_cleaner(target, request)
+        labels = record["labels"] if saved is None else list(saved.artifacts_.labels)
+        exclude = record["exclude"] if saved is None else sorted(saved.ica_.exclude)
+        exclude = choose_components(target, request, labels, exclude)
+        bads = choose_bads(request, saved.bads_ if saved else [], one.inst)
+
+    if is_foreign:
+        assert request.cleaner is not None
+        options["cleaner"] = digest_text(digest(request.cleaner), exclude, bads)
+        recipe = make_recipe(one, [one], options)
+        run.outcome = target.finished(recipe, job.overwrite)
+        run.warnings += target.describe_losses(recipe)
+        run.notes.append(f"Cleaned with the fit of {request.cleaner.name}.")
+        is_corrected = bool(record or request.bads or request.good or request.table)
+        is_corrected |= request.exclude is not None
+    else:
+        # The recipe stays that of the fit, so that a study finds its work done.
+        recipe = recipe_of(record) | {"corrected_options": options}
+        is_same = (exclude, bads) == (record["exclude"], record.get("bads", []))
+        run.outcome = target.applied(is_same, options, job.overwrite, request.is_clean)
+        is_corrected = request.is_clean or not is_same or target.is_corrected()
+        if record["pooled_with"]:
+            run.notes.append("The fit is shared with other runs. They keep their own.")
+    if run.outcome is not None:
+        return
+
+    with collecting(run.warnings):
+        prepare_samples(one)
+        if saved is None and settings.exclude is None:  # all that 0.1.0 did
+            job = replace(job, settings=replace(settings, steps=["components"]))
+        if saved is None or request.is_clean:
+            with log_level(job.level):
+                fitted = saved or read_spectral_ica(target.path("ica"))
+                cleaner = refit_around(fitted, exclude, [one], job.settings)
+        else:
+            cleaner, saved.ica_.exclude = saved, exclude
+        if not request.is_clean:
+            cleaner.bads_ = bads
+        elif saved and set(saved.steps_) - set(settings.chosen_steps):
+            run.notes.append(
+                "clean --exclude removes only what it names. The command apply "
+                "--exclude keeps the other steps."
+            )
+        with only_progress(job.level):
+            is_new = request.is_clean
+            assessment = cleaner.assessments_[0] if is_new else cleaner.assess(one.inst)
+        fit = describe_fit(cleaner, one.inst.info, settings)
+    _say(job, [*one.notes, *run.notes, *fit.notes])
+    _finish(job, run, fit, assessment, recipe, is_corrected)
+
+
+def _describe_options(settings: Settings, target: Target) -> dict[str, Any]:
+    with collecting([]):
+        # In a plain folder, naming the default format changes nothing.
+        is_default = settings.format == "fif" and not target.source
+        return describe_options(
+            replace(settings, format=None) if is_default else settings
+        )
+
+
+def _open(run: _Run, settings: Settings) -> None:
+    def check(inst: Any) -> None:
+        is_raw = isinstance(inst, mne.io.BaseRaw)
+        check_channels(inst, settings.picks)
+        check_export(inst, run.target.choose_format(is_raw))
+        if settings.annotate and not is_raw:
+            raise ValueError(
+                "Epochs take no new annotations. Leave out --annotate, and read the "
+                "table of spans."
+            )
+
+    run.input = open_input(
+        run.target.fname,
+        check,
+        reader_options=settings.reader_options,
+        montage=settings.montage,
+        eog=settings.eog,
+        ecg=settings.ecg,
+        bads=settings.bads,
+        keep=settings.keep_channels,
+        channel_types=settings.channel_types,
+    )
 
 
 def _each(runs: list[_Run], step: Callable[[_Run], None]) -> list[_Run]:
@@ -137,26 +259,49 @@ def _each(runs: list[_Run], step: Callable[[_Run], None]) -> list[_Run]:
     return [run for run in runs if not isinstance(run.outcome, Exception)]
 
 
-def _finish(run: _Run, fit: Fit, settings: Settings, recipe: dict[str, Any]) -> None:
-    removed = [row for row in fit.rows if row["excluded"]]
-    result = CleaningResult(
-        run.target.fname,
-        "cleaned",
-        exclude=[row["component"] for row in removed],
-        labels=[row["label"] for row in fit.rows],
-        removed_variance=round(
-            sum(r["explained_variance_percent"] for r in removed), 3
-        ),
-        notes=run.input.notes + fit.notes,
-        warnings=list(dict.fromkeys(run.warnings + fit.warnings)),
+def _say(job: Job, notes: list[str]) -> None:
+    for note in dict.fromkeys(notes) if job.level != "warning" else ():
+        logger.info(note)
+
+
+def _finish(
+    job: Job,
+    run: _Run,
+    fit: Fit,
+    assessment: Assessment,
+    recipe: dict[str, Any],
+    is_corrected: bool,
+) -> None:
+    """Write a run's outputs. A failed cleaning gets all but the recording."""
+    settings, target, inst = job.settings, run.target, run.input.inst
+    result = replace(
+        summarize(target.fname, fit, assessment),
+        corrected=is_corrected,
+        notes=[*run.input.notes, *run.notes, *fit.notes, *fit.cleaner.notes_],
+        warnings=list(dict.fromkeys(run.warnings)),
     )
-    if owner := run.target.other_owner(recipe):
-        result.warnings.append(f"Its outputs replace those of another input, {owner}.")
-    with run.target.staging() as folder:
-        with collecting(result.warnings):
-            result.notes.extend(write_cleaned(run.loaded, fit, run.target, folder))
+    if result.verdict == "failed":
+        failure = f"The result is worse than the input. {' '.join(result.reasons)}"
+        is_named = job.request.is_clean if job.request else settings.exclude is not None
+        if settings.write_failed or is_named:
+            result.warnings.append(f"{failure} It is written, as asked.")
+        elif job.request and target.has_cleaned():
+            raise RuntimeError(
+                f"{failure} The earlier outputs stay. --write-failed replaces them."
+            )
+        else:
+            advice = "It was not written. Try fewer --steps, or --write-failed."
+            result = replace(result, status="failed", error=f"{failure} {advice}")
+    with target.staging() as folder:
+        with collecting(result.warnings), only_progress(job.level):
+            write_fit(inst, fit, assessment, target, folder)
+            if not result.error:
+                spans = assessment.spans if settings.annotate else None
+                result.notes.extend(write_cleaned(inst, fit, spans, target, folder))
         if settings.report:
             with collecting(result.warnings):
-                write_report(run.loaded, fit, result, settings, run.target, folder)
-        with writing(run.target.folder):
-            run.outcome = run.target.publish(folder, recipe, result)
+                notes = write_report(inst, fit, assessment, result, target, folder)
+            result.notes.extend(notes)
+            _say(job, notes)
+        with writing(target.folder):
+            run.outcome = target.publish(folder, recipe, settings, result)

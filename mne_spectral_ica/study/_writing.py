@@ -1,95 +1,149 @@
 """Cleaning one recording with a fit, and writing its outputs to a folder."""
 
-from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import mne
 
+from .._choices import PROGRAM
 from .._logging import warn
+from ..cleaning import Assessment, Cleaner, add_spans
 from ..io.derivatives import write_sidecars
 from ..io.eeglab import add_ica
 from ..io.export import export
 from ..io.files import write_table, writing
 from ._fitting import Fit
 from .outputs import Target
-from .results import CleaningResult, describe_removed
-from .settings import Settings
+from .results import CleaningResult, describe_error
 
 
-def write_cleaned(original: Any, fit: Fit, target: Target, folder: Path) -> list[str]:
-    """Write the cleaned recording, the estimator and the table, and return notes."""
-    inst = fit.cleaner.apply(original.copy())
+def summarize(fname: Path, fit: Fit, assessment: Assessment) -> CleaningResult:
+    """Say what is removed from a recording, and how well that goes."""
+    quality = assessment.quality
+    return CleaningResult(
+        fname,
+        "cleaned",
+        exclude=[row["component"] for row in fit.rows if row["excluded"]],
+        labels=[row["label"] for row in fit.rows],
+        removed_variance=round(100 * float(quality.scores.power_removed), 3),
+        verdict=quality.verdict,
+        reasons=list(quality.reasons),
+        scores={
+            name: float(f"{value:.5g}") if isinstance(value, float) else value
+            for name, value in asdict(quality.scores).items()
+        },
+        bads=list(fit.cleaner.bads_),
+    )
+
+
+def write_fit(
+    inst: Any, fit: Fit, assessment: Assessment, target: Target, folder: Path
+) -> None:
+    """Write the Cleaner, its ICA, and the tables."""
     with writing(target.folder):
-        notes = _write_recording(inst, fit, target, folder)
         fit.cleaner.ica_.save(target.path("ica", folder))
+        fit.cleaner.save(target.path("cleaner", folder))
         write_table(target.path("components", folder), fit.rows)
-    return notes
+        rows = _bad_channel_rows(fit.cleaner)
+        write_table(target.path("bads", folder), rows, ["name", "action", "reason"])
+        rows = _span_rows(assessment.spans, inst)
+        write_table(target.path("spans", folder), rows, ["onset", "duration", "kind"])
 
 
-def _write_recording(inst: Any, fit: Fit, target: Target, folder: Path) -> list[str]:
-    is_raw, source = isinstance(inst, mne.io.BaseRaw), target.source
+def _bad_channel_rows(cleaner: Cleaner) -> list[dict[str, str]]:
+    interpolated = cleaner.interpolated_
+    return [
+        {
+            "name": name,
+            "action": "interpolated" if name in interpolated else "marked",
+            "reason": cleaner.bad_reasons_.get(name, "Marked as bad in the input."),
+        }
+        for name in dict.fromkeys([*cleaner.bads_, *interpolated])
+    ]
+
+
+def _span_rows(spans: mne.Annotations, inst: Any) -> list[dict[str, Any]]:
+    """Give times from a Raw's first sample, as BIDS does."""
+    is_shifted = isinstance(inst, mne.io.BaseRaw) and spans.orig_time is not None
+    onsets = spans.onset - (inst.first_time if is_shifted else 0)
+    return [
+        {"onset": round(onset, 4), "duration": round(duration, 4), "kind": kind}
+        for onset, duration, kind in zip(
+            onsets.tolist(),
+            spans.duration.tolist(),
+            spans.description.tolist(),
+            strict=True,
+        )
+    ]
+
+
+def write_cleaned(
+    inst: Any, fit: Fit, spans: mne.Annotations | None, target: Target, folder: Path
+) -> list[str]:
+    """Write the cleaned recording, with the spans if any are given, and return notes.
+
+    A Raw is cleaned piece by piece as the writer reads it.
+    """
+    cleaner, source = fit.cleaner, target.source
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    cleaned = cleaner.as_cleaned(inst) if is_raw else cleaner.apply(inst.copy())
+    if spans is not None:
+        add_spans(cleaned, spans)
     fmt, path = target.choose_format(is_raw), target.cleaned_files(is_raw, folder)[0]
-    notes = export(inst, path, fmt, has_sidecars=source is not None)
-    if fmt == "eeglab":
-        add_ica(path, fit.cleaner.ica_, inst, path.stem)
-    if source is not None:
-        write_sidecars(source, inst, folder / target.stem, in_microvolts=fmt != "fif")
-        if (fmt == "fif") != (source.datatype == "meg"):
-            warn(
-                f"BIDS does not allow {fmt} files for {source.datatype.upper()}, so "
-                "the validator will object. Leave out --format."
-            )
+    with writing(target.folder):
+        notes = export(cleaned, path, fmt, has_sidecars=source is not None)
+        if fmt == "eeglab":
+            add_ica(path, cleaner.ica_, cleaned, path.stem)
+        if source is not None:
+            remarks = {
+                row["name"]: f"{row['action'].capitalize()}. {row['reason']}"
+                for row in _bad_channel_rows(cleaner)
+            }
+            write_sidecars(source, cleaned, folder / target.stem, fmt != "fif", remarks)
+    if source is not None and (fmt == "fif") != (source.datatype == "meg"):
+        warn(
+            f"BIDS does not allow {fmt} files for {source.datatype.upper()}, so the "
+            "validator will object. Leave out --format."
+        )
     return notes
 
 
 def write_report(
-    before: Any,
+    inst: Any,
     fit: Fit,
+    assessment: Assessment,
     result: CleaningResult,
-    settings: Settings,
     target: Target,
     folder: Path,
-) -> None:
-    """Write the report of a recording that is not cleaned yet."""
-    # Plotting is slow to import, and a rerun or a bad option never needs it.
-    from ..report.recording_page import make_report
+) -> list[str]:
+    """Write the report of a recording that is not cleaned yet, or return why not."""
+    facts, path = {"Input": _text(target.fname)}, target.path("report", folder)
+    if result.corrected:
+        facts["Corrected"] = "A person has chosen components or channels."
+    if result.error:
+        facts["Output"] = "No cleaned recording was written."
+    try:
+        # Plotting is slow to import, and a rerun or a bad option never needs it.
+        from ..report.recording_page import make_report
 
-    ica = fit.cleaner.ica_
-    options = ", ".join(f"{k}={v!r}" for k, v in settings.estimator_options.items())
-    types = Counter(kind.upper() for kind in ica.info.get_channel_types())
-    channels = " and ".join(f"{count} {kind}" for kind, count in types.items())
-    length = f"{before.duration:.1f} s" if hasattr(before, "duration") else None
-    highpass = ica.info["highpass"]
-    facts = {
-        "Input": _text(target.fname),
-        "Data": f"{length or f'{len(before)} epochs'} at {before.info['sfreq']:g} Hz; "
-        f"{channels} channels of rank {ica.rank_} were fitted"
-        + (f", high-passed at {highpass:g} Hz" if highpass else ""),
-        "Method": f"{type(ica).__name__}({options}); "
-        f"{'converged' if ica.converged_ else 'did not converge'} in {ica.n_iter_} "
-        "iterations",
-        "Removed": f"{len(result.exclude)} of {ica.n_components_} components"
-        + (
-            f", with {result.removed_variance:.1f} % of the variance: "
-            f"{describe_removed(result)}"
-            if result.exclude
-            else ""
-        ),
-    }
-    report = make_report(
-        fit.cleaner,
-        before,
-        fit.cleaner.assess(before),
-        title=_text(target.fname.name),
-        rows=fit.rows,
-        dipoles=fit.dipoles,
-        facts=facts,
-        notes=[_text(note) for note in result.notes],
-        warnings=[_text(message) for message in result.warnings],
-    )
-    with writing(target.folder):
-        report.save(target.path("report", folder), open_browser=False)
+        report = make_report(
+            fit.cleaner,
+            inst,
+            assessment,
+            title=_text(target.fname.name),
+            rows=fit.rows,
+            dipoles=fit.dipoles,
+            facts=facts,
+            notes=[_text(n) for n in result.notes if n not in fit.cleaner.notes_],
+            warnings=[_text(message) for message in result.warnings],
+            command=[PROGRAM, "apply", _text(target.fname), "--out", _text(target.out)],
+        )
+        report.save(path, open_browser=False)
+    except Exception as error:  # no picture is worth the cleaned recording
+        path.unlink(missing_ok=True)
+        return [f"No report was written. {describe_error(error)}"]
+    return []
 
 
 def _text(value: object) -> str:

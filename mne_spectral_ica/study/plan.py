@@ -44,7 +44,9 @@ def make_targets(
         names[fname] = name
         taken.add(name.casefold())
     paths = {fname: out / names[fname] for fname in fnames}
-    targets = [Target(f, p.parent, p.name, fmt, sources[f]) for f, p in paths.items()]
+    targets = [
+        Target(f, out, p.parent, p.name, fmt, sources[f]) for f, p in paths.items()
+    ]
     _check_distinct(targets)
     _protect_inputs(targets)
     return targets

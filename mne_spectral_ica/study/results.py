@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from .._logging import one_line
+from ..recording.channels import name_some
 
 _WORDED = (ImportError, OSError, RuntimeError, TypeError, ValueError)
 
@@ -18,23 +20,37 @@ class CleaningResult:
         The input.
     status : str
         ``"cleaned"``; ``"skipped"``, if an earlier run had finished the same work; or
-        ``"failed"``.
+        ``"failed"``, if there is no cleaned recording.
     error : str
         Why it failed, in one line.
     outputs : dict
-        The paths of the ``"cleaned"`` recording, the ``"ica"``, the table of
-        ``"components"`` and the ``"report"``. Empty after a failure.
+        The paths of the ``"cleaned"`` recording, the ``"cleaner"``, its ``"ica"``, the
+        ``"report"``, and the tables of ``"components"``, ``"bads"`` and ``"spans"``. A
+        failed verdict leaves all but the first, and any other failure none.
     exclude : list of int
         The components that were removed.
     labels : list of str
         Each component's label.
     removed_variance : float
-        The share of the high-passed data's variance that the removed components
-        explain, in percent.
+        The power of what all steps removed, in percent of the input's from 1 to about
+        80 Hz. It is measured on the output.
     notes : list of str
         What was inferred or left out, such as channel types and positions.
     warnings : list of str
         The warnings of reading, fitting and drawing.
+    verdict : str
+        ``"good"``, ``"check"`` or ``"failed"``, as in :class:`metrics.Quality`. It is
+        empty if nothing was judged, as in the folders of release 0.1.0.
+    reasons : list of str
+        Why the verdict is not good.
+    scores : dict
+        The fields of :class:`metrics.CleaningScores`.
+    bads : list of str
+        The bad channels that were interpolated or marked.
+    corrected : bool
+        Whether a person has chosen components or channels.
+    reminder : str
+        What a rerun left undone to keep earlier work, and how to have it done.
     """
 
     fname: Path
@@ -46,6 +62,16 @@ class CleaningResult:
     removed_variance: float = 0.0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    verdict: str = ""
+    reasons: list[str] = field(default_factory=list)
+    scores: dict[str, float | None] = field(default_factory=dict)
+    bads: list[str] = field(default_factory=list)
+    corrected: bool = False
+    reminder: str = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give the pickles of earlier releases the fields that they lack."""
+        vars(self).update(vars(CleaningResult(Path(), "")) | state)
 
 
 def failure(fname: Path, error: BaseException) -> CleaningResult:
@@ -72,3 +98,26 @@ def describe_removed(result: CleaningResult) -> str:
     for index in result.exclude:
         groups.setdefault(result.labels[index], []).append(str(index))
     return "; ".join(f"{label} {', '.join(found)}" for label, found in groups.items())
+
+
+def describe_result(result: CleaningResult) -> str:
+    """Say in one line what became of a recording."""
+    if result.status == "failed":
+        return "FAILED"
+    removed = f" ({describe_removed(result)})" if result.exclude else ""
+    if result.status == "cleaned":
+        count = f"{len(result.exclude)} of {len(result.labels)}"
+        parts = [
+            f"removed {count} components{removed}",
+            f"{result.removed_variance:.1f} % of the power is gone",
+        ]
+    elif result.corrected:
+        parts = ["already cleaned"]
+    else:
+        how = "with these options" if result.verdict else "by an earlier release"
+        parts = [f"already cleaned {how}"]
+    parts += [f"bad channels: {name_some(result.bads)}"] if result.bads else []
+    parts += ["corrected"] if result.corrected else []
+    parts += [f"verdict: {result.verdict}"] if result.verdict else []
+    line = "; ".join(parts)
+    return f"{line}. {' '.join(result.reasons)}" if result.reasons else line

@@ -24,10 +24,16 @@ from ._job import Job, run_job
 from ._runners import Results, Runner, run_in_processes, run_jobs
 from .outputs import BIDS_IGNORED, Overwrite, Target
 from .plan import group_targets, make_targets
-from .results import CleaningResult, describe_removed
+from .results import CleaningResult, describe_result
+from .saved import Request, check_one_fit
 from .selection import Selection, absolute, select
 from .settings import Settings
 from .summary import INDEX, TABLE, Summary, is_study
+
+APPLY_OPTIONS = (
+    "reader_options montage eog ecg channel_types format annotate write_failed report "
+    "dipoles bem trans noise_cov"
+).split()
 
 
 def clean_file(
@@ -40,8 +46,8 @@ def clean_file(
 ) -> CleaningResult:
     """Remove the artifacts from one recording, as ``mne-spectral-ica clean`` does.
 
-    Components are fitted on a high-passed copy and removed from the original data.
-    The input is never changed. :doc:`/command_line` describes the outputs.
+    It fits a :class:`Cleaner` and writes the result, piece by piece if the recording is
+    long. The input is never changed. :doc:`/command_line` describes the outputs.
 
     Parameters
     ----------
@@ -62,16 +68,24 @@ def clean_file(
     Returns
     -------
     result : CleaningResult
-        The paths of the outputs, and what was removed.
+        The paths of the outputs, what was removed, and the verdict.
+
+    Raises
+    ------
+    RuntimeError
+        If the verdict is ``"failed"``. All outputs but the recording are written.
 
     Other Parameters
     ----------------
+    steps : str | list of str
+        Those of :class:`Cleaner`. The default is all, unless ``exclude`` or
+        ``artifacts`` is given: then nothing is removed but what they name.
     method : str
         ``"smica"`` (the default), ``"ajdc"``, ``"jdiag"``, ``"sobi"``,
         ``"multiband"``, ``"color"`` or ``"factor"``.
     n_components : int | float | "auto" | None
         The number of components. ``None`` is three quarters of the rank, at most
-        48, for SMICA, and the estimator's default for the other methods.
+        24, for SMICA, and the estimator's default for the other methods.
     fmin, fmax : float | None
         The range of the fit in Hz, for the methods that take one.
     method_options : dict
@@ -84,6 +98,10 @@ def clean_file(
         The channel types or names to clean. The default is all good data channels.
     bads : str | list of str
         Channels to mark as bad, besides those that the file marks.
+    keep_channels : str | list of str
+        Channels that are never called bad.
+    interpolate_bads : bool
+        Whether the channels that the file or ``bads`` marks are interpolated too.
     montage : str | path-like
         One of MNE's montages, or a file of positions. ``"auto"`` takes the
         recording's positions, or else the 10-05 system's; ``"none"`` adds none.
@@ -96,7 +114,16 @@ def clean_file(
     line_freq : float | None
         The mains frequency in Hz. ``None`` takes the file's, or tries 50 and 60.
     exclude : list of int | None
-        The components to remove, in place of the automatic choice.
+        The components to remove, in place of the automatic choice. If ``out`` holds a
+        fit of this recording, the numbers mean that one (:doc:`/correcting`).
+    annotate : bool
+        Whether the repaired and the unrepairable spans become annotations.
+    write_failed : bool
+        Whether a result with the verdict ``"failed"`` is written all the same.
+    bem, trans, noise_cov : path-like | None
+        For the dipoles: a BEM solution, the head-to-MRI transform or ``"fsaverage"``,
+        and a noise covariance or an empty-room recording. With ``trans``, the table
+        also has MRI coordinates.
     dipoles, report : bool
         Whether to fit dipoles, and to write the report. Both are on by default.
     reader_options : dict
@@ -107,15 +134,111 @@ def clean_file(
 
     See Also
     --------
-    clean_study
+    clean_study, apply_file
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import clean_file
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(19, duration=30, artifacts="blink").raw
+    >>> _ = raw.save("one_raw.fif", verbose="error")
+    >>> result = clean_file("one_raw.fif", "one", report=False, verbose=False)
+    >>> [result.labels[index] for index in result.exclude]
+    ['blink']
+    >>> result.outputs["cleaned"].name
+    'one_raw_clean_raw.fif'
     """
     with log_level(verbose):
         settings = Settings.from_options(options)
         outcome = clean_one(absolute(fname), absolute(out), settings, overwrite)
-        if isinstance(outcome, Exception):
-            raise outcome
-        for message in outcome.warnings:
-            warn(message)
+        return _raise_or_warn(outcome)
+
+
+def apply_file(
+    fname: Any,
+    out: Any,
+    *,
+    cleaner: Any = None,
+    exclude: Sequence[int] | None = None,
+    table: Any = None,
+    bads: str | Sequence[str] = (),
+    good: str | Sequence[str] = (),
+    overwrite: bool | str = False,
+    verbose: Verbose = None,
+    **options: Any,
+) -> CleaningResult:
+    """Clean a recording from a saved fit, as ``mne-spectral-ica apply`` does.
+
+    It corrects an earlier cleaning, or carries a fit over to another recording. Nothing
+    is fitted again, and later runs of a study keep the result. See :doc:`/correcting`.
+
+    Parameters
+    ----------
+    fname : path-like
+        The recording, before any cleaning.
+    out : path-like
+        The folder that it was cleaned into. With ``cleaner``, any folder.
+    cleaner : path-like | None
+        A saved :class:`Cleaner`. ``None`` is the recording's own.
+    exclude : list of int | None
+        All components to remove. ``None`` reads the column ``excluded`` of the table of
+        components.
+    table : path-like | None
+        That table, if it was saved under another name.
+    bads : str | list of str
+        More channels to interpolate, or to mark if they have no position.
+    good : str | list of str
+        Channels that were found bad, and are to keep their own signal.
+    overwrite : bool | "stale"
+        As in :func:`clean_file`. A correction needs it only to replace a file that was
+        changed by another program.
+    verbose : bool | str | int | None
+        MNE's logging level.
+    **options : dict
+        Those of :func:`clean_file` for reading, writing and dipoles. The default of
+        each is the value that the recording was cleaned with.
+
+    Returns
+    -------
+    result : CleaningResult
+        The paths of the outputs, what was removed, and the verdict.
+
+    See Also
+    --------
+    clean_file, read_cleaner
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import apply_file, clean_file
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> raw = simulate_eeg(19, duration=30, artifacts="blink").raw
+    >>> _ = raw.save("two_raw.fif", verbose="error")
+    >>> _ = clean_file("two_raw.fif", "two", report=False, verbose=False)
+    >>> result = apply_file("two_raw.fif", "two", bads="Cz", verbose=False)
+    >>> result.bads, result.corrected
+    (['Cz'], True)
+    """
+    with log_level(verbose):
+        if refused := [name for name in options if name not in APPLY_OPTIONS]:
+            raise TypeError(
+                f"apply_file has no option {refused[0]!r}, as it fits nothing. Choose "
+                f"among {', '.join(APPLY_OPTIONS)}, or use clean_file."
+            )
+        request = Request(cleaner, exclude, table, bads, good)
+        settings = Settings.from_options(options)
+        outcome = clean_one(
+            absolute(fname), absolute(out), settings, overwrite, request
+        )
+        return _raise_or_warn(outcome)
+
+
+def _raise_or_warn(outcome: CleaningResult | Exception) -> CleaningResult:
+    if isinstance(outcome, Exception):
+        raise outcome
+    for message in filter(None, [*outcome.warnings, outcome.reminder]):
+        warn(message)
+    if outcome.error:
+        raise RuntimeError(outcome.error)
     return outcome
 
 
@@ -172,6 +295,18 @@ def clean_study(
     See Also
     --------
     clean_file
+
+    Examples
+    --------
+    >>> from mne_spectral_ica import clean_study
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> fnames = ["a_raw.fif", "b_raw.fif"]
+    >>> for seed, fname in enumerate(fnames):
+    ...     raw = simulate_eeg(19, duration=30, random_state=seed).raw
+    ...     _ = raw.save(fname, verbose="error")
+    >>> results = clean_study(fnames, "study", report=False, verbose=False)
+    >>> [result.status for result in results]
+    ['cleaned', 'cleaned']
     """
     with log_level(verbose):
         settings = Settings.from_options(options)
@@ -183,17 +318,23 @@ def clean_study(
         for result in results:
             if result.status == "failed":
                 warn(f"{result.fname} was not cleaned. {result.error}")
+            elif result.reminder:
+                warn(f"{result.fname}: {result.reminder}")
     return results
 
 
 def clean_one(
-    fname: Path, out: Path, settings: Settings, overwrite: Overwrite
+    fname: Path,
+    out: Path,
+    settings: Settings,
+    overwrite: Overwrite,
+    request: Request | None = None,
 ) -> CleaningResult | Exception:
     """Clean one recording aloud, and keep its study's summary up to date."""
     _check_overwrite(overwrite)
     summary = Summary(out, overwrite) if is_study(out) else None
     targets = _plan(Selection([fname]), out, settings, summary)
-    job = Job(targets, settings, overwrite)
+    (job,) = _make_jobs(targets, settings, overwrite, False, request)
     if logger.isEnabledFor(logging.INFO):
         job = replace(job, level="info")
     if (kind := identify(fname, settings.reader_options)) and kind.can_crash:
@@ -203,7 +344,7 @@ def clean_one(
                 return ValueError(results[0].error)
     (outcome,) = run_job(job)
     if not isinstance(outcome, Exception):
-        logger.info(f"{fname.name}: {_describe(outcome)}")
+        logger.info(f"{fname.name}: {describe_result(outcome)}")
         _write_dataset(out, targets)
         if summary:
             summary.start(targets)
@@ -220,6 +361,7 @@ def clean_many(
     pool: bool | str,
     n_jobs: int | None,
     scheduler: Any,
+    request: Request | None = None,
 ) -> Results:
     """Clean a study, with a line of progress for each recording."""
     _check_overwrite(overwrite)
@@ -236,12 +378,7 @@ def clean_many(
         check_dataset(out, selection.root)
     summary = Summary(out, overwrite)
     targets = _plan(selection, out, settings, summary)
-    jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
-    if settings.exclude and len(jobs) > 1:
-        raise ValueError(
-            "exclude needs one recording, or one pooled fit: the same number is "
-            "another component in each fit."
-        )
+    jobs = _make_jobs(targets, settings, overwrite, pool, request)
     with ExitStack() as stack, warnings.catch_warnings():
         # joblib says so when it renews a worker that has grown, which harms nothing.
         warnings.filterwarnings("ignore", "A worker stopped while")
@@ -252,7 +389,8 @@ def clean_many(
             runner = partial(run_on_cluster, client=client)
         running = stack.enter_context(closing(run_jobs(jobs, runner)))
         _write_dataset(out, targets)
-        summary.start(targets)
+        summary.start(targets, corrects=jobs[0].request is not None)
+        stack.callback(summary.finish)
         logger.info(f"Cleaning {len(targets)} recording(s) in {len(jobs)} fit(s)")
         began, done = time.monotonic(), {}
         for results in running:
@@ -262,10 +400,34 @@ def clean_many(
                 minutes, seconds = divmod(round(time.monotonic() - began), 60)
                 logger.info(
                     f"[{len(done)}/{len(targets)} {minutes}:{seconds:02}] "
-                    f"{summary.rows[result.fname]['name']}: {_describe(result)}"
+                    f"{summary.rows[result.fname]['name']}: {describe_result(result)}"
                 )
-    summary.finish()
     return [done[fname] for fname in selection.fnames]
+
+
+def _make_jobs(
+    targets: list[Target],
+    settings: Settings,
+    overwrite: Overwrite,
+    pool: bool | str,
+    request: Request | None,
+) -> list[Job]:
+    """Group the targets by fit. Component numbers mean any fit that is saved."""
+    if request is None and settings.exclude and any(t.has_fit() for t in targets):
+        request = Request(exclude=list(settings.exclude), is_clean=True)
+    if request is not None:
+        if request.names_components and request.cleaner is None:
+            check_one_fit(targets)
+        return [Job([target], settings, overwrite, request) for target in targets]
+    jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
+    if settings.exclude and len(jobs) > 1:
+        raise ValueError(
+            "exclude needs one recording, or one pooled fit: the same number is "
+            "another component in each fit."
+        )
+    if settings.trans not in (None, "fsaverage") and len(jobs) > 1:
+        warn("All recordings get the same trans, which is right only for one head.")
+    return jobs
 
 
 def _plan(
@@ -289,10 +451,3 @@ def _check_overwrite(overwrite: Any) -> None:
         raise ValueError(
             f"overwrite must be True, False or 'stale', got {overwrite!r}."
         )
-
-
-def _describe(result: CleaningResult) -> str:
-    if result.status != "cleaned":
-        return "FAILED" if result.error else "already cleaned with these options"
-    removed = f" ({describe_removed(result)})" if result.exclude else ""
-    return f"removed {len(result.exclude)} of {len(result.labels)} components{removed}"

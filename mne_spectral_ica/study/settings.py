@@ -8,15 +8,19 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
 from .. import estimators
-from .._choices import FORMATS, KINDS, METHODS, OutputFormat
+from .._choices import FORMATS, KINDS, METHODS, STEPS, OutputFormat
+from .._logging import one_line
+from ..cleaning import check_steps
 from ..estimators.options import check_choice
 from ..io.channels import CHANNEL_TYPES
 from ..io.export import check_exporter
 from ..io.formats import COMMON_OPTIONS, FILE_OPTIONS, get_format, identify
 from ..io.montage import check_montage
+from ..localization import get_mri_positions
 
 _OWN_FLAGS = ("n_components", "fmin", "fmax")
 _NOISE_MODELS = ("band", "constant")
@@ -47,6 +51,14 @@ class Settings:
     # folders of releases without them are not stale.
     reader_options: Mapping[str, Any] = field(default_factory=dict)
     format: OutputFormat | None = None
+    steps: Sequence[str] | None = None
+    keep_channels: Sequence[str] = ()
+    interpolate_bads: bool = False
+    annotate: bool = False
+    write_failed: bool = False
+    bem: str | None = None
+    trans: str | None = None
+    noise_cov: str | None = None
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> "Settings":
@@ -61,7 +73,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, list(METHODS))
-        for name in ("picks", "bads", "eog", "ecg", "artifacts"):
+        for name in ("picks", "bads", "eog", "ecg", "artifacts", "keep_channels"):
             setattr(self, name, [str(item) for item in as_list(getattr(self, name))])
         for name in ("fmin", "fmax", "highpass", "line_freq"):
             setattr(self, name, _frequency(name, getattr(self, name)))
@@ -76,24 +88,30 @@ class Settings:
         for name, kind in self.channel_types.items():
             check_choice(f"The type of channel {name!r}", kind, CHANNEL_TYPES)
         self.montage = check_montage(self.montage)
-        self.dipoles, self.report = bool(self.dipoles), bool(self.report)
-        self._check_exclude()
+        for name in "dipoles report interpolate_bads annotate write_failed".split():
+            setattr(self, name, bool(getattr(self, name)))
+        self.exclude = check_exclude(self.exclude)
+        self._check_steps()
+        self._check_head()
         self._check_method_options()
         self._check_reader_options()
         if self.format is not None:
             check_choice("format", self.format, FORMATS)
             check_exporter(self.format)
 
+    def given(self) -> dict[str, Any]:
+        """Return the options that are not at their defaults."""
+        defaults = asdict(Settings())
+        return {k: value for k, value in asdict(self).items() if value != defaults[k]}
+
     def to_record(self) -> dict[str, Any]:
-        """Return the options as plain values, without the later ones at default."""
-        options, defaults = asdict(self), asdict(Settings())
+        """Return the options, without the later ones at default, and no password."""
+        options, given = asdict(self), self.given()
         names = list(options)
         later = names[names.index("report") + 1 :]
-        return {
-            name: value
-            for name, value in options.items()
-            if name not in later or value != defaults[name]
-        }
+        if "password" in options["reader_options"]:
+            options["reader_options"]["password"] = "hidden"
+        return {k: v for k, v in options.items() if k not in later or k in given}
 
     def check_readers(self, fnames: Sequence[Path]) -> None:
         """Refuse a reader option that the reader of none of these files takes."""
@@ -134,15 +152,41 @@ class Settings:
                 options[name] = [options[name]]
         self.reader_options = options
 
-    def _check_exclude(self) -> None:
-        if self.exclude is None:
-            return
-        chosen = as_list(self.exclude)
-        if not all(isinstance(index, Integral) and int(index) >= 0 for index in chosen):
+    def _check_steps(self) -> None:
+        if self.steps is not None:
+            given = as_list(self.steps)
+            self.steps = check_steps(STEPS if given == ["all"] else given)
+        for name, step, is_given in (
+            ("exclude", "components", self.exclude is not None),
+            ("interpolate_bads", "channels", self.interpolate_bads),
+        ):
+            if is_given and step not in self.chosen_steps:
+                raise ValueError(f"{name} needs the step {step!r}. Add it to steps.")
+
+    def _check_head(self) -> None:
+        """Check the files of the dipole fit now, and not after hours of cleaning."""
+        for name in ("bem", "trans", "noise_cov"):
+            if (value := getattr(self, name)) is None:
+                continue
+            if not self.dipoles:
+                raise ValueError(f"{name} serves the dipoles, which are turned off.")
+            if (name, value) != ("trans", "fsaverage"):
+                setattr(self, name, str(existing_file(name, value)))
+        if self.bem and not self.trans:
             raise ValueError(
-                f"exclude must hold component numbers from 0, got {self.exclude!r}."
+                "A BEM is in MRI coordinates: add trans, the head-to-MRI transform."
             )
-        self.exclude = sorted({int(index) for index in chosen})
+        for path, read, content in (
+            (self.bem, mne.read_bem_surfaces, "a BEM, such as sample-bem-sol.fif"),
+            (self.trans, _read_trans, "a head-to-MRI transform, such as a-trans.fif"),
+        ):
+            if path and path != "fsaverage" and not path.endswith(".h5"):
+                try:
+                    read(path, verbose="error")
+                except Exception as error:  # MNE raises many kinds on a foreign file
+                    raise ValueError(
+                        f"{path} is not {content} ({one_line(error)})."
+                    ) from error
 
     def _check_method_options(self) -> None:
         self.method_options = {
@@ -167,6 +211,13 @@ class Settings:
                     f"{name} must be{models} a file, and {path} does not exist."
                 )
             self.method_options[name] = os.path.abspath(path)
+
+    @property
+    def chosen_steps(self) -> list[str]:
+        """The steps to run. By themselves, exclude and artifacts add no other."""
+        if self.steps or (self.exclude is None and not self.artifacts):
+            return list(self.steps or STEPS)
+        return [s for s in STEPS if s == "components" or s in self.artifacts]
 
     @property
     def estimator_class(self) -> Any:
@@ -206,6 +257,36 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return [value] if isinstance(value, str | Real) else list(value)
+
+
+def check_exclude(exclude: Any) -> list[int] | None:
+    """Return component numbers in order, each once."""
+    if exclude is None:
+        return None
+    chosen = as_list(exclude)
+    if not all(isinstance(index, Integral) and int(index) >= 0 for index in chosen):
+        raise ValueError(
+            f"exclude must hold component numbers from 0, got {exclude!r}."
+        )
+    return sorted({int(index) for index in chosen})
+
+
+def existing_file(name: str, value: Any) -> Path | None:
+    """Return the absolute path that an option names, if it is given."""
+    if value is None:
+        return None
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a file's path, got {type(value).__name__}.")
+    path = Path(os.path.abspath(Path(value).expanduser()))
+    if not path.exists():
+        raise FileNotFoundError(f"{name} must be a file, and {path} does not exist.")
+    return path
+
+
+def _read_trans(path: str, verbose: str) -> None:
+    """Read a transform as a dipole fit will, which checks its two frames."""
+    dipole = mne.Dipole([0], np.zeros((1, 3)), [1], np.eye(1, 3), [1], verbose=verbose)
+    get_mri_positions(dipole, path)
 
 
 def _frequency(name: str, value: Any) -> float | None:

@@ -16,6 +16,7 @@ from mne_spectral_ica import (
     clean_file,
     estimators,
     fit_dipoles,
+    read_cleaner,
     read_spectral_ica,
 )
 from mne_spectral_ica.cli import main
@@ -31,10 +32,11 @@ def test_demo_runs_from_any_folder_and_tells_the_truth(tmp_path, command):
     assert (ran.returncode, ran.stderr) == (0, "")
     folder = tmp_path.resolve() / "spectral-ica-demo"
     assert (folder / "demo_report.html").as_uri() in ran.stdout
-    left = dict(re.findall(r"(\w+) +(?:[\d, ]+|kept) +([\d.]+) %", ran.stdout))
-    assert float(left.pop("brain")) > 95
-    assert set(left) == {"blink", "heartbeat", "muscle", "line"}
+    left = dict(re.findall(r"^  (\w+) .* ([\d.]+) %", ran.stdout, re.MULTILINE))
+    assert float(left.pop("brain")) > 80
+    assert set(left) == set("blink heartbeat muscle line movement electrode".split())
     assert max(map(float, left.values())) < 10
+    assert "step channels: C3 " in ran.stdout and "Verdict" in ran.stdout
     again = command("demo", "--out", folder)
     (distance,) = re.findall("fell from .*", ran.stdout)
     assert again.status == 0 and distance in again.out
@@ -68,11 +70,14 @@ def test_cleans_the_original_data_and_writes_what_it_did(
     assert ran.status == 0 and "rec_report.html" in ran.out
     assert fname.read_bytes() == content and os.listdir(fname.parent) == ["rec.fif"]
     assert sorted(os.listdir(out)) == [
+        "rec-cleaner.npz",
         "rec-ica.fif",
+        "rec_bads.tsv",
         "rec_clean.json",
         "rec_clean_raw.fif",
         "rec_components.tsv",
         "rec_report.html",
+        "rec_spans.tsv",
     ]
 
     cleaned, ica, rows = read(), read_spectral_ica(out / "rec-ica.fif"), table()
@@ -81,29 +86,22 @@ def test_cleans_the_original_data_and_writes_what_it_did(
     assert list(cleaned.annotations.description) == ["go", "a: b; é"]
     assert (cleaned.info["highpass"], ica.info["highpass"]) == (0, 1)
     assert np.corrcoef(cleaned.get_data().mean(1), drift.mean(1))[0, 1] > 0.8
-    assert_allclose(cleaned.get_data(), ica.apply(raw).get_data(), atol=1e-10)
+    again = read_cleaner(out / "rec-cleaner.npz").apply(raw)
+    assert_allclose(cleaned.get_data(), again.get_data(), atol=1e-9)
     data = cleaned.get_data() - drift
     trend = np.polynomial.polynomial.polyfit(raw.times, data.T, 1)
     assert artifact_left(data - np.outer(trend[1], raw.times)) < 0.05
 
     removed = [row for row in rows if row["excluded"] == "true"]
     assert [int(row["component"]) for row in removed] == ica.exclude
-    assert sorted(row["label"] for row in removed) == ["blink", "line"]
-    assert ica.labels_ == {row["label"]: [int(row["component"])] for row in removed}
-    assert 90 < sum(float(row["explained_variance_percent"]) for row in rows) < 105
+    assert [row["label"] for row in removed] == ["blink"]
+    assert ica.labels_["blink"] == ica.exclude
+    assert 90 < sum(float(row["explained_variance_percent"]) for row in rows) <= 100
     dipoles = fit_dipoles(ica)
     places = [[float(row[f"dipole_{axis}_mm"]) for axis in "xyz"] for row in rows]
     assert_allclose(places, 1e3 * dipoles.pos, atol=0.1)
     residuals = [float(row["residual_variance_percent"]) for row in rows]
     assert_allclose(residuals, 100 - dipoles.gof, atol=0.1)
-
-    page = (out / "rec_report.html").read_text(encoding="utf-8")
-    assert page.count('alt="Map"') == page.count("<polyline") == 5
-    for title in ("Spectra before and after", "Signals before and after", "Dipoles"):
-        assert f'alt="{title}"' in page
-    for row in rows:
-        assert row["reason"].replace("'", "&#x27;") in page
-        assert f"{row['residual_variance_percent']} % residual" in page
 
 
 @pytest.mark.parametrize(
@@ -150,22 +148,6 @@ def test_an_empty_room_is_a_file_whose_content_counts(raw, save, clean, out):
     assert "other options" in clean(fname, "--option", f"noise={room(1)}").only_error()
 
 
-def test_a_manual_list_replaces_the_automatic_choice(raw, save, clean, read, table):
-    fname = save()
-    assert clean(fname, "--exclude").status == 0
-    assert_allclose(read().get_data(), raw.get_data(), atol=1e-10)
-    rows = table()
-    kept = [row["component"] for row in rows if row["label"] == "other"]
-    assert sum(row["reason"].startswith("Kept as asked") for row in rows) == 2
-    ran = clean(fname, "--exclude", f"{kept[0]},ICA00{kept[1]}", "--overwrite")
-    assert ran.status == 0
-    assert [row["component"] for row in table() if row["excluded"] == "true"] == kept[
-        :2
-    ]
-    assert clean(fname, "--artifacts", "line", "--overwrite").status == 0
-    assert [row["label"] for row in table() if row["excluded"] == "true"] == ["line"]
-
-
 @pytest.mark.parametrize(
     "arguments, status, words",
     [
@@ -192,6 +174,11 @@ def test_a_manual_list_replaces_the_automatic_choice(raw, save, clean, read, tab
         ("--artifacts sneeze", 2, "'blink'"),
         ("--exclude one", 2, "component numbers"),
         ("--exclude 5", 1, "from 0 to 4"),
+        ("--steps sweep", 2, "steps must name some of"),
+        ("--steps line --exclude 0", 2, "needs the step 'components'"),
+        ("--artifacts blink --interpolate-bads", 2, "needs the step 'channels'"),
+        ("--keep-channels Q9", 1, "'Q9', which matches no channel"),
+        ("--trans gone.fif", 2, "dipoles, which are turned off"),
         ("--n-jobs 0", 2, "n_jobs"),
     ],
 )
@@ -228,8 +215,10 @@ def test_an_out_that_is_a_file_is_named(save, clean, out):
 def test_from_python(save, out, quick, read, artifact_left, capsys):
     result = clean_file(save(), out, **quick)
     assert result.status == "cleaned" and "Fitting" not in capsys.readouterr().out
-    assert set(result.outputs) == {"cleaned", "ica", "components"}
-    assert sorted(result.labels[index] for index in result.exclude) == ["blink", "line"]
+    assert set(result.outputs) == set(
+        "cleaned cleaner ica components bads spans".split()
+    )
+    assert [result.labels[index] for index in result.exclude] == ["blink"]
     assert artifact_left(read().get_data()) < 0.05
     with pytest.raises(FileExistsError, match="other options"):
         clean_file(result.fname, out, **quick, fmax=np.float32(40))

@@ -60,7 +60,7 @@ def test_stale_work_is_neither_trusted_nor_replaced(
     elif change == "version":
         monkeypatch.setattr(mne_spectral_ica, "__version__", "99")
     elif change == "output":
-        edit(out / "rec_components.tsv", lambda old: old.replace(b"true", b"TRUE"))
+        edit(out / "rec_clean_raw.fif", lambda old: old[:-999] + bytes(999))
     else:
         edit(out / "rec_clean.json", lambda old: old[:100])
     before = snapshot(out)
@@ -100,7 +100,7 @@ def test_an_interrupt_between_two_moves(moves, save, clean, out, monkeypatch):
     assert sorted(out.iterdir()) == sorted(done)
     assert not (out / "rec_clean_raw.fif").exists()
     ran = clean(fname)
-    assert ran.status == 0 and "Fitting" in ran.out and len(os.listdir(out)) == 4
+    assert ran.status == 0 and "Fitting" in ran.out and len(os.listdir(out)) == 7
 
 
 def test_a_full_disk_leaves_earlier_outputs_whole(save, clean, out):

@@ -33,8 +33,8 @@ def check_study(ran, table, read, artifact_left):
     assert re.findall(r"\[(\d)/3 ", ran.out) == ["1", "2", "3"]
     rows = table("summary.tsv")
     assert [(row["name"], row["status"], row["n_removed"]) for row in rows] == [
-        ("a/rec", "cleaned", "2"),
-        ("b/rec", "cleaned", "2"),
+        ("a/rec", "cleaned", "1"),
+        ("b/rec", "cleaned", "1"),
         ("broken", "failed", "n/a"),
     ]
     for stem, length in (("a/rec", 3840), ("b/rec", 3201)):
@@ -51,8 +51,8 @@ def test_a_study_and_its_reruns(study, save, clean, table, read, out, artifact_l
     assert (out / "a/rec_clean_raw.fif").stat().st_mtime_ns == stamp
 
     # Correcting one recording keeps its place, and the others' rows.
-    assert clean(study[2], "--exclude", 0, "--overwrite").status == 0
-    assert [row["n_removed"] for row in table("summary.tsv")] == ["2", "1", "2"]
+    assert clean(study[2], "--exclude", 0, 4, "--overwrite").status == 0
+    assert [row["n_removed"] for row in table("summary.tsv")] == ["1", "2", "1"]
     assert "one pooled fit" in clean(*study, "--exclude", 0).only_error()
 
 
@@ -131,8 +131,8 @@ def test_processes(study, clean, table, read, out, artifact_left):
     links = re.findall(
         r'href="(.*?)"', (out / "index.html").read_text(encoding="utf-8")
     )
-    assert links == ["summary.tsv", "a/rec_report.html", "b/rec_report.html"]
-    assert all((out / unquote(link)).is_file() for link in links)
+    assert {"summary.tsv", "a/rec_report.html", "b/rec_report.html"} <= set(links)
+    assert all((out / unquote(link)).is_file() for link in links if link[0] != "#")
     parallel = read("a/rec").get_data()
     assert clean(study[0], "--overwrite").status == 0
     assert_allclose(parallel, read("a/rec").get_data(), atol=1e-9)
@@ -178,18 +178,18 @@ def test_a_rerun_after_a_kill_does_what_is_left(save, clean, table, out):
     # The process stalls with the second recording half written, and is killed there.
     script = """if True:
         import sys, time
-        from mne_spectral_ica import SpectralICA, clean_study
+        from mne_spectral_ica import Cleaner, clean_study
         from mne_spectral_ica.study import _runners
         def stalling(job, threads):
             if job.targets[0].stem == "b":
-                SpectralICA.save = lambda *_: time.sleep(600)
+                Cleaner.save = lambda *_: time.sleep(600)
             return _runners.run_here(job)
         _runners.run_in_worker = stalling
         _, out, *fnames = sys.argv
         clean_study(fnames, out, n_components=5, report=False, dipoles=False)
     """
     with subprocess.Popen([sys.executable, "-c", script, out, *fnames]) as process:
-        while not list(out.glob(".*/b_clean_raw.fif")) and process.poll() is None:
+        while not list(out.glob(".*/b-ica.fif")) and process.poll() is None:
             time.sleep(0.05)
         process.kill()
     assert not list(out.glob("b*"))

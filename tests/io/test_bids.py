@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_spectral_ica import clean_file, clean_study, read_spectral_ica
+from mne_spectral_ica import apply_file, clean_file, clean_study, read_spectral_ica
 from mne_spectral_ica.io.bids import find_in_dataset
 
 mne_bids = pytest.importorskip("mne_bids")
@@ -142,6 +142,27 @@ def test_a_root_gives_derivatives(original, root, command, artifact_left):
     ]
     assert cleaned.get_channel_types("O1") == ["ecg"]
     assert len(list(out.rglob("*.vhdr"))) == 2
+
+
+def test_bad_channels_and_spans_reach_the_sidecars(root, out, quick):
+    data = np.memmap(root / f"{FIRST}_eeg.eeg", "<f4", "r+").reshape(-1, 19)
+    data[:, 3] = 0
+    del data
+    options = dict(subject="01", task="rest", annotate=True, **quick)
+    (result,) = clean_study(root, out, **options)
+    lines = (out / f"{FIRST}_desc-clean_channels.tsv").read_text("utf-8").splitlines()
+    assert [line.split("\t")[0] for line in lines if "Interpolated. Flat" in line] == [
+        lines[4].split("\t")[0]
+    ]
+    cleaned = read_derivative(out)
+    assert result.bads == [cleaned.ch_names[3]] and cleaned.info["bads"] == ["C3"]
+    assert {"-go", "stop", "repaired_components"} <= set(
+        cleaned.annotations.description
+    )
+
+    corrected = apply_file(result.fname, out, bads="Cz")
+    assert corrected.outputs == result.outputs and corrected.bads[-1] == "Cz"
+    assert clean_study(root, out, **options)[0].corrected
 
 
 def test_filters(root):

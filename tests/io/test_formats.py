@@ -13,7 +13,7 @@ from scipy.io import savemat
 from mne_spectral_ica import clean_file, read_spectral_ica
 from mne_spectral_ica.io.finding import find_in_folder
 from mne_spectral_ica.io.formats import identify
-from mne_spectral_ica.io.reading import load_copy, read_recording, read_with_notes
+from mne_spectral_ica.io.reading import read_recording, read_with_notes
 
 NAMES = ["Fp1", "Fp2", "Cz", "Oz"]
 MICROVOLTS = np.random.default_rng(0).integers(-99, 99, (4, 500))
@@ -87,7 +87,7 @@ def test_opens_without_options_and_is_found_once(write, tmp_path, monkeypatch):
         cnt = pytest.importorskip("antio.libeep").InputCNT
         monkeypatch.setattr(cnt, "_get_date_of_birth", lambda _: date(1990, 1, 2))
     path = write(tmp_path)
-    raw = load_copy(read_recording(path))
+    raw = read_recording(path).load_data()
     assert raw.info["sfreq"] == 250
     assert_allclose(raw.get_data("eeg"), 1e-6 * MICROVOLTS, atol=2e-8)
     assert list(find_in_folder(tmp_path, tmp_path / "out")) == [path]

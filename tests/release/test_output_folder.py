@@ -41,6 +41,23 @@ def test_a_rerun_keeps_the_results(study, capsys):
     assert {path: path.read_bytes() for path in out.glob("[ab]_raw*")} == before
 
 
+def test_a_released_fit_is_corrected_and_stays_so(study, capsys):
+    out, fname = study / "out", study / "a_raw.fif"
+    patterns = msi.read_spectral_ica(out / "a_raw-ica.fif").patterns_
+    table = out / "a_raw_components.tsv"
+    table.write_text(table.read_text().replace("5\tother\tfalse", "5\tother\ttrue"))
+    assert main(["apply", str(fname), "--out", str(out)]) == 0
+    cleaner = msi.read_cleaner(out / "a_raw-cleaner.npz")
+    assert (cleaner.ica_.exclude, cleaner.steps_) == ([0, 5], ["components"])
+    assert_close(cleaner.ica_.patterns_, patterns, 1e-12)
+    assert clean(study, out) == 0 and "2 already done" in capsys.readouterr().out
+    rows = json.loads((out / ".study.json").read_text())["rows"]
+    assert [(row["n_removed"], row["corrected"]) for row in rows] == [
+        (2, True),
+        (1, False),
+    ]
+
+
 def test_the_saved_ica_still_gives_the_cleaned_file(study):
     ica = msi.read_spectral_ica(study / "out" / "a_raw-ica.fif")
     raw = mne.io.read_raw(study / "a_raw.fif", preload=True)
