@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from contract.support import assert_close
 
+from mne_spectral_ica import read_cleaner
+
 pytestmark = [
     pytest.mark.slow,
     # The guide to scripts explains this warning.
@@ -43,17 +45,27 @@ def test_getting_started(started):
     assert list(folder.glob("spectral-ica-demo/*.html"))
 
 
-def test_one_recording(follow, folder):
-    found = follow("doc/guides/one_recording.rst", folder)
+@pytest.fixture(scope="module")
+def cleaned_once(follow, started):
+    found = follow("doc/guides/one_recording.rst", started[0])
+    names = ("streamed_raw.fif", "cleaned/recording_raw_clean_raw.fif")
+    return found, [mne.io.read_raw(started[0] / name, preload=True) for name in names]
+
+
+def test_one_recording(cleaned_once):
+    found, written = cleaned_once
     assert_blinks_removed(found["raw"], found["cleaned"])
-    for name in ("streamed_raw.fif", "cleaned/recording_raw_clean_raw.fif"):
-        assert_close(mne.io.read_raw(folder / name), found["cleaned"], 1e-3)
+    for raw in written:
+        assert_close(raw, found["cleaned"], 1e-3)
 
 
-def test_check(follow, folder):
+def test_check(follow, started, cleaned_once):
+    folder = started[0]
     found = follow("doc/guides/check.rst", folder)
     assert "T7" in found["cleaner"].interpolated_
     assert "repaired_components" in found["cleaned"].annotations.description
+    saved = read_cleaner(folder / "cleaned" / "recording_raw-cleaner.npz")
+    assert saved.ica_.exclude == [0] and "T7" in saved.interpolated_
 
 
 def test_mne_script(follow, folder):
