@@ -1,0 +1,101 @@
+"""Bad channels: finding, repairing and correcting."""
+
+import copy
+
+import numpy as np
+import pytest
+from cleaning.scenes import fitted, left, scene
+from contract.support import assert_close, with_data
+
+from mne_spectral_ica import SMICA, Cleaner, read_cleaner
+
+
+def spoiled(fault, raw=None):
+    raw = raw or scene().raw
+    data, row = raw.get_data(), raw.ch_names.index("C3")
+    noise = np.random.default_rng(0).normal(size=raw.n_times) * data[row].std()
+    data[row] = {
+        "Flat": 0 * noise + 1e-3,
+        "Noisy": data[row] + 6 * noise,
+        "Disconnected": data[row, ::-1],
+        "Intermittent": data[row] * (raw.times % 10 > 2.5),
+        "Bridged": raw.get_data("Cz")[0] + 0.01 * noise,
+    }[fault]
+    return with_data(raw, data)
+
+
+def channels_only(raw, **options):
+    return Cleaner(SMICA(2), steps="channels", **options).fit(raw)
+
+
+@pytest.mark.parametrize(
+    "fault", ["Flat", "Noisy", "Disconnected", "Intermittent", "Bridged"]
+)
+def test_a_fault_is_named_and_interpolated_as_mne_would(fault):
+    raw = spoiled(fault)
+    cleaner = channels_only(raw)
+    assert set(cleaner.bads_) == ({"C3", "Cz"} if fault == "Bridged" else {"C3"})
+    assert cleaner.bad_reasons_["C3"].startswith(fault)
+    after = cleaner.apply(raw.copy())
+    raw.info["bads"] = cleaner.bads_
+    assert_close(after, raw.interpolate_bads(), 1e-6)
+    assert after.info["bads"] == []
+
+
+def test_without_positions_it_is_marked():
+    raw = spoiled("Noisy").set_montage(None)
+    after = channels_only(raw).apply(raw.copy())
+    assert after.info["bads"] == ["C3"]
+    assert_close(after, raw, 0)
+
+
+def test_an_average_reference_is_mended():
+    raw = spoiled("Noisy").set_eeg_reference()
+    wanted = spoiled("Noisy")
+    wanted.info["bads"] = ["C3"]
+    wanted.interpolate_bads().set_eeg_reference()
+    assert_close(channels_only(raw).apply(raw), wanted, 1e-5)
+
+
+def test_a_flat_channel_is_found_under_a_pending_projector():
+    raw = spoiled("Flat").set_eeg_reference(projection=True)
+    assert channels_only(raw).bads_ == ["C3"]
+
+
+def test_the_users_choices_hold():
+    raw = spoiled("Noisy")
+    assert channels_only(raw, keep_channels="C3").bads_ == []
+    raw.info["bads"] = ["C3"]
+    after = Cleaner().fit(raw).apply(raw.copy())
+    assert after.info["bads"] == ["C3"]
+    assert_close(after.get_data(["C3"]), raw.get_data(["C3"]), 0)
+    after = channels_only(raw, interpolate_bads=True).apply(raw.copy())
+    assert_close(after, raw.interpolate_bads(), 1e-6)
+
+
+def test_a_channel_that_is_added_later_is_interpolated(tmp_path):
+    raw, cleaner = scene().raw, copy.deepcopy(fitted())
+    wanted = cleaner.apply(raw.copy())
+    wanted.info["bads"] = ["P3"]
+    cleaner.bads_.append("P3")
+    read = read_cleaner(tmp_path / "a.npz") if cleaner.save(tmp_path / "a.npz") else 0
+    assert_close(read.apply(raw.copy()), wanted.interpolate_bads(), 1e-5)
+    cleaner.bads_.append("P33")
+    with pytest.raises(ValueError, match="P33"):
+        cleaner.apply(raw.copy())
+
+
+def test_a_channel_that_is_taken_back_keeps_its_signal_and_loses_its_blinks():
+    truth = scene(("blink",))
+    raw, clean = (spoiled("Bridged", one) for one in (truth.raw, truth.clean))
+    cleaner = Cleaner().fit(raw)
+    cleaner.bads_.remove("Cz")
+    after = cleaner.apply(raw.copy())
+    assert left(*(one.get_data(["Cz"]) for one in (after, raw, clean))) < 0.5
+
+
+def test_shuffled_positions_are_noticed(eegbci):
+    raw = eegbci(1, 1).crop(0, 20).pick(np.arange(0, 64, 3))
+    raw = with_data(raw, np.random.default_rng(0).permutation(raw.get_data()))
+    with pytest.warns(RuntimeWarning, match="positions disagree"):
+        assert Cleaner(SMICA(4)).fit(raw).quality_.verdict == "check"

@@ -1,0 +1,157 @@
+"""What each step removes, and what it spares."""
+
+import mne
+import numpy as np
+import pytest
+from cleaning.scenes import bell, cleaned, fitted, left, plus, scene
+from contract.support import assert_close, with_data
+from scipy.signal import welch
+
+from mne_spectral_ica import SMICA, Cleaner
+from mne_spectral_ica.simulation import simulate_eeg
+
+
+def size(raw):
+    return np.median(raw.get_data().std(1))
+
+
+def kept(cleaner, raw, part):
+    through = cleaner.apply(plus(raw, part)).get_data()
+    through -= cleaner.apply(raw.copy()).get_data()
+    return np.sum(through * part) / np.sum(part**2)
+
+
+@pytest.mark.parametrize(
+    "kind, most", [("blink", 0.05), ("saccade", 0.2), ("muscle", 0.15), ("line", 0.02)]
+)
+def test_a_planted_artifact_goes(kind, most):
+    truth = scene((kind,))
+    assert left(cleaned(truth.raw), truth.raw, truth.clean) < most
+
+
+def test_clean_data_stay():
+    raw = scene().clean
+    cleaner = Cleaner().fit(raw)
+    assert left(cleaner.apply(raw.copy()), 0 * raw.get_data(), raw) < 0.005
+    assert cleaner.bads_ == cleaner.line_freqs_ == cleaner.ica_.exclude == []
+    assert cleaner.quality_.verdict == "good"
+
+
+def test_between_blinks_less_is_lost_than_with_the_fixed_filter():
+    truth = scene(("blink",))
+    cleaner = Cleaner(steps="components").fit(truth.raw)
+    blink = truth.sources[-1]
+    is_blinking = np.abs(blink - np.median(blink)) > 0.5
+    quiet = np.convolve(is_blinking, np.ones(128), "same") == 0
+    varying, fixed = (
+        np.sum((one.apply(truth.raw.copy()).get_data() - truth.clean.get_data())[:, quiet] ** 2)
+        for one in (cleaner, cleaner.ica_)
+    )
+    assert varying < fixed
+
+
+def test_every_harmonic_goes_and_nothing_else_changes():
+    raw = scene((), 8, sfreq=500.0, duration=20.0).raw
+    rng, freqs = np.random.default_rng(0), [60, 120, 180, 240]
+    phases = 2 * np.pi * np.outer(freqs, raw.times)
+    hum = rng.normal(size=(8, 8)) @ np.vstack([np.sin(phases), np.cos(phases)])
+    noisy = plus(raw, size(raw) * hum)
+    cleaner = Cleaner(steps="line").fit(noisy)
+    after = cleaner.apply(noisy.copy())
+    assert cleaner.line_freqs_ == freqs
+    assert left(after, noisy, raw) < 2e-3
+    grid, change = welch(after.get_data() - raw.get_data(), 500, nperseg=1000)
+    away = np.abs(grid[:, None] - freqs).min(1) > 3
+    assert change[:, away].sum() < 1e-4 * welch(raw.get_data(), 500, nperseg=1000)[1].sum()
+
+
+def test_a_movement_is_repaired_and_listed():
+    raw, rng = scene().clean, np.random.default_rng(0)
+    shake = mne.filter.filter_data(rng.normal(size=(2, raw.n_times)), 128, 1, 12)
+    burst = 40 * size(raw) * rng.normal(size=(19, 2)) @ shake * bell(raw, 20, 0.3)
+    shaken = plus(raw, burst)
+    cleaner = Cleaner(steps="bursts").fit(shaken)
+    assert left(cleaner.apply(shaken.copy()), shaken, raw) < 0.03
+    spans = cleaner.spans_
+    assert len(spans) and (np.abs(spans.onset + spans.duration / 2 - 20) < 1.5).all()
+
+
+@pytest.mark.parametrize(
+    "freq, width, height, least",
+    [(13, 0.25, 4, 0.9), (0, 0.025, 8, 0.8), (40, 0.15, 1, 0.9)],
+    ids=["spindles", "sharp waves", "gamma"],
+)
+def test_brain_events_stay(freq, width, height, least):
+    # At 160 Hz, the fourth harmonic of the mains folds onto 40 Hz.
+    truth = scene(sfreq=160.0)
+    maps = simulate_eeg(19, duration=2.0, random_state=5).patterns
+    maps = maps / np.abs(maps).max(0) * height * size(truth.clean)
+    courses = [bell(truth.raw, centre, width) for centre in range(4, 40, 6)]
+    events = maps @ courses * np.cos(2 * np.pi * freq * truth.raw.times)
+    cleaner = Cleaner().fit(plus(truth.raw, events))
+    assert cleaner.line_freqs_ == [50]
+    assert kept(cleaner, truth.raw, events) > least
+
+
+def test_steady_muscle_is_turned_down_and_a_flicker_response_is_not():
+    raw, rng = scene().clean, np.random.default_rng(0)
+    noise = mne.filter.filter_data(rng.normal(size=(4, raw.n_times)), 128, 22, None)
+    muscle = np.zeros((19, raw.n_times))
+    muscle[[2, 6, 7, 11]] = size(raw) * noise
+    flicker = np.outer(scene().patterns[:, 0], np.sin(2 * np.pi * 34 * raw.times)) / 5
+    truth = plus(raw, flicker)
+    tense = plus(truth, muscle)
+    cleaner = Cleaner(steps="muscle").fit(tense)
+    assert left(cleaner.apply(tense.copy()), tense, truth) < 0.3
+    assert kept(cleaner, plus(raw, muscle), flicker) > 0.9
+
+
+def test_slow_waves_that_reach_the_eog_in_phase_stay():
+    names = ["F3", "F4", "C3", "C4", "O1", "O2"]
+    background = scene().clean.get_data([*names, "F7", "F8"])
+    wave = np.random.default_rng(0).normal(size=background.shape[1])
+    wave = mne.filter.filter_data(wave, 128, 0.5, 2)
+    slow = np.outer([1, 1, 0.5, 0.5, 0.15, 0.15, 0.5, 0.5], 50e-6 * wave / wave.std())
+    info = mne.create_info([*names, "LOC", "ROC"], 128, 6 * ["eeg"] + 2 * ["eog"])
+    raw = mne.io.RawArray(background + slow, info)
+    assert left(cleaned(raw), background, raw) < 0.02
+
+
+def test_blinks_that_no_component_holds_go_too():
+    truth = scene(("blink",))
+    ica = SMICA(2).fit(truth.clean)
+    cleaner = Cleaner(ica).fit(truth.raw)
+    assert cleaner.ica_.exclude == []
+    assert left(cleaner.apply(truth.raw.copy()), truth.raw, truth.clean) < 0.2
+
+
+def test_a_change_to_exclude_holds():
+    truth = scene(("blink",))
+    cleaner = Cleaner().fit(truth.raw)
+    cleaner.ica_.exclude = []
+    assert left(cleaner.apply(truth.raw.copy()), truth.raw, truth.clean) > 0.9
+    assert "corrected" in repr(cleaner)
+    assert cleaner.assess(truth.raw).quality.verdict == "check"
+
+
+def test_a_named_brain_component_goes_and_nothing_else():
+    raw = scene().raw
+    cleaner = Cleaner(fitted().ica_, steps="components", exclude=[3]).fit(raw)
+    change = raw.get_data() - cleaner.apply(raw.copy()).get_data()
+    wanted = raw.get_data() - cleaner.ica_.apply(raw.copy()).get_data()
+    assert left(change, 0 * change, wanted) < 0.02
+
+
+def test_short_data_skip_steps_with_a_note():
+    raw = scene().raw.copy().crop(0, 8)
+    cleaner = Cleaner(SMICA(5)).fit(raw)
+    assert cleaner.steps_ == ["channels", "line", "components"]
+    assert sum("needs 10 s" in note for note in cleaner.notes_) == 2
+    truth = scene().clean.copy().crop(0, 8)
+    assert left(cleaner.apply(raw.copy()), raw, truth) < 0.2
+
+
+def test_the_unit_does_not_matter():
+    raw = scene().raw
+    after = cleaned(with_data(raw, 1e-8 * raw.get_data())).get_data()
+    assert_close(1e8 * after, fitted().apply(raw.copy()).get_data(), 1e-2)
