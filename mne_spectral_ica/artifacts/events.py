@@ -107,6 +107,12 @@ def find_beats(course: Array, sfreq: float) -> tuple[Array, float, float]:
     return beats, height, float(on_time) * (np.median(intervals) < longest)
 
 
+def find_heartbeats(course: Array, sfreq: float) -> Array:
+    """Return the samples of the beats in any course, or none if they are not clear."""
+    beats, height, on_time = find_beats(BandPass(course, sfreq)(*QRS_BAND), sfreq)
+    return beats if is_clear_heartbeat(height) and on_time > 0 else beats[:0]
+
+
 def is_clear_heartbeat(height: float) -> bool:
     """Say whether beats of this height, from `find_beats`, can be told from noise."""
     return height > limits.BEAT_HEIGHT

@@ -10,6 +10,7 @@ import numpy as np
 from mne.preprocessing import ICA
 from mne.utils import logger
 
+from .._choices import KINDS
 from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
 from ..filters.stream import Stream
@@ -27,16 +28,6 @@ from ._result import Artifacts
 from ._sensors import split_sensors
 from .sources import source_estimator
 
-# When several rules hold, the first of these names the component.
-KINDS = (
-    "line",
-    "heartbeat",
-    "blink",
-    "saccade",
-    "muscle",
-    "channel_noise",
-    "reference",
-)
 Names = str | Sequence[str] | None
 _HIGHPASS = 1.0  # Hz, of the data that the rules read
 _RATE = 200.0  # Hz; all rules but the mains' need no more

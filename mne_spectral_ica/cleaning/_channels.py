@@ -212,9 +212,7 @@ def _judge(powers: Array, unexplained: Array) -> dict[int, str]:
         typical.sum(0), whole
     )  # not muscle alone
     sizes, shares = ratio(errors, whole), ratio(errors, own)[:_FAST].min(0)
-    is_noisy = (sizes > np.array(_NOISY)[:, None]) & (
-        apart > _APART
-    )
+    is_noisy = (sizes > np.array(_NOISY)[:, None]) & (apart > _APART)
     reasons = {}
     for index, (flat, loud) in enumerate(
         zip(is_flat.mean(1), is_loud.mean(1), strict=True)

@@ -29,7 +29,7 @@ def check_like(fit: Fit, info: mne.Info) -> None:
         and set(proj["data"]["col_names"]) & set(fit.names)
     ]
     if (
-        "eeg" in fitted
+        "eeg" in fitted.get_channel_types()
         and info["custom_ref_applied"]
         and not fitted["custom_ref_applied"]
     ):

@@ -11,6 +11,7 @@ import numpy as np
 from mne.preprocessing import ICA
 from mne.utils import logger
 
+from .._choices import STEPS, Step
 from .._logging import log_level, warn
 from .._typing import Verbose
 from ..artifacts import Artifacts
@@ -28,7 +29,7 @@ from ._file import Saved, read_file, write_file
 from ._fitting import Fit, fit_cleaning
 from ._model import Selection
 from ._operator import Operator
-from ._options import STEPS, Options, Step
+from ._options import Options
 from ._repair import Interpolation, fit_interpolation
 from ._survey import open_stream
 
@@ -415,7 +416,7 @@ class Cleaner:
         self : Cleaner
             The cleaner.
         """
-        fit = self._checked_fit()
+        fit = replace(self._checked_fit(), artifacts=self.artifacts_)
         write_file(
             Saved(
                 self._options,

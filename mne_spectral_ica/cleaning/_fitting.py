@@ -15,6 +15,7 @@ from .._mne_private import picked_info, with_highpass
 from .._typing import Array
 from ..artifacts import Artifacts
 from ..artifacts.labelling import Search, label_components
+from ..artifacts.sources import source_estimator
 from ..estimators import SMICA, SpectralICA
 from ..estimators.options import component_indices
 from ..estimators.patterns import get_patterns
@@ -26,9 +27,12 @@ from ..recording.limits import check_size
 from ..recording.space import ChannelSpace, build_space
 from ..recording.spans import usual_length
 from . import _channels
-from ._line import MAINS, SHORTEST_WINDOW, Line, estimate_hum, fit_lines
-from ._model import Model, Selection, fit_model
+from ._heart import Heart, fit_heart
+from ._line import MAINS, SHORTEST_WINDOW, fit_lines
+from ._model import Model, Selection
+from ._model_fit import fit_model
 from ._options import Options
+from ._peaks import Peak, estimate_peaks
 from ._repair import Cap, Interpolation, Unprojected, fit_interpolation, fit_unprojected
 from ._survey import (
     as_instance,
@@ -131,7 +135,7 @@ def fit_cleaning(
         blocks = read_excerpt(stream, pieces)
     blocks = [block.rows(rows) for block in blocks]
     space = _working_space(blocks, info, getattr(ica, "rank", None))
-    lines: list[Line] = []
+    lines: list[Peak] = []
     if "line" in steps:
         lines = fit_lines(blocks, space.reduce, space.expand, mains)
         search = replace(
@@ -144,12 +148,12 @@ def fit_cleaning(
         blocks = [block.rows(rows) for block in read_excerpt(stream, pieces)]
     pending = blocks if any(not proj["active"] for proj in info["projs"]) else []
     blocks = [
-        block.holding(block.spectrum - estimate_hum(block, lines)) for block in blocks
+        block.holding(block.spectrum - estimate_peaks(block, lines)) for block in blocks
     ]
 
     def without_hum(block: Block) -> Block:
         if lines:
-            block.spectrum[rows] -= estimate_hum(block.rows(rows), lines)
+            block.spectrum[rows] -= estimate_peaks(block.rows(rows), lines)
         return block
 
     # Components: fitted on the excerpt, and labelled on the whole recording.
@@ -165,19 +169,22 @@ def fit_cleaning(
     _exclude(ica, artifacts, "components" in steps, options.exclude)
 
     # The model of each band, for all filters that vary in time.
+    sought = search.kinds if "components" in steps and options.exclude is None else []
     model = Model(lines)
     doubts: list[str] = []
     if stream.duration >= _SHORTEST["bursts"]:
         labels = artifacts.labels if "components" in steps else ()
-        seeks_blinks = (
-            "components" in steps and "blink" in search.kinds and options.exclude is None
-        )
+        seeks_blinks = "blink" in sought
         model, more, doubts = fit_model(
             blocks, info, space, lines, get_patterns(ica), labels, steps, seeks_blinks
         )
         if len(model.is_eye) > len(model.components):
             notes.append("The components miss some blinks. Their average is used too.")
         notes += more if {"bursts", "muscle"} & set(steps) else []
+    if "heartbeat" in sought:
+        heart = _fit_heart(blocks, ica, artifacts, stream, search.ecg)
+        model = replace(model, heart=heart)
+        notes += ["The average heartbeat is subtracted at each beat."] * bool(heart)
     for message in doubts:
         warn(message)
     unprojected = None
@@ -360,6 +367,35 @@ def _fit_ica(ica: ICA, inst: Any, rank: int) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _IDLE_WARNINGS)
         ica.fit(inst, picks=inst.ch_names)
+
+
+def _fit_heart(
+    blocks: list[Block], ica: ICA, artifacts: Artifacts, stream: Stream, ecg: list[str]
+) -> Heart | None:
+    """Time the beats by an ECG, a component, or else the sum of any magnetometers."""
+    hearts = [i for i in artifacts.exclude if artifacts.labels[i] == "heartbeat"]
+    hearts.sort(key=artifacts.scores.__getitem__, reverse=True)
+    insts, sfreq = stream.reader.insts, stream.reader.sfreq
+    mags = [
+        insts[0].ch_names[i]
+        for i in mne.pick_types(insts[0].info, "mag", ref_meg=False)
+    ]
+    mags = [name for name in mags if all(name in one.ch_names for one in insts)]
+    if not (ecg or hearts or mags):
+        return None
+    blocks = [block.high_passed(1.0) for block in blocks]
+    data = rest = np.hstack([block.samples() for block in blocks])
+    if hearts:
+        estimate = source_estimator(ica, np.array(hearts))
+        sources = np.hstack([estimate(block.samples(), sfreq) for block in blocks])
+        rest = data - (get_patterns(ica)[:, hearts] @ sources).astype(np.float32)
+    if hearts and not ecg:
+        clock = sources[0]
+    else:
+        reader = open_stream(insts, ecg[:1] or mags, 1).reader
+        parts = [np.nan_to_num(reader.read(block.span)).mean(0) for block in blocks]
+        clock = np.concatenate([part - part.mean() for part in parts])
+    return fit_heart(data, rest, clock, sfreq, hearts)
 
 
 def _exclude(

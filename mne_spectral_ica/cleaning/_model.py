@@ -4,10 +4,10 @@ In each band, the data are a steady background plus artifacts whose power change
 moment to moment. Each step estimates its part from what the steps before it leave.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
-import mne
 import numpy as np
 from mne.preprocessing import ICA
 from scipy.fft import irfft, rfft
@@ -18,24 +18,16 @@ from ..estimators.options import component_indices
 from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
 from ..filters.subbands import Band, from_frames
-from ..recording.space import ChannelSpace
-from . import _muscle
-from ._background import Background, fit_background, transform
-from ._brain import Sensors, describe_sensors
+from ._background import Background, transform
+from ._brain import Sensors
 from ._bursts import BrainTest, find_bursts, scaled_power
 from ._components import (
-    EYES,
-    VARYING,
     BandSources,
     estimate_sources,
-    find_companions,
-    fit_band_sources,
 )
-from ._line import FLANK, Line, estimate_hum
-from ._plain_blinks import find_missed_blink
+from ._heart import Heart
+from ._peaks import FLANK, Peak, estimate_peaks
 from ._slow_eyes import slow_eye_spectrum
-
-_OUT_OF_BAND = 1e-6  # of the strongest band's power: a filter has emptied the band
 
 
 @dataclass(frozen=True)
@@ -71,7 +63,11 @@ class Selection:
         """Take the ICA's ``exclude`` as it is now."""
         exclude = component_indices("exclude", ica.exclude, ica.n_components_)
         steady = np.setdiff1d(exclude, model.components).astype(int)
-        return cls(exclude, get_patterns(ica)[:, steady], source_estimator(ica, steady))
+        return cls(
+            exclude,
+            get_patterns(ica)[:, steady],
+            source_estimator(ica, steady),
+        )
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ class Model:
 
     Attributes
     ----------
-    lines : list of Line
+    lines : list of Peak
         The hum's filters.
     bands : list of BandModel
         Empty if there were too few data for filters that vary in time.
@@ -109,23 +105,27 @@ class Model:
         Which of those are the eyes'. One more entry stands for the average blink, if
         no component has its map.
     removes_bursts : bool
-    rhythms : list of float
-        The frequencies in Hz that the muscle step spares.
+    rhythms : list of Peak
+        What the muscle step spares.
+    heart : Heart | None
+        The rest of the heartbeat.
     """
 
-    lines: list[Line]
+    lines: list[Peak]
     bands: list[BandModel] = field(default_factory=list)
     groups: list[Sensors] = field(default_factory=list)
     components: list[int] = field(default_factory=list)
     is_eye: Array = field(default_factory=lambda: np.zeros(0, bool))
     removes_bursts: bool = False
-    rhythms: list[float] = field(default_factory=list)
+    rhythms: list[Peak] = field(default_factory=list)
+    heart: Heart | None = None
 
     def artifacts(self, block: Block, selection: Selection) -> Removal:
         """Estimate all artifacts of a block."""
-        removed = estimate_hum(block, self.lines)
-        if selection.steady_patterns.size:
-            removed += _steady_part(block.holding(block.spectrum - removed), selection)
+        removed = estimate_peaks(block, self.lines)
+        steady = self._steady_parts(block.holding(block.spectrum - removed), selection)
+        if steady is not None:
+            removed += steady
         n_frames = block.frames.stop - block.frames.start
         powers = {
             name: np.zeros(n_frames)
@@ -134,7 +134,24 @@ class Model:
         if self.bands:
             rest = block.holding(block.spectrum - removed)
             self._add_varying(rest, selection, removed, powers)
+        if self.bands and steady is not None:
+            for one, sizes in zip(self.bands, self._sizes, strict=True):
+                frames = one.background.frames(block.holding(steady), one.band)
+                powers["components"] += _power(frames[block.frames], sizes)
         return Removal(removed, powers)
+
+    def _steady_parts(self, block: Block, selection: Selection) -> Array | None:
+        """Return the spectrum of the artifacts that are always there, if any."""
+        parts = [_filtered(block, selection)] if selection.steady_patterns.size else []
+        if self.heart and set(self.heart.components) <= set(selection.exclude):
+            parts.append(self.heart.spectrum(block))
+        return np.sum(parts, 0) if parts else None
+
+    @cached_property
+    def _sizes(self) -> list[Array]:
+        """The share of the background's power in each band's whitened directions."""
+        sizes = [scaled_power(self.groups, b.background.colourer) for b in self.bands]
+        return [(one / np.sum(sizes)).astype(np.float32) for one in sizes]
 
     def _add_varying(
         self,
@@ -156,7 +173,9 @@ class Model:
 
         band_sources = [one.sources for one in self.bands if one.sources is not None]
         sources = (
-            estimate_sources(frames, band_sources, self.is_eye, len(self.components)) if band_sources else []
+            estimate_sources(frames, band_sources, self.is_eye, len(self.components))
+            if band_sources
+            else []
         )
         chosen = np.isin(self.components, selection.exclude)
         if sources:  # the eyes' further sources go only if all their components do
@@ -164,23 +183,11 @@ class Model:
             chosen = np.append(
                 chosen, np.full(sources[0].shape[2] - len(chosen), has_all_eyes)
             )
-        muscle = np.zeros_like(removed) if self.rhythms else removed
-        total = sum(_total_power(one.background, self.groups) for one in self.bands)
-        for index, (one, rest) in enumerate(zip(self.bands, frames, strict=True)):
-            sizes = (scaled_power(self.groups, one.background.colourer) / total).astype(
-                np.float32
-            )
-
-            def power(part: Array, sizes: Array = sizes) -> Array:
-                return (
-                    np.einsum("nkr,nkr->nr", part[block.frames], part[block.frames])
-                    @ sizes
-                )
-
-            def merge(part: Array, into: Array, one: BandModel = one) -> None:
-                samples = transform(from_frames(part), one.background.colourer)
-                block.subbands.merge(samples, one.band, into)
-
+        rhythms = block.holding(estimate_peaks(block, self.rhythms))
+        own = block.frames
+        for index, (one, rest, sizes) in enumerate(
+            zip(self.bands, frames, self._sizes, strict=True)
+        ):
             found = np.zeros_like(rest)
             if one.sources is not None:
                 # A component that the user keeps is hidden from the later steps too.
@@ -190,7 +197,7 @@ class Model:
                     if chosen.all()
                     else transform(sources[index], one.sources.patterns)
                 )
-                powers["components"] += power(found)
+                powers["components"] += _power(found[own], sizes)
             if self.removes_bursts:
                 bursts, part = (
                     find_bursts(rest, one.band, one.background),
@@ -203,18 +210,17 @@ class Model:
                 bursts.add_to(part, 1 - spared)
                 rest -= part
                 found += part
-                powers["bursts"] += power(part)
-            powers["left"] += power(rest)
+                powers["bursts"] += _power(part[own], sizes)
+            powers["left"] += _power(rest[own], sizes)
             if one.muscle is not None:
+                low, high = one.band.low - FLANK, one.band.high + FLANK
+                if any(low < peak.freq < high for peak in self.rhythms):
+                    rest -= one.background.frames(rhythms, one.band)
                 part = transform(rest, one.muscle)
-                powers["muscle"] += power(part)
-                if self.rhythms:
-                    merge(part, muscle)
-                else:
-                    found += part
-            merge(found, removed)
-        if self.rhythms:
-            removed += muscle * _muscle.spare_rhythms(block.freqs, self.rhythms)
+                found += part
+                powers["muscle"] += _power(part[own], sizes)
+            samples = transform(from_frames(found), one.background.colourer)
+            block.subbands.merge(samples, one.band, removed)
         eyes = np.flatnonzero(chosen[: len(self.is_eye)] & self.is_eye)
         if len(eyes):
             slowest = self.bands[0]
@@ -228,76 +234,8 @@ class Model:
             )
 
 
-def fit_model(
-    blocks: list[Block],
-    info: mne.Info,
-    space: ChannelSpace,
-    lines: list[Line],
-    patterns: Array,
-    labels: Collection[str],
-    steps: Collection[str],
-    seeks_blinks: bool,
-) -> tuple[Model, list[str], list[str]]:
-    """Fit the bands of blocks that are free of hum. Also return notes and warnings."""
-    reduce, expand = space.reduce, space.expand
-    bands = blocks[0].subbands.bands
-    backgrounds = [fit_background(blocks, band, reduce, expand) for band in bands]
-    levels = np.array([((reduce @ one.colourer.T) ** 2).sum() for one in backgrounds])
-    filled = np.flatnonzero(levels > _OUT_OF_BAND * levels.max())
-    bands, backgrounds = [bands[i] for i in filled], [backgrounds[i] for i in filled]
-
-    def covariance(low: float, high: float) -> Array:
-        """Average the bands of a range, each at the same power."""
-        inside = [low <= band.low < high for band in bands]
-        chosen = np.flatnonzero(inside) if any(inside) else range(len(bands))
-        roots = [
-            backgrounds[i].colourer.astype(float) / np.sqrt(levels[filled[i]])
-            for i in chosen
-        ]
-        return np.mean([root.T @ root for root in roots], 0) * levels.sum()
-
-    groups, notes, warnings = describe_sensors(info, covariance(4, 20))
-    components = [i for i, label in enumerate(labels) if label in VARYING]
-    kinds = [label for label in labels if label in VARYING]
-    is_eye, patterns = np.isin(kinds, EYES), patterns[:, components]
-    eyes = patterns[:, is_eye]
-    if seeks_blinks and "bursts" in steps:
-        missed = find_missed_blink(blocks, info, eyes)
-        patterns = np.hstack([patterns, missed])
-        kinds += ["blink"] * missed.shape[1]
-        is_eye = np.isin(kinds, EYES)
-    if eyes.size and "bursts" in steps:
-        frames = backgrounds[0].gather(blocks, bands[0])
-        companions = find_companions(eyes, frames, backgrounds[0])
-        patterns, kinds = (
-            np.hstack([patterns, companions]),
-            kinds + ["blink"] * companions.shape[1],
-        )
-
-    total, models = sum(_total_power(one, groups) for one in backgrounds), []
-    reference = covariance(*_muscle.REFERENCE)
-    for band, background in zip(bands, backgrounds, strict=True):
-        sources = muscle = None
-        if kinds:
-            frames = background.gather(blocks, band)
-            sources = fit_band_sources(patterns, kinds, frames, band, background)
-        if "muscle" in steps and band.low >= _muscle.LOWEST:
-            muscle = _muscle.fit_muscle_filter(background, reference, groups)
-        brain = BrainTest.fit(background, groups, total)
-        models.append(BandModel(band, background, brain, sources, muscle))
-    rhythms = []
-    if "muscle" in steps:
-        rhythms = [
-            freq
-            for freq in _muscle.find_rhythms(blocks, bands, backgrounds)
-            if all(abs(freq - line.freq) > FLANK for line in lines)
-        ]
-    model = Model(lines, models, groups, components, is_eye, "bursts" in steps, rhythms)
-    return model, notes, warnings
-
-
-def _total_power(background: Background, groups: list[Sensors]) -> float:
-    return float(scaled_power(groups, background.colourer).sum())
+def _power(frames: Array, sizes: Array) -> Array:
+    return np.einsum("nkr,nkr->nr", frames, frames) @ sizes
 
 
 def _known_directions(model: BandModel) -> Array:
@@ -306,7 +244,7 @@ def _known_directions(model: BandModel) -> Array:
     return np.linalg.qr(model.sources.patterns.T)[0]
 
 
-def _steady_part(block: Block, selection: Selection) -> Array:
+def _filtered(block: Block, selection: Selection) -> Array:
     """Return the spectrum of what the estimator's own filter removes, less drift."""
     data = irfft(block.spectrum, norm="ortho")
     sources = selection.steady_sources(data, block.subbands.sfreq)

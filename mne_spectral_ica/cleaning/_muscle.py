@@ -6,13 +6,16 @@ lower level. Muscle adds to some directions only, so the quietest ones tell that
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.stats import gamma
 
 from .._typing import Array
+from ..artifacts.events import ratio
 from ..filters.spectra import Block
 from ..filters.subbands import Band, smooth_step
+from ..recording.space import ChannelSpace
 from ._background import Background
 from ._brain import Sensors, brain_fit
-from ._line import window_coefficients
+from ._peaks import FLANK, Peak, Windows
 
 LOWEST = 20.0  # Hz; slower bands are left alone
 REFERENCE = (8.0, 20.0)  # Hz
@@ -22,15 +25,18 @@ _CAUTIOUS = 5.0  # the same with few channels, or none of known position
 _FEWEST = 12  # channels
 _DIPOLAR = (0.94, 0.98)  # a steady pattern is known well, so it must fit closely
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
-_PEAK_WIDTH = 0.75  # Hz that are spared on each side of it
+_FALSE_PEAKS = 0.01  # expected in a band by chance
+_WINDOW = 2.0  # s, of the spectrum
+_HIGHEST_RHYTHM = 120.0  # Hz
 
 
 def fit_muscle_filter(
-    background: Background, reference: Array, groups: list[Sensors]
+    background: Background, reference: Array, groups: list[Sensors], floor: float
 ) -> Array:
     """Return the (r, r) Wiener filter for the muscle in one band's whitened frames.
 
-    ``reference`` (p, p) is the background's covariance at 8-20 Hz.
+    ``reference`` (p, p) is the background's covariance at 8-20 Hz. A direction keeps at
+    least ``floor`` times the power that it has there.
     """
     whitener = background.whitener.astype(float)
     # Each value is the reference's power in a direction, over this band's.
@@ -39,41 +45,54 @@ def fit_muscle_filter(
     level = np.percentile(values, 100 - _QUIET) / (
         _CAUTIOUS if is_cautious else _ALLOWED
     )
-    gains = np.maximum(1 - values / level, 0)
+    gains = np.maximum(1 - values * max(1 / level, floor), 0)
     gains *= 1 - smooth_step(
         brain_fit(groups, vectors.T @ background.colourer), *_DIPOLAR
     )
     return ((vectors * gains) @ vectors.T).astype(np.float32)
 
 
+def noise_floor(band: Band, rank: int, duration: float) -> float:
+    """Return the most that white noise has in a band, over what it has at 8-20 Hz.
+
+    Most directions of MEG hold sensor noise alone, which falls no more than muscle
+    does. Short data spread its eigenvalues, as Marchenko and Pastur found.
+    """
+    widths = np.array([band.high - band.low, REFERENCE[1] - REFERENCE[0]])
+    spread = (1 + np.sqrt(rank / (2 * widths * duration)).sum()) ** 2
+    return float(_PEAK * spread * widths[0] / widths[1])
+
+
 def find_rhythms(
-    blocks: list[Block], bands: list[Band], backgrounds: list[Background]
-) -> list[float]:
-    """Find narrow peaks in Hz, such as responses to flicker. Muscle has none."""
-    freqs, coefficients = window_coefficients(blocks, 2.0)
-    reach, found = max(round(3 / freqs[1]), 3), []
-    for band, background in zip(bands, backgrounds, strict=True):
+    blocks: list[Block],
+    space: ChannelSpace,
+    backgrounds: dict[Band, Background],
+    lines: list[Peak],
+) -> list[Peak]:
+    """Find narrow peaks, such as responses to flicker. Muscle has none."""
+    windows = Windows(blocks, _WINDOW, space.reduce, space.expand)
+    freqs, found = windows.freqs, {}
+    reach = max(round(FLANK / freqs[1]), 3)
+    for band, background in backgrounds.items():
         near = np.flatnonzero((freqs > band.low - 4) & (freqs < band.high + 4))
-        if band.low < LOWEST or len(near) <= 2 * reach:
+        if not LOWEST <= band.low < _HIGHEST_RHYTHM or len(near) <= 2 * reach:
             continue
-        white = (
-            np.abs(np.tensordot(coefficients[..., near], background.whitener, (0, 0)))
-            ** 2
+        white = np.tensordot(
+            windows.coefficients[..., near], background.whitener, (0, 0)
         )
         # Loud windows would decide the mean, so each counts alike.
-        spectra = (white / np.maximum(white.mean(1, keepdims=True), 1e-30)).mean(0)
-        heights = spectra / np.maximum(
-            median_filter(spectra, (2 * reach + 1, 1), mode="nearest"), 1e-30
-        )
-        chance = 1 + 6 / np.sqrt(len(white))
-        peaks = freqs[near][heights.max(1) > max(_PEAK, chance)]
-        found += [float(f) for f in peaks if band.low <= f < band.high]
-    return found
-
-
-def spare_rhythms(freqs: Array, rhythms: list[float]) -> Array:
-    """Return a gain that is zero at each rhythm, and one away from them."""
-    gain = np.ones(len(freqs), np.float32)
-    for freq in rhythms:
-        gain *= smooth_step(np.abs(freqs - freq), _PEAK_WIDTH / 3, _PEAK_WIDTH)
-    return gain
+        powers = np.abs(white) ** 2
+        spectra = ratio(powers, powers.mean(1, keepdims=True)).mean(0)
+        floor = median_filter(spectra, (2 * reach + 1, 1), mode="nearest")
+        count = len(white) / 1.3  # windows overlap, and the floor is uncertain too
+        chance = gamma.isf(_FALSE_PEAKS / spectra.size, count) / count
+        for freq, height in zip(freqs[near], ratio(spectra, floor).max(1), strict=True):
+            is_hum = any(abs(freq - line.freq) <= FLANK for line in lines)
+            if band.low <= freq < band.high and not is_hum:
+                found[float(freq)] = height / max(_PEAK, chance)
+    rhythms: list[Peak] = []
+    width = (2 * windows.zone + 1) * freqs[1]
+    for freq in sorted(found, key=found.__getitem__, reverse=True):
+        if found[freq] > 1 and all(abs(freq - one.freq) >= width for one in rhythms):
+            rhythms += filter(None, [windows.fit_peak(freq, whole=True)])
+    return rhythms

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any
 
+from .._choices import STEPS
 from ..artifacts.labelling import Names, check_kinds, check_line_freq
 from ..recording.channels import name_some
-
-Step = Literal["channels", "line", "components", "bursts", "muscle"]
-STEPS: tuple[Step, ...] = get_args(Step)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from .._typing import Array
+from ..artifacts.events import ratio
 from ..filters.spectra import Block
 from ..filters.subbands import Band, smooth_step
 from ._background import Background
@@ -39,8 +40,19 @@ def slow_eye_spectrum(
         :, :bins
     ]
     courses = irfft(spectrum)
-    baseline = median_filter(courses, (1, _BASELINE * per_hop + 1), mode="wrap")
     power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
+    slow = np.zeros_like(block.spectrum)
+    patterns = (sources.patterns[eyes] @ background.colourer).T
+    if block.offsets is not None:
+        own = slice(block.frames.start * per_hop, block.frames.stop * per_hop + 1)
+        scale = courses.shape[1] / np.sqrt(block.n_times)  # to the data's own units
+        means = _eye_means(
+            courses[:, own] * scale, block.offsets @ background.whitener, sources, eyes
+        )
+        means *= smooth_step(power[block.frames].max(0, initial=0), *_ACTIVE)
+        slow[:, 0] = patterns @ means * np.sqrt(block.n_times)
+        return slow
+    baseline = median_filter(courses, (1, _BASELINE * per_hop + 1), mode="wrap")
     active = np.repeat(smooth_step(power.T, *_ACTIVE), per_hop, axis=1)
     pulses = (courses - baseline) * np.roll(active, -(per_hop // 2), axis=1)
 
@@ -57,7 +69,21 @@ def slow_eye_spectrum(
     gain = around(contrast * found) / (
         size + 1e-3 * size.mean(1, keepdims=True) + 1e-30
     )
-    slow = np.zeros_like(block.spectrum)
-    patterns = (sources.patterns[eyes] @ background.colourer).T
     slow[:, :bins] = patterns @ (rfft(pulses * gain.clip(0, 1)) * missed)
     return slow
+
+
+def _eye_means(
+    courses: Array, white: Array, sources: BandSources, eyes: Array
+) -> Array:
+    """Estimate the eyes' share of an epoch's whitened offsets, from (m, n) courses.
+
+    The offsets tell it as far as they are small in the other directions, as after a
+    high-pass. Otherwise the eyes are taken to rest at their median.
+    """
+    at_rest, variance = courses.mean(1) - np.median(courses, axis=1), courses.var(1)
+    seen = white @ sources.filters
+    free = max(len(white) - len(seen), 1)
+    level = ((white - seen @ sources.patterns) ** 2).sum() / free
+    noise = level * np.diag(sources.noise)[eyes]
+    return at_rest + ratio(variance, variance + noise) * (seen[eyes] - at_rest)

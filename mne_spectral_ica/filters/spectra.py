@@ -15,6 +15,7 @@ from .subbands import Subbands, smooth_step
 CONTEXT = 8.0  # s read on each side of a block; every filter has died away by then
 _PADDING = 3.0  # s made up beyond the end of the data
 _FADE = 2.0  # s over which both ends of a block go to zero
+_SHORT = 4.0  # s; in less, the slope of the data is partly that of their artifacts
 _HUM_FIT = 1.0  # s at the end of the data, from which the hum is continued
 
 
@@ -33,12 +34,15 @@ class Block:
         In the channels' units, without offsets.
     subbands : Subbands
         The transform at this sampling rate.
+    offsets : ndarray, shape (p,) | None
+        The means of a short span, such as an epoch.
     """
 
     span: Span
     first: int
     spectrum: Array
     subbands: Subbands
+    offsets: Array | None = None
 
     @property
     def n_times(self) -> int:
@@ -69,7 +73,10 @@ class Block:
     def rows(self, rows: Array) -> "Block":
         """Keep some channels."""
         is_all = np.array_equal(rows, np.arange(len(self.spectrum)))
-        return self if is_all else self.holding(self.spectrum[rows])
+        if is_all:
+            return self
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return replace(self, spectrum=self.spectrum[rows], offsets=offsets)
 
     def high_passed(self, cutoff: float) -> "Block":
         """Apply the filter that the estimators use for drift; 0 Hz applies none."""
@@ -160,7 +167,8 @@ def _transform(
     n_times = hop * next_fast_len(-((first - part.stop - after) // hop), real=True)
 
     # Offsets and trends go in double precision; single precision holds the rest.
-    line = _line_basis(size)
+    offsets = data.mean(1) if size < _SHORT * sfreq else None
+    line = _line_basis(size)[: 2 if offsets is None else 1]
     trend = (data @ line.T) @ line
     data = np.subtract(data, trend, out=trend)
     start = part.start - first
@@ -175,7 +183,8 @@ def _transform(
     faded = padded[:, start - before : start + size + after]
     faded[:, : len(fade)] *= fade
     faded[:, -len(fade) :] *= fade[::-1]
-    return Block(kept, first, rfft(padded, norm="ortho", overwrite_x=True), subbands)
+    spectrum = rfft(padded, norm="ortho", overwrite_x=True)
+    return Block(kept, first, spectrum, subbands, offsets)
 
 
 def _line_basis(size: int) -> Array:

@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 
 import mne
 import numpy as np
-from scipy.fft import irfft, rfft, rfftfreq
+from scipy.fft import ifft, irfft, rfft, rfftfreq
+from scipy.signal.windows import tukey
 
 from .._logging import log_level
 from .._mne_private import pick_indices, picked_info, projection_matrix
@@ -23,7 +24,7 @@ from .verdicts import CleaningScores
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _PROBE_SIZE = 0.15  # of the median channel's standard deviation
 _PROBE_BAND = (1.0, 40.0)  # Hz
-_PROBE_LENGTH = 30.0  # s
+_PROBE_LENGTH = 20.0  # s
 
 
 def score_cleaning(
@@ -119,9 +120,9 @@ def probe_lost(
     """Measure how much of a weak, planted brain signal a fitted cleaning loses.
 
     The probe has a 1/f spectrum from 1 to 40 Hz, at 0.15 of the median channel's size.
-    In EEG with positions it comes from dipoles all over the brain; otherwise it has the
-    spatial covariance of the data at 8-20 Hz. Half a minute is cleaned with and without
-    it, so the score holds for cleanings that vary in time too.
+    It has the spatial covariance of the data at 8-20 Hz; in EEG with positions, only as
+    far as dipoles in the brain can give it. 20 s are cleaned with and without it,
+    so the score holds for cleanings that vary in time too.
 
     Parameters
     ----------
@@ -187,7 +188,7 @@ def probe_lost(
 
 
 def _middle_part(inst: Instance) -> Any:
-    """Copy half a minute from the middle of the longest good span, or of the epochs."""
+    """Copy 20 s from the middle of the longest good span, or of the epochs."""
     size = round(_PROBE_LENGTH * inst.info["sfreq"])
     if isinstance(inst, mne.BaseEpochs):
         count = -(-size // len(inst.times))
@@ -206,31 +207,38 @@ def _make_probe(data: Array, info: mne.Info) -> Array:
     freqs = rfftfreq(data.shape[1], 1 / info["sfreq"])
     inside = (freqs >= _PROBE_BAND[0]) & (freqs <= _PROBE_BAND[1])
     spectrum = rfft(
-        np.nan_to_num(data - data.mean(1, keepdims=True)) * np.hanning(data.shape[1])
+        np.nan_to_num(data - data.mean(1, keepdims=True)) * tukey(data.shape[1], 0.1)
     )
     rng, probe = np.random.default_rng(0), np.zeros(spectrum.shape, complex)
     kinds = np.array(info.get_channel_types())
     for kind in dict.fromkeys(kinds):
         picks = np.flatnonzero(kinds == kind)
-        rhythms = spectrum[picks][:, (freqs >= 8) & (freqs < 20)]
-        covariance = (rhythms @ rhythms.conj().T).real
-        values, vectors = np.linalg.eigh(covariance)
+        covariance = _quiet_covariance(spectrum[picks], freqs)
         if kind == "eeg" and (scalp := Scalp.of(info, picks)).placed.all():
-            present = vectors[:, values > 1e-6 * values[-1]]
-            within = present @ present.T
-            values, vectors = np.linalg.eigh(
-                within @ scalp.expected_covariance() @ within
-            )
+            # The parallel sum is small wherever either covariance is.
+            dipolar = scalp.expected_covariance()
+            dipolar *= np.trace(covariance) / np.trace(dipolar)
+            inverse = np.linalg.pinv(covariance + dipolar, 1e-9, hermitian=True)
+            covariance = covariance @ inverse @ dipolar
+        values, vectors = np.linalg.eigh(covariance)
         root = (vectors * np.sqrt(np.abs(values))) @ vectors.T
         white = rng.standard_normal((len(picks), 2 * inside.sum())).view(complex)
         drawn = root @ white / np.sqrt(freqs[inside])
+        probe[np.ix_(picks, inside)] = drawn
+        # Sizes from medians, which the artifacts do not inflate.
         sizes = [
-            np.median(np.linalg.norm(x, axis=1))
-            for x in (spectrum[picks][:, inside], drawn)
+            np.median(np.abs(irfft(x[picks] * inside, data.shape[1])))
+            for x in (spectrum, probe)
         ]
-        probe[np.ix_(picks, inside)] = (
-            drawn * _PROBE_SIZE * ratio(*sizes) / np.sqrt(3 / 8)
-        )
+        probe[picks] *= _PROBE_SIZE * ratio(*sizes)
     return projection_matrix(info, info["projs"], info["ch_names"]) @ irfft(
         probe, data.shape[1]
     )
+
+
+def _quiet_covariance(spectrum: Array, freqs: Array) -> Array:
+    """Return the covariance at 8-20 Hz, without the moments of beats and bursts."""
+    rhythms = ifft(spectrum[:, (freqs >= 8) & (freqs < 20)])
+    power = (np.abs(rhythms) ** 2).sum(0)
+    quiet = rhythms[:, power <= np.quantile(power, 0.7)]
+    return (quiet @ quiet.conj().T).real

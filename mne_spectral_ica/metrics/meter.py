@@ -179,8 +179,8 @@ class Meter:
             fast_share=float(ratio(fast[1], sums.spectra[1].sum())),
             hum_before=None if hum is None else hum[0],
             hum_left=None if hum is None else hum[1],
-            heartbeat_share=float(max(ratio(sums.heartbeat[0], sums.powers[0]), 0)),
-            heartbeat_left=float(max(sums.heartbeat[1] / sums.heartbeat[0], 0))
+            heartbeat_share=max(float(ratio(sums.heartbeat[0], sums.powers[0])), 0.0),
+            heartbeat_left=max(float(sums.heartbeat[1] / sums.heartbeat[0]), 0.0)
             if has_heartbeat
             else None,
             quiet_change=float(ratio(change[quiet].sum(), before[quiet].sum())),
@@ -189,7 +189,7 @@ class Meter:
 
     def _hum(self, spectra: Array) -> tuple[float, float] | None:
         """Return the highest mains line over its flanks in dB, before and after."""
-        found: list[tuple[float, ...]] = []
+        found = [(0.0, 0.0)]
         step = self._freqs[1]
         for mains in {50.0, 60.0, float(self._line_freq or 50)}:
             away = np.abs(self._freqs - mains)
@@ -199,8 +199,8 @@ class Meter:
             )
             if line.any() and flanks.any() and spectra[:, flanks].all():
                 heights = spectra[:, line].mean(1) / spectra[:, flanks].mean(1)
-                found.append(tuple(10 * np.log10(np.maximum(heights, 1e-30))))
-        before, after = max(found, default=(0.0, 0.0))
+                found.append(tuple((10 * np.log10(heights.clip(1e-30))).tolist()))
+        before, after = max(found)
         return (float(before), float(after)) if before > _HUM_SEEN else None
 
 

@@ -15,8 +15,8 @@ _QUIET_CHANGE = (0.2, 0.7)
 _PROBE_LOST = (0.2, 0.6)
 _LEFT = 0.35  # of an artifact's power; more is plain to the eye
 _HUM_LEFT = 6.0  # dB
-# The share of the power below which an artifact is too small to call for a look.
-_BURSTS_MATTER, _HEARTBEAT_MATTERS = 0.25, 0.03
+# The share of the power below which what is left is too small to call for a look.
+_BURSTS_MATTER, _HEARTBEAT_MATTERS = 0.15, 0.02
 _FAST_SHARE = 0.4  # of the cleaned power above 30 Hz; the brain's is under a tenth
 
 
@@ -144,40 +144,39 @@ def _damage(scores: CleaningScores) -> Iterator[tuple[str, str]]:
     if not np.isfinite(scores.power_ratio):
         yield "failed", "The result holds NaN or Inf."
         return
-    for value, (doubtful, failed), words in (
-        (
-            scores.power_ratio,
-            _POWER_RATIO,
-            "The result has {:.2%} of the input's power.",
-        ),
-        (
-            scores.quiet_change,
-            _QUIET_CHANGE,
-            "Quiet periods changed by {:.0%} of their power.",
-        ),
-        (
-            scores.probe_lost,
-            _PROBE_LOST,
-            "A planted brain signal lost {:.0%} of its power.",
-        ),
-    ):
-        if value is not None and value > doubtful:
-            yield "failed" if value > failed else "check", words.format(value)
+    if scores.power_ratio > _POWER_RATIO[0]:
+        yield (
+            "failed" if scores.power_ratio > _POWER_RATIO[1] else "check",
+            f"The result has {scores.power_ratio:.2%} of the input's power.",
+        )
+    # Quiet periods also change when a steady artifact goes, and the probe also suffers
+    # in directions in which the brain is silent. A failure needs both.
+    quiet, probe = scores.quiet_change, scores.probe_lost
+    if quiet > _QUIET_CHANGE[0]:
+        is_ruin = quiet > _QUIET_CHANGE[1] and (probe is None or probe > _PROBE_LOST[0])
+        yield (
+            "failed" if is_ruin else "check",
+            f"Quiet periods changed by {quiet:.0%} of their power.",
+        )
+    if probe is not None and probe > _PROBE_LOST[0]:
+        is_ruin = probe > _PROBE_LOST[1] and quiet > _QUIET_CHANGE[0]
+        yield (
+            "failed" if is_ruin else "check",
+            f"A planted brain signal lost {probe:.0%} of its power.",
+        )
 
 
 def _leftovers(scores: CleaningScores) -> Iterator[str]:
     if (left := scores.blinks_left or 0) > _LEFT:
         yield f"The {scores.n_blinks} plain blinks keep {left:.0%} of their power."
-    if (
-        left := scores.bursts_left or 0
-    ) > _LEFT and scores.burst_share > _BURSTS_MATTER:
+    left = scores.bursts_left or 0
+    if left > _LEFT and left * scores.burst_share > _BURSTS_MATTER:
         yield (
             f"Large bursts keep {left:.0%} of their power. Those that could be the "
             "brain's are spared."
         )
-    if (
-        left := scores.heartbeat_left or 0
-    ) > _LEFT and scores.heartbeat_share > _HEARTBEAT_MATTERS:
+    left = scores.heartbeat_left or 0
+    if left > _LEFT and left * scores.heartbeat_share > _HEARTBEAT_MATTERS:
         yield f"The heartbeat keeps {left:.0%} of its power."
     if (left := scores.hum_left or 0) > _HUM_LEFT:
         yield f"Mains hum still stands {left:.0f} dB above its neighbours."

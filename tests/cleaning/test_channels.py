@@ -10,9 +10,9 @@ from contract.support import assert_close, with_data
 from mne_spectral_ica import SMICA, Cleaner, read_cleaner
 
 
-def spoiled(fault, raw=None):
+def spoiled(fault, raw=None, name="C3"):
     raw = raw or scene().raw
-    data, row = raw.get_data(), raw.ch_names.index("C3")
+    data, row = raw.get_data(), raw.ch_names.index(name)
     noise = np.random.default_rng(0).normal(size=raw.n_times) * data[row].std()
     data[row] = {
         "Flat": 0 * noise + 1e-3,
@@ -78,7 +78,8 @@ def test_a_channel_that_is_added_later_is_interpolated(tmp_path):
     wanted = cleaner.apply(raw.copy())
     wanted.info["bads"] = ["P3"]
     cleaner.bads_.append("P3")
-    read = read_cleaner(tmp_path / "a.npz") if cleaner.save(tmp_path / "a.npz") else 0
+    cleaner.save(tmp_path / "a.npz")
+    read = read_cleaner(tmp_path / "a.npz")
     assert_close(read.apply(raw.copy()), wanted.interpolate_bads(), 1e-5)
     cleaner.bads_.append("P33")
     with pytest.raises(ValueError, match="P33"):
@@ -87,11 +88,13 @@ def test_a_channel_that_is_added_later_is_interpolated(tmp_path):
 
 def test_a_channel_that_is_taken_back_keeps_its_signal_and_loses_its_blinks():
     truth = scene(("blink",))
-    raw, clean = (spoiled("Bridged", one) for one in (truth.raw, truth.clean))
+    raw = spoiled("Intermittent", truth.raw, "F3")
     cleaner = Cleaner().fit(raw)
-    cleaner.bads_.remove("Cz")
+    cleaner.bads_.remove("F3")
     after = cleaner.apply(raw.copy())
-    assert left(*(one.get_data(["Cz"]) for one in (after, raw, clean))) < 0.5
+    rows = (one.get_data(["F3"])[0] for one in (after, raw, truth.clean))
+    assert left(*(row[raw.times % 10 > 2.5] for row in rows)) < 0.3
+    assert after.info["bads"] == []
 
 
 def test_shuffled_positions_are_noticed(eegbci):

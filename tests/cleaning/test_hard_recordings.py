@@ -23,7 +23,7 @@ def assert_cleans(change, most=0.06, **options):
 
 
 def interpolated(raw):
-    raw.info["bads"] = ["C3", "P4"]
+    raw.info["bads"] = ["C3", "P3"]
     return raw.interpolate_bads()
 
 
@@ -62,7 +62,9 @@ def test_it_cleans(change):
 
 
 def test_four_channels():
-    assert_cleans(lambda raw: raw.pick(["Fp1", "Fp2", "T7", "T8"]), 0.15)
+    names = ["Fp1", "Fp2", "T7", "T8"]
+    raw, truth = (one.copy().pick(names) for one in (scene().raw, scene().clean))
+    assert left(cleaned(raw), raw, truth) < 0.15
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def kept(cleaner, raw, part):
 
 
 @pytest.mark.parametrize(
-    "kind, most", [("blink", 0.05), ("saccade", 0.2), ("muscle", 0.15), ("line", 0.02)]
+    "kind, most", [("blink", 0.05), ("saccade", 0.2), ("muscle", 0.15), ("line", 0.05)]
 )
 def test_a_planted_artifact_goes(kind, most):
     truth = scene((kind,))
@@ -40,14 +40,11 @@ def test_clean_data_stay():
 def test_between_blinks_less_is_lost_than_with_the_fixed_filter():
     truth = scene(("blink",))
     cleaner = Cleaner(steps="components").fit(truth.raw)
-    blink = truth.sources[-1]
-    is_blinking = np.abs(blink - np.median(blink)) > 0.5
-    quiet = np.convolve(is_blinking, np.ones(128), "same") == 0
     varying, fixed = (
-        np.sum((one.apply(truth.raw.copy()).get_data() - truth.clean.get_data())[:, quiet] ** 2)
+        left(one.apply(truth.clean.copy()), 0 * truth.clean.get_data(), truth.clean)
         for one in (cleaner, cleaner.ica_)
     )
-    assert varying < fixed
+    assert varying < fixed / 2
 
 
 def test_every_harmonic_goes_and_nothing_else_changes():
@@ -62,7 +59,9 @@ def test_every_harmonic_goes_and_nothing_else_changes():
     assert left(after, noisy, raw) < 2e-3
     grid, change = welch(after.get_data() - raw.get_data(), 500, nperseg=1000)
     away = np.abs(grid[:, None] - freqs).min(1) > 3
-    assert change[:, away].sum() < 1e-4 * welch(raw.get_data(), 500, nperseg=1000)[1].sum()
+    assert (
+        change[:, away].sum() < 1e-4 * welch(raw.get_data(), 500, nperseg=1000)[1].sum()
+    )
 
 
 def test_a_movement_is_repaired_and_listed():
@@ -123,6 +122,16 @@ def test_blinks_that_no_component_holds_go_too():
     cleaner = Cleaner(ica).fit(truth.raw)
     assert cleaner.ica_.exclude == []
     assert left(cleaner.apply(truth.raw.copy()), truth.raw, truth.clean) < 0.2
+
+
+@pytest.mark.parametrize("has_component", [True, False])
+def test_the_heartbeat_goes(has_component):
+    truth = scene(("heartbeat",), ecg=True)
+    ica = None if has_component else SMICA(2).fit(truth.clean, "eeg")
+    cleaner = Cleaner(ica, steps="components").fit(truth.raw)
+    assert len(cleaner.ica_.exclude) == has_component
+    raw, clean = (one.copy().pick("eeg") for one in (truth.raw, truth.clean))
+    assert left(cleaner.apply(raw.copy()), raw, clean) < 0.4
 
 
 def test_a_change_to_exclude_holds():

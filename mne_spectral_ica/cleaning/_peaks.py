@@ -1,0 +1,139 @@
+"""Narrow peaks of the spectrum, and the filters that take them out.
+
+In narrow steps around a peak, the covariance is compared with that of the flanks. Only
+the directions that stand out belong to the peak, and only there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft, rfftfreq
+from scipy.signal.windows import hann
+
+from .._typing import Array
+from ..filters.spectra import Block
+from ..filters.subbands import smooth_step
+from ..recording.spans import usual_length
+
+ZONE, FLANK = 1.0, 3.0  # Hz from a peak: where it is filtered, and the flanks' end
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The filter of one peak.
+
+    Attributes
+    ----------
+    freq : float
+        Where it is seen, in Hz.
+    knots : ndarray, shape (n,)
+        Evenly spaced frequencies around it.
+    heights : ndarray, shape (n,)
+        The strongest direction at each knot, over the most that chance gives.
+    patterns, filters : list of ndarray, shapes (p, m) and (m, p)
+        The peak's signal at each knot is ``patterns @ filters @ data``.
+    """
+
+    freq: float
+    knots: Array
+    heights: Array
+    patterns: list[Array]
+    filters: list[Array]
+
+
+def estimate_peaks(block: Block, peaks: list[Peak]) -> Array:
+    """Return the spectrum of the peaks, with a smooth cross-over between knots."""
+    found, freqs = np.zeros_like(block.spectrum), block.freqs
+    for peak in peaks:
+        step = peak.knots[1] - peak.knots[0]
+        for knot, patterns, filters in zip(
+            peak.knots, peak.patterns, peak.filters, strict=True
+        ):
+            near = slice(*np.searchsorted(freqs, [knot - step, knot + step]))
+            share = 1 - smooth_step(np.abs(freqs[near] - knot), 0, step)
+            found[:, near] += patterns @ (filters @ block.spectrum[:, near] * share)
+    return found
+
+
+class Windows:
+    """The Fourier coefficients of Hann windows, shortened to fit half of the data.
+
+    Parameters
+    ----------
+    blocks : list of Block
+        The data.
+    seconds : float
+        The length of a window.
+    reduce, expand : ndarray, shapes (r, p) and (p, r)
+        To the space of the data's rank, and back.
+
+    Attributes
+    ----------
+    freqs : ndarray, shape (n_freqs,)
+    coefficients : ndarray, shape (p, n_windows, n_freqs)
+    zone : int
+        The bins on each side of a peak that are filtered.
+    """
+
+    def __init__(
+        self, blocks: list[Block], seconds: float, reduce: Array, expand: Array
+    ) -> None:
+        sfreq = blocks[0].subbands.sfreq
+        size = min(round(seconds * sfreq), usual_length([one.span for one in blocks]))
+        taper, hop = hann(size, sym=False).astype(np.float32), max(size // 2, 1)
+        parts = [
+            rfft(sliding_window_view(block.samples(), size, 1)[:, ::hop] * taper)
+            for block in blocks
+            if len(block.span) >= size
+        ]
+        self.freqs = rfftfreq(size, 1 / sfreq)
+        self.coefficients = np.concatenate(parts, axis=1)
+        # The main lobe of a short window is wider than the zone.
+        self.zone = max(round(ZONE / self.freqs[1]), 2)
+        self._reduce, self._expand = reduce, expand
+
+    def fit_peak(self, freq: float, *, whole: bool = False) -> Peak | None:
+        """Fit the filter around a frequency, or return None where there is no signal.
+
+        It leaves the flanks' power, and so no notch, unless it takes the ``whole`` of
+        each direction that stands out.
+        """
+        step, rank = self.freqs[1], len(self._reduce)
+        centre = round(freq / step)
+        sides = self.zone + 1 + np.arange(max(round((FLANK - ZONE) / step), 2))
+        flanks = self._parts(np.r_[centre - sides, centre + sides])
+        if not flanks.any():
+            return None
+        values, vectors = np.linalg.eigh(flanks @ flanks.T)
+        ratio = rank / flanks.shape[1]
+        roots = np.sqrt(np.abs(values) + (1e-3 + ratio**2) * values.mean())
+        whitener = (vectors / roots).T
+        # The Marchenko-Pastur edge, widened for the error in the flanks' covariance.
+        count = 2 * self.coefficients.shape[1]
+        edge = (1 + np.sqrt(rank / count) + np.sqrt(ratio)) ** 2
+        bins = centre + np.arange(-self.zone, self.zone + 1)
+        patterns, filters, heights = [], [], []
+        for one in bins:
+            powers, directions = _principal(whitener @ self._parts(np.array([one])))
+            heights.append(powers.max(initial=0) / edge)
+            directions, powers = directions[:, powers > edge], powers[powers > edge]
+            gains = 1 if whole else 1 - np.sqrt(1 / powers)
+            pattern = self._expand @ ((vectors * roots) @ directions) * gains
+            patterns.append(pattern.astype(np.float32))
+            filters.append((directions.T @ whitener @ self._reduce).astype(np.float32))
+        return Peak(freq, bins * step, np.array(heights), patterns, filters)
+
+    def _parts(self, bins: Array) -> Array:
+        """Return real and imaginary parts, whose products sum to their covariance."""
+        some = self.coefficients[..., bins[(bins > 1) & (bins < len(self.freqs))]]
+        flat = np.ascontiguousarray(some).view(np.float32).reshape(len(some), -1)
+        return self._reduce @ flat / np.sqrt(max(flat.shape[1], 1))
+
+
+def _principal(parts: Array) -> tuple[Array, Array]:
+    """Decompose ``parts @ parts.T``, by way of the shorter axis."""
+    if len(parts) <= parts.shape[1]:
+        return np.linalg.eigh(parts @ parts.T)
+    powers, mixtures = np.linalg.eigh(parts.T @ parts)
+    return powers, parts @ mixtures / np.sqrt(np.maximum(powers, 1e-30))
