@@ -1,31 +1,33 @@
-"""Draw the picture of the README and the first page."""
-
-from pathlib import Path
+"""Draw the picture of the README: real EEG, before and after the default cleaning."""
 
 import matplotlib.pyplot as plt
 import numpy as np
+from pictures import AFTER, BEFORE, read_eegbci, save
 
-from mne_spectral_ica import SMICA, find_artifacts
-from mne_spectral_ica.simulation import simulate_eeg
+from mne_spectral_ica import Cleaner
 
-raw = simulate_eeg(n_sources=5, artifacts=["blink", "muscle", "line"]).raw
-ica = SMICA(8).fit(raw)
-ica.exclude = find_artifacts(ica, raw).exclude
-spectra = ica.plot_spectra(show=False)
+NAMES = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "T8", "Cz", "Pz", "Oz"]
+START, STOP, STEP = 10, 20, 300  # s, s and µV
 
-names = [ica.ch_names[np.abs(ica.patterns_[:, k]).argmax()] for k in ica.exclude]
-names = list(dict.fromkeys([*names, "Oz"]))
-traces, ax = plt.subplots(figsize=(spectra.get_figwidth(), 2.6), layout="constrained")
-for inst, color in ((raw, "tab:red"), (ica.apply(raw.copy()), "black")):
-    data = 1e6 * inst.get_data(names, tmax=12) - 150 * np.arange(len(names))[:, None]
-    lines = ax.plot(raw.times[: data.shape[1]], data.T, color=color, linewidth=0.6)
-    lines[0].set_label("Before" if inst is raw else "After")
-ax.set(xlim=(0, 12), xlabel="Time (s)")
-ax.set_yticks(-150 * np.arange(len(names)), names)
-ax.spines[["top", "right", "left"]].set_visible(False)
-traces.legend(loc="outside right center", frameon=False)
+raw = read_eegbci(1, 3).filter(1, None)
+cleaner = Cleaner().fit(raw)
+print(cleaner)
+cleaned = cleaner.apply(raw.copy())
 
-for figure in (spectra, traces):
-    figure.canvas.draw()
-picture = np.vstack([figure.canvas.buffer_rgba() for figure in (spectra, traces)])
-plt.imsave(Path(__file__).parent / "_static" / "overview.png", picture)
+fig, axes = plt.subplot_mosaic("ab;ac", figsize=(10.5, 4.6), width_ratios=(3, 1))
+offsets = -STEP * np.arange(len(NAMES))
+for inst, color, label in ((raw, BEFORE, "Before"), (cleaned, AFTER, "After")):
+    data = inst.get_data(NAMES, units="uV", tmin=START, tmax=STOP)
+    times = np.linspace(START, STOP, data.shape[1], endpoint=False)
+    axes["a"].plot(times, data.T + offsets, color=color, linewidth=0.7)
+    for key, name in zip("bc", ("Fp1", "T8"), strict=True):
+        spectrum = inst.compute_psd(picks=name, fmin=1, fmax=75, n_fft=320)
+        levels = 10 * np.log10(1e12 * spectrum.get_data()[0])
+        axes[key].plot(spectrum.freqs, levels, color=color, linewidth=1, label=label)
+        axes[key].set(title=f"{name}, whole run", ylabel="dB re 1 µV²/Hz")
+axes["a"].set(xlim=(START, STOP), xlabel="Time (s)", yticks=offsets, yticklabels=NAMES)
+axes["a"].set_title(f"10 of 64 channels, {STEP} µV apart")
+axes["a"].spines["left"].set_visible(False)
+axes["b"].legend()
+axes["c"].set_xlabel("Frequency (Hz)")
+save(fig, "overview.png")
