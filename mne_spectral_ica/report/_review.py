@@ -208,7 +208,7 @@ def correction_box(command: Sequence[str] | None) -> Html:
     box = tag(
         "div",
         tag("p", tag("b", class_="sica-changes"), " ", words),
-        tag("pre", tag("code")),
+        tag("pre", tag("code", class_="nohighlight")),
         shells,
         tag("button", "Copy", type="button", name="copy"),
         tag("button", "Undo all changes", type="button", name="undo"),

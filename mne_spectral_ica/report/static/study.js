@@ -72,13 +72,13 @@
 
   // One score across the study. Returns the function that draws it.
   function addPlot(column) {
-    const [width, height, left, top, bottom] = [310, 104, 42, 7, 97];
+    const [width, height, left, top, bottom] = [272, 84, 46, 7, 77];
     const known = urgentLast.filter((row) => row.keys[column] !== null);
     if (!known.length) return null;
     const values = known.map((row) => row.keys[column]).sort((a, b) => a - b);
     const [low, high] = [Math.min(values[0], 0), Math.max(values.at(-1), 1)];
-    const power = 10 ** Math.floor(Math.log10((high - low) / 4));
-    const step = [1, 2, 5, 10].map((m) => m * power).find((one) => one >= (high - low) / 4);
+    const power = 10 ** Math.floor(Math.log10((high - low) / 3));
+    const step = [1, 2, 5, 10].map((m) => m * power).find((one) => one >= (high - low) / 3);
     const [start, stop] = [Math.floor(low / step), Math.ceil(high / step)];
     const yOf = (value) => bottom - ((value / step - start) / (stop - start)) * (bottom - top);
     const dots = known.map((row) => ({
