@@ -22,6 +22,7 @@ from ..recording.spans import Span, usual_length
 from ._svg import thin
 
 _TOTAL, _PIECE = 120.0, 20.0  # s that are read in all, and at once
+_GROUPS = 6  # places in the recording
 _MOST_PIECES = 100  # of short spans or epochs
 _WINDOW = 2.0  # s, of the spectra
 VIEW = 5.0  # s, of a picture of traces
@@ -70,7 +71,13 @@ class Pair:
     def cleaned(self, spans: Sequence[Span]) -> Iterator[Array]:
         """Yield the samples that ``apply`` gives. Spans in order of time cost least."""
         if self._cleaned is not None:
-            yield from map(self._cleaned.read, spans)
+            stop = self.inst.n_times
+            for span in spans:
+                # Reading on costs less than a jump, which starts a new batch.
+                if 0 < span.start - stop < _PIECE * self.sfreq:
+                    self._cleaned.read(Span(stop, span.start))
+                yield self._cleaned.read(span)
+                stop = span.stop
             return
         size = max(round(_PIECE * self.sfreq / len(self.inst.times)), 1)
         for first in range(0, len(spans), size):
@@ -91,7 +98,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Measurements of up to two minutes, spread evenly over the good data.
+    """Measurements of about two minutes, spread evenly over the good data.
 
     Attributes
     ----------
@@ -201,8 +208,13 @@ def _choose_pieces(
     ]
     share = _TOTAL * sfreq / sum(len(piece) for _, piece in pieces)
     count = min(int(np.ceil(share * len(pieces))), len(pieces), _MOST_PIECES)
-    chosen = ((np.arange(count) + 0.5) * len(pieces) / count).astype(int)
-    return [pieces[index] for index in chosen], count == len(pieces)
+    if count == len(pieces):
+        return pieces, True
+    # Short pieces are taken in a few groups of neighbours, which are cleaned together.
+    size = max(round(count / _GROUPS), 1)
+    starts = (np.arange(_GROUPS) + 0.5) * (len(pieces) - size + 1) / _GROUPS
+    chosen = np.unique(starts.astype(int)[:, None] + np.arange(size))
+    return [pieces[index] for index in chosen], False
 
 
 def _near(freqs: Array, hum: Sequence[float], margin: float = 0.0) -> Array:

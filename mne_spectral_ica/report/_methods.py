@@ -98,7 +98,7 @@ def describe_methods(
             "attenuated, unless its topography was consistent with a source in the "
             "brain."
         )
-    if assessment.removed["muscle"].any():
+    if "muscle" in steps and assessment.removed["muscle"].any():
         sentences.append(
             "Above 20 Hz, steady activity beyond that expected from the spatial "
             "covariance at 8–20 Hz was attenuated as muscle activity."

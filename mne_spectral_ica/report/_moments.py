@@ -146,8 +146,7 @@ def _draw_traces(pair: Pair, moment: Moment, both: Array) -> Html:
         before, after = both[:, picks]
         interest = (before - after if moment.by_change else after).var(1)
         chosen = np.sort(_from_most_to_least(interest, count))
-        largest = np.ptp(both[:, picks[chosen]], axis=2).max()
-        step = round_up(max(4 * np.median(after[chosen].std(1)), largest / 4))
+        step = _choose_step(before[chosen], after[chosen])
         parts.append(rule(_RIGHT + 8, y + _ROW / 2, _RIGHT + 8, y + 1.5 * _ROW, "bar"))
         parts.append(text(f"{step:g} {unit_of(kind)[1]}", _RIGHT + 12, y + _ROW + 4))
         for pick in picks[chosen]:
@@ -161,6 +160,12 @@ def _draw_traces(pair: Pair, moment: Moment, both: Array) -> Html:
     return picture(
         moment.title, _WIDTH, bottom + 32, *parts, *lines["before"], *lines["after"]
     )
+
+
+def _choose_step(before: Array, after: Array) -> float:
+    """Space the traces so that the output is legible, however large the artifact."""
+    legible = max(4 * np.median(after.std(1)), np.ptp(after, axis=1).max() / 4)
+    return round_up(np.clip(np.ptp(before, axis=1).max() / 4, legible, 2 * legible))
 
 
 def _from_most_to_least(interest: Array, count: int) -> Array:
