@@ -11,10 +11,8 @@ from scipy.fft import rfft, rfftfreq
 
 from .._mne_private import picked_info
 from .._typing import Array
-from ..artifacts.events import ratio
 from ..artifacts.sources import source_estimator
 from ..cleaning import Cleaner
-from ..estimators.patterns import get_patterns
 from ..filters.spectra import Reading
 from ..recording.channels import match_channels
 from ..recording.reader import Reader
@@ -111,8 +109,6 @@ class Excerpt:
         The density before and after, in squared SI units per Hz.
     source_spectra : ndarray, shape (n_components, n_freqs)
         NaN near the hum that is removed.
-    explained : ndarray, shape (n_components,)
-        The share of the variance that goes with each component, averaged over types.
     views : list of Span
         The excerpt, cut to the length of a picture.
     powers : ndarray, shape (2, n_views, n_channels)
@@ -127,7 +123,6 @@ class Excerpt:
     freqs: Array
     spectra: Array
     source_spectra: Array
-    explained: Array
     views: list[Span]
     powers: Array
     courses: list[Array]
@@ -139,15 +134,14 @@ def read_excerpt(pair: Pair) -> Excerpt:
     ica, hum, sfreq = pair.cleaner.ica_, pair.cleaner.line_freqs_, pair.sfreq
     window = min(round(_WINDOW * sfreq), usual_length(pair.spans))
     pieces, is_whole = _choose_pieces(pair.spans, window, sfreq)
-    estimate, patterns = source_estimator(ica), get_patterns(ica)
+    estimate = source_estimator(ica)
     spectra: Any = 0.0
     source_spectra: Any = 0.0
-    products, squares = np.zeros(patterns.shape), np.zeros(len(patterns))
     views, powers, courses, source_powers, n_windows = [], [], [], [], 0
     cleaned = pair.cleaned([piece for _, piece in pieces])
     for (span, piece), after in zip(pieces, cleaned, strict=True):
         reading = Reading.of(pair.reader, span, piece, allow_nan=True)
-        for block in reading.rows(len(patterns)).blocks(hum):
+        for block in reading.rows(len(ica.ch_names)).blocks(hum):
             if len(block.span) < window:
                 continue
             own = slice(block.span.start - piece.start, block.span.stop - piece.start)
@@ -156,10 +150,7 @@ def read_excerpt(pair: Pair) -> Excerpt:
             # The sources are those of the data that the fit saw: no drift and no hum.
             block = block.high_passed(ica.info["highpass"])
             block.spectrum[:, _near(block.freqs, hum)] = 0
-            fitted = block.samples().astype(float)
-            sources = estimate(fitted, sfreq)
-            products += fitted @ sources.T
-            squares += np.einsum("pt,pt->p", fitted, fitted)
+            sources = estimate(block.samples().astype(float), sfreq)
 
             spectra = spectra + _periodograms(both, window, sfreq)
             source_spectra = source_spectra + _periodograms(sources, window, sfreq)
@@ -173,22 +164,14 @@ def read_excerpt(pair: Pair) -> Excerpt:
     if not views:
         raise ValueError("The stretches that were read are all flat.")
 
-    # |x|^2 - |x - a s|^2, which cannot exceed the whole as |a s|^2 can.
-    lengths = np.array([len(view) for view in views])
-    gained = 2 * patterns * products - patterns**2 * (lengths @ np.array(source_powers))
-    kinds = pair.kinds[: len(patterns)]
-    shares = [
-        ratio(gained[kinds == k].sum(0), squares[kinds == k].sum()) for k in set(kinds)
-    ]
     freqs = rfftfreq(window, 1 / sfreq)
     source_spectra[:, _near(freqs, hum, 2 * freqs[1])] = np.nan
     return Excerpt(
-        lengths.sum() / sfreq,
+        sum(map(len, views)) / sfreq,
         is_whole,
         freqs,
         spectra / n_windows,
         source_spectra / n_windows,
-        np.mean(shares, 0),
         views,
         np.stack(powers, 1),
         courses,

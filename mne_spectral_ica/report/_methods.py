@@ -27,6 +27,7 @@ _METHODS = {
     "fastica": ("FastICA", "Hyvärinen, 1999"),
     "infomax": ("Infomax", "Bell and Sejnowski, 1995"),
     "extended": ("extended Infomax", "Lee et al., 1999"),
+    "nonstationary": ("separation by non-stationarity", "Pham and Cardoso, 2001"),
     "jade": ("JADE", "Cardoso and Souloumiac, 1993"),
     "ifa": ("independent factor analysis", "Attias, 1999"),
 }
@@ -69,6 +70,9 @@ _REFERENCES = {
     _SPLINES: "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). Spherical splines "
     "for scalp potential and current density mapping. Electroencephalography and "
     "Clinical Neurophysiology 72, 184–187.",
+    "Pham and Cardoso, 2001": "Pham D-T, Cardoso J-F (2001). Blind separation of "
+    "instantaneous mixtures of nonstationary sources. IEEE Transactions on Signal "
+    "Processing 49, 1837–1848.",
 }
 _ASKED = "Bad as asked."  # the reason of a channel that the user added
 _VARYING = ("blink", "saccade", "muscle", "channel_noise")

@@ -22,19 +22,6 @@ _SHELLS = {
 }
 
 
-def describe_components(cleaner: Cleaner, excerpt: Excerpt | None) -> list[Row]:
-    """Describe each component as the command's table does, without dipoles."""
-    artifacts, rows = cleaner.artifacts_, []
-    for index, reason in enumerate(artifacts.reasons):
-        excluded = index in cleaner.ica_.exclude
-        if excluded != (index in artifacts.exclude):
-            reason = f"{'Removed' if excluded else 'Kept'} as asked. {reason}"
-        share = None if excerpt is None else 100 * excerpt.explained[index]
-        row = dict(label=artifacts.labels[index], score=artifacts.scores[index])
-        rows.append(row | dict(reason=reason, explained_variance_percent=share))
-    return list(rows)
-
-
 def course_tiles(pair: Pair, excerpt: Excerpt) -> list[Html]:
     """Draw each component where it is of usual strength, and where it is strongest."""
     tiles = []
@@ -91,11 +78,10 @@ def _checkbox(label: str, checked: bool, **data: object) -> Html:
 
 def _number(index: int, row: Row, removed: bool) -> Html:
     box = _checkbox(f"Remove component {index}", removed, data_component=index)
-    parts = [tag("label", box, " ", tag("b", index))]
-    if (share := row.get("explained_variance_percent")) is not None:
-        shown = f"{share:.1f}%" if share >= 0.1 else "< 0.1%"
-        parts += [tag("small", shown), tag("small", "of variance")]
-    return join(parts)
+    share = row["explained_variance_percent"]
+    lines = f"{share:.1f}%" if share >= 0.1 else "< 0.1%", "of variance"
+    label = tag("label", box, " ", tag("b", index))
+    return join([label, *(tag("small", line) for line in lines)])
 
 
 def _verdict(row: Row) -> Html:

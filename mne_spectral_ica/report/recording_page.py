@@ -18,6 +18,7 @@ from ._moments import choose_moments, draw_moments
 from ._scores import score_cards
 from ._spectra import draw_spectra, spectrum_tiles
 from ._timeline import draw_timeline
+from .components import component_rows, explained_variance
 from .html import Html, count, embed, join, note, printable, table, tag
 
 T = TypeVar("T")
@@ -99,7 +100,9 @@ def make_report(
         pair = page.attempt("the signals", Pair, cleaner, inst)
         excerpt = page.attempt("spectra and time courses", read_excerpt, pair)
         _add_signals(page, pair, excerpt, assessment)
-        rows = rows or _review.describe_components(cleaner, excerpt)
+        if rows is None:
+            shares = explained_variance(ica)
+            rows = component_rows(ica, cleaner.artifacts_, shares, dipoles)
         _add_components(page, cleaner, pair, excerpt, rows)
         _add_channels(page, cleaner, pair, excerpt)
         drawn = page.attempt("dipoles", draw_dipoles, dipoles, ica.info, ica.exclude)

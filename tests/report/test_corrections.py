@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from copy import deepcopy
 import pytest
 from report.pages import BAD, EVENT, ODD
 
+from mne_spectral_ica import clean_file, read_cleaner
+from mne_spectral_ica.cli import main
 from mne_spectral_ica.report._review import correction_box
 from mne_spectral_ica.report.html import join, tag
 from mne_spectral_ica.report.recording_page import make_report
@@ -162,3 +165,34 @@ def test_in_python_they_build_python(visit, fitted, recording):
     exec(shown(page), {"cleaner": cleaner})
     assert cleaner.ica_.exclude == sorted({8} ^ set(fitted.ica_.exclude))
     assert cleaner.bads_ == cleaner.interpolated_ == [ODD]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows forbids some of these names")
+def test_the_command_that_a_page_builds_corrects_the_recording(
+    browser, recording, tmp_path
+):
+    fname, out = tmp_path / "it's $a b_raw.fif", tmp_path / "my out"
+    recording.save(fname)
+    result = clean_file(fname, out, n_components=9, dipoles=False)
+    browser.get(result.outputs["report"].as_uri())
+    click(browser, "[data-component='8']")
+    for channel in (BAD, ODD, "Cz"):
+        click_channel(browser, channel)
+    assert main(shlex.split(shown(browser))[1:]) == 0
+
+    cleaner = read_cleaner(result.outputs["cleaner"])
+    assert sorted(cleaner.ica_.exclude) == sorted({8} ^ set(result.exclude))
+    assert set(cleaner.bads_) == {ODD, "Cz"}
+    browser.refresh()
+    ticked = browser.find_elements("css selector", "[data-channel]:checked")
+    assert {json.loads(box.get_attribute("data-channel")) for box in ticked} == {
+        ODD,
+        "Cz",
+    }
+
+    # A second correction starts from the first, and can undo it.
+    for channel in (BAD, ODD):
+        click_channel(browser, channel)
+    assert main(shlex.split(shown(browser))[1:]) == 0
+    assert set(read_cleaner(result.outputs["cleaner"]).bads_) == {BAD, "Cz"}
