@@ -36,6 +36,16 @@ def diagonal(stack: Array) -> Array:
     return np.einsum("...ii->...i", stack)
 
 
+def outweigh_rounding(stack: Array) -> Array:
+    """Raise, in place, the diagonals of sums of products by their rounding error.
+
+    Beside a huge glitch, a model's noise can be smaller than that error, which would
+    leave the matrix singular or indefinite.
+    """
+    diagonal(stack)[:] *= 1 + 2 * stack.shape[-1] * np.finfo(float).eps
+    return stack
+
+
 def inverse_cholesky(stack: Array) -> tuple[Array, Array]:
     """Return T with T'T the inverse of each matrix, and each log-determinant."""
     out = np.empty(stack.shape)

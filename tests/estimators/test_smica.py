@@ -201,6 +201,19 @@ def test_bursts_in_one_sensor_never_displace_a_clear_source():
     assert correlations(pops[None], ica.get_sources(raw).get_data()) > 0.95
 
 
+@pytest.mark.parametrize("volts", [0.03, pytest.param(3, marks=pytest.mark.slow)])
+def test_a_huge_glitch_is_fitted_with_a_warning(volts, data_file):
+    raw = mne.io.read_raw(data_file("children/child07_raw.fif.gz")).crop(3, 63)
+    data = raw.get_data()
+    data[:, 3840:3900] += volts * np.random.default_rng(0).normal(size=(19, 60))
+    data[4] *= 30
+    raw.info["bads"] = ["Pz"]
+    with pytest.warns(RuntimeWarning) as caught:
+        ica = SMICA(13).fit(with_data(raw, data))
+    assert any("Glitches dominate" in str(one.message) for one in caught)
+    assert 0 < ica.loss_history_[-1] < ica.loss_history_[0]
+
+
 @pytest.mark.parametrize("seed", [3, 6])
 def test_too_few_components_never_amplify_the_data(seed):
     kinds = ("blink", "saccade", "heartbeat", "muscle", "line", "channel_noise")

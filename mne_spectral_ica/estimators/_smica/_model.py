@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._typing import Array
-from ...solvers.linalg import diagonal, inverse_cholesky, transpose
+from ...solvers.linalg import diagonal, inverse_cholesky, outweigh_rounding, transpose
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class SpectralModel:
     @property
     def matrices(self) -> Array:
         """The modelled cospectra."""
-        return self.mixing @ self.sources @ self.mixing.T + self.noise
+        signal = self.mixing @ self.sources @ self.mixing.T
+        return outweigh_rounding(signal + self.noise)
 
     def wiener(self) -> Array:
         """Return each band's Wiener filter (Ablin et al., eq. 10)."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..._typing import Array
-from ..linalg import diagonal, inverse_cholesky, transpose
+from ..linalg import diagonal, inverse_cholesky, outweigh_rounding, transpose
 
 # Woodbury's identity subtracts terms as large as a sensor's signal-to-noise ratio.
 # At this ratio, rounding reaches about 1e-6 of the loss.
@@ -83,9 +83,8 @@ class DenseEvaluation(Evaluation):
         super().__init__(mixing, powers, noise)
         self.model = model
         self._scaled = self._scale_mixing()
-        root, logdet = inverse_cholesky(
-            self._scaled @ mixing.T + model.noise_matrices(noise)
-        )
+        modelled = self._scaled @ mixing.T + model.noise_matrices(noise)
+        root, logdet = inverse_cholesky(outweigh_rounding(modelled))
         self._precision = transpose(root) @ root
         fit = np.einsum("bij,bij->b", self._precision, model.data)
         self.loss = float(model.weights @ (fit + logdet) - model.offset) / 2
