@@ -1,6 +1,7 @@
 """Take the screenshots of report.rst. It needs chromium, chromedriver and selenium."""
 
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -33,6 +34,7 @@ def shoot(browser, name, height, section=None):
         heading = browser.find_element("xpath", f"//button[contains(., '{section}')]")
         top = heading.location["y"] - 70
         browser.execute_script(f"scrollTo({{top: {top}, behavior: 'instant'}})")
+    time.sleep(1)  # the table of contents fades
     browser.save_screenshot(str(STATIC / name))
     shrink(name)
 

@@ -9,6 +9,7 @@ import mne
 from .. import __version__
 from ..cleaning import Assessment, Cleaner
 from ..filters.subbands import FRAME
+from ._findings import Findings
 from .html import count
 
 _MNE, _SPLINES = "Gramfort et al., 2013", "Perrin et al., 1989"
@@ -74,8 +75,6 @@ _REFERENCES = {
     "instantaneous mixtures of nonstationary sources. IEEE Transactions on Signal "
     "Processing 49, 1837–1848.",
 }
-_ASKED = "Bad as asked."  # the reason of a channel that the user added
-_VARYING = ("blink", "saccade", "muscle", "channel_noise")
 _KINDS = {"channel_noise": "channel noise", "line": "line noise", "other": "unlabelled"}
 
 
@@ -91,7 +90,7 @@ def describe_methods(
         *_channels(cleaner, info),
         *(_hum(cleaner.line_freqs_) if "line" in steps else ()),
         *(
-            _components(cleaner, assessment)
+            _components(cleaner)
             if "components" in steps or cleaner.ica_.exclude
             else ()
         ),
@@ -136,12 +135,14 @@ def _channels(cleaner: Cleaner, info: mne.Info) -> Iterator[str]:
             "Channels were screened automatically for being flat, noisy, bridged or "
             "poorly predicted by the others."
         )
-        if not cleaner.bads_:
-            yield "No channel was rejected."
-    asked = [name for name, why in cleaner.bad_reasons_.items() if why == _ASKED]
-    if found := [name for name in cleaner.bads_ if name not in asked]:
-        yield f"{_were(found)} found to be bad."
-    if asked:
+    bads, automatic = cleaner.bads_, Findings.of(cleaner).found_bads
+    if automatic:
+        yield f"{_were(automatic)} found to be bad."
+    elif "channels" in cleaner.steps_:
+        yield "None was found to be bad."
+    if kept := [name for name in automatic if name not in bads]:
+        yield f"{_were(kept)} kept by choice."
+    if asked := [name for name in bads if name not in automatic]:
         yield f"{_were(asked)} rejected manually."
     kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     if eeg := [name for name in cleaner.interpolated_ if kinds[name] == "eeg"]:
@@ -169,7 +170,7 @@ def method_names(ica: Any) -> list[tuple[str, str | None]]:
     return [_METHODS.get(key, (f"ICA ({key})", None)) for key in keys if key]
 
 
-def _components(cleaner: Cleaner, assessment: Assessment) -> Iterator[str]:
+def _components(cleaner: Cleaner) -> Iterator[str]:
     ica, artifacts = cleaner.ica_, cleaner.artifacts_
     method = " combined with ".join(
         f"{name} ({source})" if source else name for name, source in method_names(ica)
@@ -189,16 +190,24 @@ def _components(cleaner: Cleaner, assessment: Assessment) -> Iterator[str]:
         yield f"{_were(added, count(len(added), 'further component'))} chosen manually."
     if kept := automatic - exclude:
         yield f"Of those labelled as artifacts, {_were(kept, str(len(kept)))} kept."
-    if not exclude:
+    kinds = [_KINDS.get(label, label) for label in artifacts.labels]
+    if exclude:
+        counts = Counter(kinds[index] for index in sorted(exclude))
+        found = ", ".join(f"{number} {kind}" for kind, number in counts.items())
+        subject = f"{count(len(exclude), 'component')} ({found})"
+        yield f"In all, {_were(exclude, subject)} removed."
+    else:
         yield "No component was removed."
-        return
-    kinds = Counter(artifacts.labels[index] for index in sorted(exclude))
-    found = ", ".join(f"{n} {_KINDS.get(kind, kind)}" for kind, n in kinds.items())
-    subject = f"{count(len(exclude), 'component')} ({found})"
-    yield f"In all, {_were(exclude, subject)} removed."
-    varying = [_KINDS.get(kind, kind) for kind in kinds if kind in _VARYING]
-    if varying and assessment.removed["components"].any():
+    findings = Findings.of(cleaner)
+    varying = [kinds[index] for index in findings.varying]
+    if findings.average_blink:
+        yield "Blinks that no component held were modelled by their mean topography."
+        varying.append("blink")
+    if varying:
         yield (
-            f"The {listed(varying)} activity was estimated with a Wiener filter that "
-            f"varied with frequency band and with time, in frames of {FRAME:g} s."
+            f"The {listed(dict.fromkeys(varying))} activity was estimated with a "
+            "Wiener filter that varied with frequency band and with time, in frames "
+            f"of {FRAME:g} s."
         )
+    if findings.average_beat:
+        yield "The average heartbeat was subtracted at each detected beat."

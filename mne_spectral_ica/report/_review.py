@@ -10,6 +10,7 @@ from .._typing import Array
 from ..artifacts.events import ratio
 from ..cleaning import Cleaner
 from ._excerpt import COURSE_WIDTH, Excerpt, Pair
+from ._findings import Findings
 from ._moments import read_views
 from ._svg import picture, round_up, text, trace, unit_of
 from .html import Html, embed, join, note, table, tag
@@ -161,7 +162,7 @@ def good_channel_boxes(cleaner: Cleaner, sizes: Mapping[str, float]) -> Html:
             _channel_box(name, False),
             tag("small", f" {sizes[name]:.1f}×") if name in sizes else "",
         )
-        for name in cleaner.ica_.ch_names
+        for name in Findings.of(cleaner).channels
         if name not in bads
     ]
     return tag(

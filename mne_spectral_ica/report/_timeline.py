@@ -41,11 +41,7 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
         if len(places):
             y += _STRIP + 4
             parts += _draw_strip(label, scale(places), y)
-    for number, moment in enumerate(moments, 1):
-        middle = (moment.span.start + moment.span.stop) / 2 / pair.sfreq
-        x = scale(middle / unit + (moment.span.epoch or 0))
-        parts += [rule(x, 18, x, y, "event"), dot(x, 10, 8, "mark")]
-        parts.append(text(number, x, 14, "middle", class_="mark"))
+    parts += _draw_marks(scale(_middles(pair, moments, unit)), y)
     axis = x_axis(scale, scale.ticks(12, 0 if is_raw else 1), _TOP, y)
     title = text(
         "Time (s)" if is_raw else "Epoch", _LEFT + _COLUMNS / 2, y + 28, "middle"
@@ -55,13 +51,31 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
             picture("Timeline", _LEFT + _COLUMNS + 24, y + 34, axis, title, *parts),
             note(
                 "The power that each step took, on a logarithmic scale. At the dashed "
-                "line it equals that of the whole background. Hum, interpolation, and "
-                "components that are always present, such as the heartbeat, are not "
-                "drawn. The numbers mark the moments below."
+                "line it equals that of the whole background. Hum and interpolation "
+                "are not drawn. The numbers mark the moments below."
             ),
             _list_bad_spans({k: bad[k] for k in _BAD_SPANS.values()}, is_raw),
         ]
     )
+
+
+def _middles(pair: Pair, moments: list[Moment], unit: float) -> Array:
+    spans = [moment.span for moment in moments]
+    seconds = np.array([(span.start + span.stop) / 2 / pair.sfreq for span in spans])
+    return seconds / unit + np.array([span.epoch or 0 for span in spans])
+
+
+def _draw_marks(xs: Array, bottom: int) -> list[Html]:
+    """Mark the moments. Numbers that would hide each other move to the left."""
+    parts, place = [], np.inf
+    for index in np.argsort(xs, kind="stable")[::-1]:
+        place = min(xs[index], place - 18)
+        parts += [
+            rule(xs[index], 18, xs[index], bottom, "event"),
+            dot(place, 10, 8, "mark"),
+        ]
+        parts.append(text(index + 1, place, 14, "middle", class_="mark"))
+    return parts
 
 
 def _draw_step(step: str, xs: Array, powers: Array, bottom: int) -> list[Html]:

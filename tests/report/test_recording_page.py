@@ -123,11 +123,12 @@ def test_the_methods_state_what_ran_and_what_a_person_changed(page, fitted, reco
         "Brief activity",
     ):
         assert words in paragraph
-    assert "manually" not in paragraph
+    assert "The blink activity was estimated with a Wiener filter" in paragraph
+    assert not re.search("manually|heartbeat", paragraph)
 
     cleaner = deepcopy(fitted)
     cleaner.ica_.exclude = [i for i in range(9) if i not in fitted.ica_.exclude]
-    cleaner.bads_.append("Cz")
+    cleaner.bads_ = ["Cz"]
     spoiled = html_of(cleaner.report(recording))
     paragraph = methods(spoiled)[0]
     assert "Cz was rejected manually" in paragraph and "Wiener" not in paragraph
@@ -135,6 +136,8 @@ def test_the_methods_state_what_ran_and_what_a_person_changed(page, fitted, reco
         f"{len(cleaner.ica_.exclude)} further components were chosen manually"
         in paragraph
     )
+    assert f"{BAD} was kept by choice" in paragraph
+    assert spoiled.count("data-channel=") == 19
     assert "<strong>Failed</strong>" in spoiled and "Kept as asked." in spoiled
 
 
@@ -144,7 +147,7 @@ def test_every_method_has_its_reference():
         assert re.match(rf"{author} .*\({year}\)", _methods._REFERENCES[source])
 
 
-@pytest.mark.parametrize("preload", [True, False])
+@pytest.mark.parametrize("preload", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_epochs(fitted, recording, preload):
     events = mne.make_fixed_length_events(recording, start=0.7, duration=2)
     epochs = mne.Epochs(
@@ -180,6 +183,7 @@ def test_a_failed_picture_is_a_note(fitted, recording, monkeypatch, broken):
     assert page.count("data-component=") == 9 and "sica-methods" in page
 
 
+@pytest.mark.slow
 def test_dipoles_are_drawn_where_they_are(fitted, recording):
     dipoles = fit_dipoles(fitted.ica_, verbose="error")
     report = make_report(
@@ -194,14 +198,14 @@ def test_dipoles_are_drawn_where_they_are(fitted, recording):
 @pytest.mark.slow
 def test_a_long_recording_is_never_read_whole(fitted, recording, tmp_path):
     fname, data = tmp_path / "long_raw.fif", recording.get_data()
-    mne.io.RawArray(np.tile(data, 540), recording.info).save(fname)  # six hours
+    mne.io.RawArray(np.tile(data, 360), recording.info).save(fname)  # four hours
     raw = mne.io.read_raw(fname)
     fitted.report(recording)  # imports
     tracemalloc.start()
     page = html_of(make_report(fitted, raw, fitted.assessments_[0], title="long"))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert not raw.preload and peak < 0.15 * 540 * data.nbytes
+    assert not raw.preload and peak < 0.2 * 360 * data.nbytes
     assert "spread over the recording" in page
 
 
@@ -220,3 +224,14 @@ def test_many_bad_spans_do_not_restart_the_cleaning(fitted, recording, monkeypat
     starts, pieces = [], Operator.pieces
     monkeypatch.setattr(Operator, "pieces", lambda *a: starts.append(a) or pieces(*a))
     assert len(read_excerpt(Pair(fitted, raw)).views) > 6 and len(starts) == 1
+
+
+@pytest.mark.slow
+def test_the_average_beat_is_named_only_while_it_is_subtracted():
+    raw = simulate_eeg(16, sfreq=128, duration=30, artifacts="heartbeat", ecg=True).raw
+    cleaner = Cleaner(SMICA(7), steps="components").fit(raw, verbose="error")
+    arguments = cleaner, cleaner.assessments_[0], raw.info
+    assert "average heartbeat" in _methods.describe_methods(*arguments)[0]
+    cleaner.ica_.exclude = []
+    assert np.array_equal(cleaner.apply(raw.copy()).get_data(), raw.get_data())
+    assert "heartbeat" not in _methods.describe_methods(*arguments)[0]

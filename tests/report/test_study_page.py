@@ -110,7 +110,7 @@ def test_a_dot_lies_at_its_score_and_opens_its_report(visit, tmp_path):
     assert page.title == "Report of b"
 
 
-@pytest.mark.parametrize("size", [0, 600, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("size", [0, 501, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_a_large_study_is_paged_and_sorted_whole(visit, size):
     page = visit(study_page([row(f"s{i:05}", quiet=i / 1e5) for i in range(size)]))
     names = [f"s{i:05}" for i in reversed(range(size))]
