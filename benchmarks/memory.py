@@ -1,15 +1,19 @@
-"""Peak memory of fits and of apply, as Python's tracemalloc counts it.
+"""Peak memory of fits and of apply by tracemalloc, and the command's resident memory.
 
-python benchmarks/memory.py [streaming] [apply] [meg-memory]
+python benchmarks/memory.py [streaming] [apply] [meg-memory] [command] [night]
+
+``night`` runs only when it is named. It needs Linux, and 8 GB of temporary files.
 """
 
+import os
+import subprocess
 import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
 
 import mne
-from common import print_table, timed
+from common import print_table, read_eegbci, timed
 
 from mne_spectral_ica import AJDC, SMICA, SOBI
 from mne_spectral_ica.simulation import simulate_eeg
@@ -67,8 +71,60 @@ def meg_memory():
     print_table(["Case", "Data, MB", "Fit's peak, MB"], [["306 channels", size, peak]])
 
 
-PARTS = {"streaming": streaming, "apply": apply, "meg-memory": meg_memory}
+def write_long(path, minutes, sfreq):
+    """Repeat four real runs of one person, without loading the result."""
+    raw = mne.concatenate_raws([read_eegbci(1, run) for run in (3, 4, 7, 8)])
+    raw.set_annotations(None).resample(sfreq).save(part := path.with_name("a_raw.fif"))
+    count = int(60 * minutes / raw.duration) + 1
+    long = mne.concatenate_raws([mne.io.read_raw(part) for _ in range(count)])
+    long.set_annotations(None).save(path, tmax=60 * minutes)
+
+
+def run_command(minutes, sfreq, cap=None):
+    """Return the minutes, and the command's peak megabytes and processor seconds.
+
+    ``cap`` limits its address space, in bytes.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long_raw.fif")
+        write_long(path, minutes, sfreq)
+        # The peak of a child starts at its parent's size, so Linux is asked directly.
+        script = f"""if True:
+            import resource, sys
+            if {cap}:
+                resource.setrlimit(resource.RLIMIT_AS, ({cap}, {cap}))
+            from mne_spectral_ica.cli import main
+            status = main()
+            print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+            sys.exit(status)
+        """
+        before = sum(os.times()[2:4])
+        arguments = [sys.executable, "-c", script, "clean", path, "--out", folder]
+        lines = subprocess.check_output(arguments, text=True).splitlines()
+        seconds = sum(os.times()[2:4]) - before
+        cleaned = mne.io.read_raw(Path(folder, "long_raw_clean_raw.fif"))
+        assert cleaned.n_times == mne.io.read_raw(path).n_times
+        assert Path(folder, "long_raw_report.html").exists()
+    return [minutes, int(lines[-1]) * 1024 / 1e6, seconds]
+
+
+def command():
+    rows = [run_command(minutes, 160) for minutes in (12, 120)]
+    ratios = ["Ratio", *(long / short for short, long in zip(*rows, strict=True))]
+    print_table(["Minutes", "Peak, MB", "Seconds"], [*rows, ratios[:1] + ratios[2:]])
+
+
+def night():
+    print_table(["Minutes", "Peak, MB", "Seconds"], [run_command(480, 500, 2 * 10**9)])
+
+
+PARTS = {
+    "streaming": streaming,
+    "apply": apply,
+    "meg-memory": meg_memory,
+    "command": command,
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+        (PARTS | {"night": night})[part]()

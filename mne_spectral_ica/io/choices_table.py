@@ -70,13 +70,18 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
     lines = re.split("\r\n|\r|\n", text)
     for start, line in enumerate(lines):
         for delimiter in "\t;,| " if "excluded" in line.casefold() else "":
-            header = _cells(line, delimiter)
+            reader = csv.reader(
+                lines[start:], delimiter=delimiter, skipinitialspace=True
+            )
+            header = _plain(next(reader))
             if all(header.count(name) == 1 for name in _COLUMNS):
-                rows = (_cells(line, delimiter) for line in lines[start + 1 :])
-                padding = [""] * len(header)
+                blank = dict.fromkeys(header, "")
                 return [
-                    (number, dict(zip(header, cells + padding, strict=False)))
-                    for number, cells in enumerate(rows, start + 2)
+                    (
+                        start + reader.line_num,
+                        blank | dict(zip(header, _plain(cells), strict=False)),
+                    )
+                    for cells in reader
                 ]
     raise ValueError(
         f"{path.name} has no header with one column 'component' and one 'excluded'. "
@@ -84,8 +89,7 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
     )
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+def _plain(cells: list[str]) -> list[str]:
     return [cell.strip(" \t\xa0\ufeff\u200b\x1a'\"=").casefold() for cell in cells]
 
 
@@ -97,4 +101,5 @@ def _whole_number(cell: str) -> int | None:
 def _choice(cell: str) -> bool | None:
     if cell in _TRUE or cell in _FALSE:
         return cell in _TRUE
-    return {0: False, 1: True, None: None}.get(_whole_number(cell))
+    number = _whole_number(cell)
+    return bool(number) if number in (0, 1) else None

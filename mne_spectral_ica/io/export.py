@@ -5,6 +5,7 @@ recording, so that the warnings tell what was really lost.
 """
 
 import re
+import tempfile
 import warnings
 from datetime import timedelta
 from pathlib import Path
@@ -17,6 +18,7 @@ from .._logging import log_level, warn
 from .._mne_private import loaded_data
 from .._typing import Array
 from ..recording.channels import name_some
+from ..recording.limits import CHUNK_VALUES
 from .channels import ascii_name
 from .extras import require
 from .memory import check_memory, count_values
@@ -32,8 +34,9 @@ _PACKAGES = {"edf": "edfio", "brainvision": "pybv", "eeglab": "eeglabio"}
 _TITLES = {"fif": "FIF", "edf": "EDF", "brainvision": "BrainVision", "eeglab": "EEGLAB"}
 _EDF_NAME_LENGTH, _EDF_STEPS, _EDF_YEARS = 16, 2**16 - 2, range(1985, 2085)
 _MATLAB_BYTES = 2**31
+_PIECE_VALUES = 2**21  # samples x channels of BrainVision that are written at a time
 # How many copies of the samples, as 64-bit numbers, a writer holds.
-_COPIES = {"edf": 4, "brainvision": 4, "eeglab": 4}
+_COPIES = {"edf": 4, "eeglab": 4}
 _MARKER_TYPES = "New Segment|Bad Interval|SyncStatus|Stimulus|Response|Time 0|Scanner"
 # What the exporters say of things that are dealt with here.
 _REMARKS = (
@@ -73,20 +76,25 @@ def check_export(inst: Any, fmt: str) -> None:
         )
 
 
-def export(inst: Any, path: Path, fmt: str, has_sidecars: bool = False) -> list[str]:
-    """Write a recording, and return notes. A format that needs it loads the samples.
+def export(
+    inst: Any, path: Path, fmt: str, has_sidecars: bool = False, original: Any = None
+) -> list[str]:
+    """Write a recording, and return notes. EDF and EEGLAB load its samples.
 
-    With ``has_sidecars``, other files hold the events and describe the channels.
+    With ``has_sidecars``, other files hold the events and describe the channels. An
+    ``original`` has the same trigger channels, and is quicker to read.
     """
     is_raw = isinstance(inst, mne.io.BaseRaw)
     if fmt == "fif":
         _save_fif(inst, path)
         return []
     notes = []
-    inst.load_data()
+    if fmt != "brainvision":
+        inst.load_data()
     if is_raw:
         plain = _plain_raw(inst)
-        if not has_sidecars and (count := _annotate_triggers(plain)):
+        source = inst if original is None else original
+        if not has_sidecars and (count := _annotate_triggers(plain, source)):
             notes.append(f"{count} events of trigger channels are also annotations.")
     else:  # MNE would place annotations by their time in the original recording
         plain = inst.copy().set_annotations(None)
@@ -95,7 +103,7 @@ def export(inst: Any, path: Path, fmt: str, has_sidecars: bool = False) -> list[
         if fmt == "edf":
             _write_edf(plain, path)
         elif fmt == "brainvision":
-            _write_brainvision(plain, path)
+            _write_brainvision(inst, plain, path)
         else:
             plain.export(path, fmt, overwrite=True)
     with log_level("error"):
@@ -128,9 +136,12 @@ def _plain_raw(raw: mne.io.BaseRaw) -> mne.io.RawArray:
     """Return a Raw of the same samples that starts at time zero, as these formats do.
 
     It also forgets the original file, by whose units and name MNE's exporters would
-    scale some channels and drop others.
+    scale some channels and drop others. Samples that are not loaded become zeros, which
+    take no memory.
     """
-    plain = mne.io.RawArray(loaded_data(raw), raw.info, verbose="error")
+    shape = len(raw.ch_names), raw.n_times
+    data = loaded_data(raw) if raw.preload else np.broadcast_to(0.0, shape)
+    plain = mne.io.RawArray(data, raw.info, verbose="error")
     if date := raw.info["meas_date"]:
         plain.set_meas_date(date + timedelta(seconds=raw.first_time))
     marks = raw.annotations
@@ -151,19 +162,24 @@ def _trigger_channels(raw: mne.io.BaseRaw) -> list[str]:
 
 def _triggers(raw: mne.io.BaseRaw, name: str) -> tuple[Array, Array]:
     """Return the samples at which a trigger channel takes a new code, and the codes."""
-    codes = np.nan_to_num(raw.get_data([name])[0]).astype(np.int64)
-    if name == "Status":  # BioSemi's higher bits tell the state of the amplifier
-        codes &= 0xFFFF
-    samples = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
-    return samples, codes[samples]
+    found = []
+    for start in range(0, raw.n_times, CHUNK_VALUES):
+        first, stop = max(start - 1, 0), min(start + CHUNK_VALUES, raw.n_times)
+        codes = np.nan_to_num(raw.get_data([name], first, stop)[0]).astype(np.int64)
+        if name == "Status":  # BioSemi's higher bits tell the state of the amplifier
+            codes &= 0xFFFF
+        samples = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
+        found.append([first + samples, codes[samples]])
+    samples, codes = np.hstack(found)
+    return samples, codes
 
 
-def _annotate_triggers(raw: mne.io.BaseRaw) -> int:
+def _annotate_triggers(raw: mne.io.BaseRaw, source: mne.io.BaseRaw) -> int:
     """Annotate triggers, as the programs that read these formats look only there."""
     count, sfreq = 0, raw.info["sfreq"]
     known = np.round(raw.annotations.onset * sfreq)
     for name in _trigger_channels(raw):
-        samples, codes = _triggers(raw, name)
+        samples, codes = _triggers(source, name)
         # Noise is no trigger, and some readers have annotated the triggers already.
         if len(samples) < raw.n_times / 10 and not np.isin(samples, known).all():
             raw.annotations.append(samples / sfreq, 0, [str(code) for code in codes])
@@ -210,24 +226,40 @@ def _short_names(names: list[str]) -> dict[str, str]:
     return renamed
 
 
-def _write_brainvision(plain: mne.io.RawArray, path: Path) -> None:
+def _write_brainvision(raw: mne.io.BaseRaw, plain: mne.io.RawArray, path: Path) -> None:
+    """Export piece by piece. The file is only samples in order, so pieces join up."""
+    step = max(_PIECE_VALUES // len(raw.ch_names), 1)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        later = Path(folder, "piece.vhdr")
+        for start in range(0, raw.n_times, step):
+            data = raw.get_data(start=start, stop=min(start + step, raw.n_times))
+            piece = mne.io.RawArray(data, plain.info, verbose="error")
+            piece.export(later if start else path, "brainvision", overwrite=True)
+            if start:
+                with path.with_suffix(".eeg").open("ab") as file:
+                    file.write(later.with_suffix(".eeg").read_bytes())
+
+    # The exporter would round times down, and make comments of bad spans and joins.
     marks, sfreq = plain.annotations, plain.info["sfreq"]
-    # The exporter rounds times down, and writes commas where they split the fields.
     starts = np.round(marks.onset * sfreq).clip(0, plain.n_times - 1)
     lengths = np.minimum(np.round(marks.duration * sfreq), plain.n_times - starts)
-    texts = [" ".join(t.splitlines()).replace(",", r"\1") for t in marks.description]
-    raw = mne.io.RawArray(loaded_data(plain), plain.info, verbose="error")
-    raw.annotations.append((starts + 0.01) / sfreq, (lengths + 0.01) / sfreq, texts)
-    raw.export(path, "brainvision", overwrite=True)
+    lines = path.with_suffix(".vmrk").read_text("utf-8").splitlines()
+    count = sum(line.startswith("Mk") for line in lines)
+    for start, length, text in zip(starts, lengths, marks.description, strict=True):
+        count += 1
+        lines.append(f"Mk{count}={_marker(text)},{start + 1:.0f},{length:.0f},0")
+    path.with_suffix(".vmrk").write_text("\n".join([*lines, ""]), "utf-8")
 
-    # It also makes comments of all markers. Bad spans and joins have their own types.
-    markers = path.with_suffix(".vmrk")
-    text = re.sub(f"=Comment,({_MARKER_TYPES})/", r"=\1,", markers.read_text("utf-8"))
-    text = re.sub("=Comment,(?=bad)", "=Bad Interval,", text, flags=re.IGNORECASE)
-    text = re.sub(
-        "=Comment,(?=edge|boundary)", "=New Segment,", text, flags=re.IGNORECASE
-    )
-    markers.write_text(text, "utf-8")
+
+def _marker(description: str) -> str:
+    """Return the type and the text of a BrainVision marker."""
+    text = " ".join(description.splitlines()).replace(",", r"\1")
+    if typed := re.match(f"({_MARKER_TYPES}|Comment)/(.*)", text):
+        return f"{typed[1]},{typed[2]}"
+    if text.lower().startswith("bad"):
+        return f"Bad Interval,{text}"
+    is_join = text.lower().startswith(("edge", "boundary"))
+    return f"{'New Segment' if is_join else 'Comment'},{text}"
 
 
 def _lost(inst: Any, plain: Any, back: Any, has_sidecars: bool) -> list[str]:

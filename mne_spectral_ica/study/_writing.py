@@ -92,7 +92,7 @@ def write_cleaned(
         add_spans(cleaned, spans)
     fmt, path = target.choose_format(is_raw), target.cleaned_files(is_raw, folder)[0]
     with writing(target.folder):
-        notes = export(cleaned, path, fmt, has_sidecars=source is not None)
+        notes = export(cleaned, path, fmt, source is not None, original=inst)
         if fmt == "eeglab":
             add_ica(path, cleaner.ica_, cleaned, path.stem)
         if source is not None:

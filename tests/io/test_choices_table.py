@@ -35,6 +35,7 @@ def test_spellings(read, encoding, delimiter, words):
 @pytest.mark.parametrize(
     "text",
     [
+        'note,component,excluded\n"two\nlines",0,1\n,1,0\n,2,1',
         f"sep=\t\nMy title\n\n{TABLE}\t\t\t\nChecked on Monday\n",
         '"Excluded","Component"\r"yes","2.0"\r"no","ICA001"\r"x","0"\r',
         'component;excluded;note\n0;ИСТИНА;"two\nlines"\n1;ЛОЖЬ\n2;ИСТИНА',

@@ -5,19 +5,21 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica import clean_file
-from mne_spectral_ica.io import inputs, memory, reading
+from mne_spectral_ica.io import export, inputs, memory, reading
 
 
 @pytest.fixture
 def never_loaded(monkeypatch):
     def start():
         monkeypatch.setattr(inputs, "_MOST_LOADED", 0)
+        monkeypatch.setattr(export, "_PIECE_VALUES", 19_000)
         monkeypatch.setattr(mne.io.BaseRaw, "load_data", None)
 
     return start
 
 
-@pytest.mark.parametrize("suffix, fmt", [(".fif", "fif"), (".edf", "fif")])
+@pytest.mark.filterwarnings("ignore:BrainVision cannot hold")
+@pytest.mark.parametrize("suffix, fmt", [(".fif", "fif"), (".edf", "brainvision")])
 def test_streamed_and_loaded_agree(suffix, fmt, raw, save, out, quick, never_loaded):
     raw.set_annotations(mne.Annotations([3, 20], [1, 0], ["BAD_move", "go"]))
     fname = save(inst=raw).with_suffix(suffix)
