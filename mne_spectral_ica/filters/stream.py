@@ -118,7 +118,7 @@ class Stream:
         batches: list[list[Piece]] = []
         held = np.inf
         for pair in self.pieces():
-            if held >= self._block_length / 2 or pair[1].part != batches[-1][0][1].part:
+            if held >= self._block_length / 2:
                 batches.append([])
                 held = 0
             batches[-1].append(pair)
