@@ -110,7 +110,8 @@ class ComputedRaw(mne.io.BaseRaw):
             like.info.copy(),
             first_samps=[like.first_samp],
             last_samps=[like.last_samp],
-            filenames=like.filenames[:1],
+            filenames=[name for name in like.filenames[:1] if name and name.exists()]
+            or None,
             raw_extras=[dict(read=read, first=like.first_samp, cals=cals)],
             orig_format=like.orig_format,
             buffer_size_sec=like.buffer_size_sec,

@@ -85,7 +85,7 @@ def _judge_map(
     peak, energy = sensors.peak(index), sensors.energy(index)
     name, spread = sensors.names[peak], float(ratio(1.0, (energy**2).sum()))
     sharp = 1.5 + len(energy) / 25  # sensors; one or two, and more in a denser cap
-    place = below(spread, sharp, f"its map covers about {spread:.0f} sensors at {name}")
+    place = below(spread, sharp, f"its map covers {spread:.1f} sensors at {name}")
     if sensors.scalp.placed[peak] and len(energy) >= limits.SENSORS:
         height = np.degrees(np.arcsin(sensors.scalp.anodes[peak, 2]))
         where = "low" if height < limits.RIM else "high"

@@ -62,7 +62,7 @@ def describe_sensors(
     """
     kinds, groups, notes, warnings = np.array(info.get_channel_types()), [], [], []
     caution = "so bursts and muscle are removed more cautiously"
-    for kind in [one for one in ("eeg", "csd", "mag", "grad") if one in kinds]:
+    for kind in dict.fromkeys(kinds):
         picks = np.flatnonzero(kinds == kind)
         own, scalp = covariance[np.ix_(picks, picks)], None
         if kind == "eeg":

@@ -172,10 +172,14 @@ def find_slow(survey: ChannelSurvey, info: mne.Info) -> Array:
 
 def find_bad_channels(
     survey: ChannelSurvey, info: mne.Info, judged: Array
-) -> dict[str, str]:
-    """Give the reason for each bad channel among those that are marked to be judged."""
+) -> tuple[dict[str, str], list[list[str]]]:
+    """Give the reason for each bad channel among those that are marked to be judged.
+
+    Also return the groups of bridged channels.
+    """
     kinds = np.array(info.get_channel_types())
     found: dict[str, str] = {}
+    groups: list[set[str]] = []
     for kind in ("eeg", "csd", "mag", "grad"):
         picks = np.flatnonzero(judged & (kinds == kind))
         if len(picks) < 2:
@@ -187,12 +191,16 @@ def find_bad_channels(
             for first, second, size in _bridges(
                 survey.covariance[np.ix_(picks[sound], picks[sound])]
             ):
+                pair = {names[sound[first]], names[sound[second]]}
+                joined = pair.union(*(group for group in groups if group & pair))
+                groups = [group for group in groups if not group & pair] + [joined]
                 reasons[sound[first]] = (
                     f"Bridged to {names[sound[second]]}: their difference has "
                     f"{size:.1%} of the power that is usual between neighbours."
                 )
         found |= {names[index]: reason for index, reason in reasons.items()}
-    return {name: found[name] for name in info["ch_names"] if name in found}
+    ordered = {name: found[name] for name in info["ch_names"] if name in found}
+    return ordered, [sorted(group) for group in groups]
 
 
 def _judge(powers: Array, unexplained: Array) -> dict[int, str]:

@@ -238,7 +238,7 @@ class Cleaner:
                     f"The bad channels {name_some(unknown)} are not among those that "
                     f"are cleaned: {name_some(names)}."
                 )
-            restored = [name for name in fit.bad_reasons if name not in key]
+            restored = [n for n in fit.bad_reasons if n not in [*key, *fit.names]]
             self._interpolations[key] = fit_interpolation(
                 fit.cap, list(dict.fromkeys(self.bads_)), restored
             )
@@ -454,7 +454,11 @@ class Cleaner:
             action = "interpolated" if name in self.interpolated_ else "marked as bad"
             lines.append(f"Channel {name} is {action}. {reason}")
         for name in self._fit.bad_reasons:
-            if name not in [*self.bads_, *self._interpolation().restored]:
+            if name not in [
+                *self.bads_,
+                *self._fit.names,
+                *self._interpolation().restored,
+            ]:
                 lines.append(f"Channel {name} is kept as asked, and is not cleaned.")
         if freqs := ", ".join(f"{freq:.4g}" for freq in self.line_freqs_):
             lines.append(f"Hum is removed at {freqs} Hz.")

@@ -119,10 +119,14 @@ def fit_cleaning(
     scales = type_scales(blocks, stream.reader.info)
     survey = _channels.survey_channels(stream, blocks, scales)
     averaged = _averaged_channels(blocks, stream.reader.info, names)
-    good, bad_reasons = _sort_channels(
+    good, bad_reasons, bridges = _sort_channels(
         survey, stream.reader.info, names, steps, options, notes
     )
-    picked, names = names, names if is_fitted else good
+    usable = {*good, *(group[0] for group in bridges)}
+    picked, names = (
+        names,
+        names if is_fitted else [name for name in names if name in usable],
+    )
     check_count(names)
     rows = match_channels(all_names, names)
     info = picked_info(stream.reader.info, rows)
@@ -199,7 +203,9 @@ def fit_cleaning(
         if options.interpolate_bads and "channels" in steps
     ]
     known = match_channels(insts[0].ch_names, list(dict.fromkeys(picked + marked)))
-    cap = Cap(picked_info(insts[0].info, known), good, marked, averaged, not doubts)
+    cap = Cap(
+        picked_info(insts[0].info, known), good, bridges, marked, averaged, not doubts
+    )
     if len(bad_reasons) > _MOST_BAD * (len(good) + len(bad_reasons)):
         doubts.append(
             f"{len(bad_reasons)} of {len(good) + len(bad_reasons)} channels are bad."
@@ -314,8 +320,8 @@ def _sort_channels(
     steps: list[str],
     options: Options,
     notes: list[str],
-) -> tuple[list[str], dict[str, str]]:
-    """Return the channels that are fit for the model, and why each bad one is bad."""
+) -> tuple[list[str], dict[str, str], list[list[str]]]:
+    """Return the good channels, why each bad one is bad, and the bridged groups."""
     every = np.array(info["ch_names"])
     picked = np.isin(every, names)
     flat, slow = (
@@ -335,15 +341,16 @@ def _sort_channels(
             "These channels lack the higher frequencies of the others, as if stored "
             f"at a lower rate, and are left as they are: {name_some(every[slow])}."
         )
-    bads = {}
+    bads: dict[str, str] = {}
+    bridges: list[list[str]] = []
     if "channels" in steps:
         judged = picked & ~left & ~slow & ~np.isin(every, options.keep_channels)
-        bads = _channels.find_bad_channels(survey, info, judged)
+        bads, bridges = _channels.find_bad_channels(survey, info, judged)
         bads |= {
             str(name): "Flat: it holds one value." for name in every[flat & judged]
         }
     unusable = {*every[flat | slow].tolist(), *bads}
-    return [name for name in names if name not in unusable], bads
+    return [name for name in names if name not in unusable], bads, bridges
 
 
 def _working_space(blocks: list[Block], info: mne.Info, rank: Any) -> ChannelSpace:

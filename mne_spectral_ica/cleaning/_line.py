@@ -13,6 +13,7 @@ SHORTEST_WINDOW = 0.25  # s; less cannot tell 50 from 60 Hz
 _WINDOW = 4.0  # s, for steps of 0.25 Hz
 _WANDER = 0.01  # of the mains frequency: how far it may be off
 _CLEAR = 2.0  # a line's height over the largest that chance gives
+_SECOND_MAINS = 20.0  # the same beside a stronger line; a place has one mains
 _ALIASES = 5  # amplifiers stop higher harmonics before they fold
 _ALIAS_SIZE = 0.1  # of the fundamental's height, at most, after the amplifier's filter
 _SHARP = 0.3  # of an alias's height, at most, at the ends of its zone
@@ -46,6 +47,10 @@ def fit_lines(
         return height
 
     heights = [add(f, _WANDER * f) if f <= nyquist else 0.0 for f in mains]
+    for freq, height in zip(mains, heights, strict=True):
+        if 0 < height < min(max(heights), _SECOND_MAINS):
+            lines = [line for line in lines if abs(line.freq - freq) > ZONE + step]
+            heights[mains.index(freq)] = 0.0
     # Harmonics without their fundamental count, since a notch filter leaves them so.
     for freq, height in zip(mains, heights, strict=True):
         if height or not any(heights):

@@ -17,6 +17,8 @@ from ..recording.spans import Span, partition_raw
 from ._model import Model, Removal, Selection
 from ._repair import Interpolation, Unprojected
 
+_NEAR = 20.0  # s; a reader that skips less is served by the batch under way
+
 
 @dataclass(frozen=True)
 class Operator:
@@ -120,9 +122,10 @@ class _Cursor:
         return out
 
     def _advance(self, position: int) -> None:
-        if self._pieces is None or position != self._span.stop:
+        ahead = (position - self._span.stop) / self.raw.info["sfreq"]
+        if self._pieces is None or not 0 <= ahead < _NEAR:
             self._pieces = self.operator.pieces(self.raw, position)
-        self._span, cleaned = next(self._pieces)
+        self._span, cleaned = next(p for p in self._pieces if p[0].stop > position)
         changed = self.operator.changed
         others = [name for name in self.raw.ch_names if name not in changed]
         self._data = np.empty((self.raw.info["nchan"], len(self._span)))

@@ -24,6 +24,8 @@ class Cap:
         The channels that are cleaned or repaired.
     good : list of str
         Those that the fit found sound.
+    bridges : list of list of str
+        The groups of bridged channels. The first of each is cleaned for them all.
     marked : list of str
         Those that the user marked as bad, and wants interpolated.
     averaged : list of str
@@ -34,6 +36,7 @@ class Cap:
 
     info: mne.Info
     good: list[str]
+    bridges: list[list[str]]
     marked: list[str]
     averaged: list[str]
     is_trusted: bool
@@ -101,11 +104,18 @@ def fit_interpolation(cap: Cap, bads: list[str], restored: list[str]) -> Interpo
                 full = np.zeros((len(own), len(good)))
                 full[:, match_channels(good, others)] = weights
                 rows |= zip(own, full, strict=True)
+    # Bridged channels still record their mean. Only their differences are lost.
+    bridges = [one for one in cap.bridges if set(one) <= set(rows) & set(bads)]
+    sources = good + [group[0] for group in bridges]
+    rows = {name: np.pad(row, (0, len(bridges))) for name, row in rows.items()}
+    for column, group in enumerate(bridges, len(good)):
+        shift = np.eye(len(sources))[column] - np.mean([rows[n] for n in group], 0)
+        rows |= {name: rows[name] + shift for name in group}
     targets, kept = ([n for n in some if n in rows] for some in (bads, restored))
-    matrix = np.array([rows[name] for name in targets + kept]).reshape(-1, len(good))
+    matrix = np.array([rows[name] for name in targets + kept]).reshape(-1, len(sources))
     spoiled = set(cap.averaged) & {*bads, *restored}
     averaged = cap.averaged if spoiled and spoiled <= set(rows) else []
-    return Interpolation(targets, kept, good, matrix, averaged)
+    return Interpolation(targets, kept, sources, matrix, averaged)
 
 
 def _weights(info: mne.Info, bads: list[str], good: list[str]) -> Array | None:

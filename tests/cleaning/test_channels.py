@@ -19,7 +19,6 @@ def spoiled(fault, raw=None, name="C3"):
         "Noisy": data[row] + 6 * noise,
         "Disconnected": data[row, ::-1],
         "Intermittent": data[row] * (raw.times % 10 > 2.5),
-        "Bridged": raw.get_data("Cz")[0] + 0.01 * noise,
     }[fault]
     return with_data(raw, data)
 
@@ -28,18 +27,29 @@ def channels_only(raw, **options):
     return Cleaner(SMICA(2), steps="channels", **options).fit(raw)
 
 
-@pytest.mark.parametrize(
-    "fault", ["Flat", "Noisy", "Disconnected", "Intermittent", "Bridged"]
-)
+@pytest.mark.parametrize("fault", ["Flat", "Noisy", "Disconnected", "Intermittent"])
 def test_a_fault_is_named_and_interpolated_as_mne_would(fault):
     raw = spoiled(fault)
     cleaner = channels_only(raw)
-    assert set(cleaner.bads_) == ({"C3", "Cz"} if fault == "Bridged" else {"C3"})
+    assert cleaner.bads_ == ["C3"]
     assert cleaner.bad_reasons_["C3"].startswith(fault)
     after = cleaner.apply(raw.copy())
     raw.info["bads"] = cleaner.bads_
     assert_close(after, raw.interpolate_bads(), 1e-6)
     assert after.info["bads"] == []
+
+
+def test_bridged_channels_keep_their_mean_and_regain_their_difference():
+    truth = scene().raw
+    data, pair = truth.get_data(), [truth.ch_names.index(n) for n in ("C3", "Cz")]
+    data[pair] = data[pair].mean(0)
+    raw = with_data(truth, data)
+    cleaner = channels_only(raw)
+    assert cleaner.bads_ == ["C3", "Cz"]
+    assert cleaner.bad_reasons_["C3"].startswith("Bridged to Cz")
+    after = cleaner.apply(raw.copy())
+    assert_close(after.get_data(pair).mean(0), data[pair[0]])
+    assert left(after, raw, truth) < 0.5
 
 
 def test_without_positions_it_is_marked():

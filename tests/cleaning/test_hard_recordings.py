@@ -190,6 +190,26 @@ def test_streaming_gives_the_samples_of_apply(tmp_path, monkeypatch):
     assert_close(middle, wanted.crop(20, 25).get_data(["Fp1"]))
 
 
+def test_streaming_can_skip_and_go_back(tmp_path):
+    mark(scene().raw.copy(), np.arange(2, 38, 5), 0.1).save(tmp_path / "a_raw.fif")
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif", preload=True)
+    (tmp_path / "a_raw.fif").unlink()
+    lazy, wanted = fitted().as_cleaned(raw), fitted().apply(raw.copy()).get_data()
+    for start in (0, 1500, 5000, 700):
+        part = lazy.get_data(start=start, stop=start + 100)
+        assert_close(part, wanted[:, start : start + 100])
+
+
+def test_inside_the_skull_bursts_and_fast_activity_stay():
+    def implant(raw):
+        return mne.io.RawArray(raw.get_data(), mne.create_info(19, 128, "seeg"))
+
+    raw, truth = implant(scene(("line",)).raw), implant(scene(("line",)).clean)
+    cleaner = Cleaner().fit(raw)
+    assert cleaner.steps_ == ["channels", "line", "components"]
+    assert left(cleaner.apply(raw.copy()), raw, truth) < 0.01
+
+
 def test_a_pickle_cleans_alike():
     raw = scene().raw
     other = pickle.loads(pickle.dumps(fitted()))
