@@ -81,7 +81,7 @@ LEFT = (
         "hum_left",
         "Hum",
         "Over its neighbours; it was {hum_before:.0f} dB.",
-        "None stood out.",
+        "None shows in the mean spectrum.",
         "dB",
     ),
     Score(
