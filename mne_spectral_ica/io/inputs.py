@@ -139,13 +139,21 @@ def choose_picks(wanted: Sequence[str], inputs: Sequence[Input]) -> list[str] | 
     return [name for name in names if name not in left_out]
 
 
-def check_channels(inst: Any, picks: Sequence[str]) -> None:
+def is_optical(inst: Any) -> bool:
+    """Say whether a recording holds fNIRS, and neither EEG nor MEG."""
+    return not _eeg_and_meg(inst) and len(mne.pick_types(inst.info, fnirs=True)) > 0
+
+
+def check_channels(inst: Any, picks: Sequence[str], highpass: float) -> None:
     """Refuse a recording without EEG or MEG, or with more than a fit can hold."""
     kinds = ", ".join(sorted(set(inst.get_channel_types())))
-    if not _eeg_and_meg(inst) and len(mne.pick_types(inst.info, fnirs=True)):
+    if is_optical(inst):
+        if highpass <= inst.info["highpass"]:
+            return
         raise ValueError(
-            f"This is fNIRS ({kinds}), and the cleaning is made for EEG and MEG. Fit "
-            "SMICA in Python, and choose its components yourself."
+            f"This is fNIRS ({kinds}), and the high-pass and the cleaning are made for "
+            "EEG and MEG. Fit SMICA in Python, or give --highpass 0 and choose "
+            "components with --exclude."
         )
     if not _eeg_and_meg(inst):
         raise ValueError(

@@ -75,7 +75,7 @@ def only_progress(level: str) -> Iterator[None]:
 def fit_cleaner(inputs: list[Input], settings: Settings, level: str) -> Cleaner:
     """Fit a new Cleaner to some runs."""
     insts, picks = [one.inst for one in inputs], choose_picks(settings.picks, inputs)
-    estimator, steps = _make_estimator(settings), settings.chosen_steps
+    estimator, steps = make_estimator(settings), settings.chosen_steps
     if settings.exclude is None or settings.steps or settings.artifacts:
         cleaner = _make_cleaner(estimator, steps, settings.exclude, inputs, settings)
         cleaner.fit(insts, picks, verbose=level)
@@ -162,7 +162,8 @@ def _warn_of_ignored_types(asked: list[str], ica: ICA, inst: Any) -> None:
         )
 
 
-def _make_estimator(settings: Settings) -> SpectralICA:
+def make_estimator(settings: Settings) -> SpectralICA:
+    """Make the method's estimator, with the files that its options name."""
     options = settings.estimator_options
     for name, path in settings.option_files.items():
         if name == "noise":

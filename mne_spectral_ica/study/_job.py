@@ -9,19 +9,28 @@ from mne.utils import logger
 
 from .._logging import log_level
 from ..cleaning import Assessment, check_recording
-from ..estimators import read_spectral_ica
+from ..estimators import SpectralICA, read_spectral_ica
 from ..io.export import check_export
 from ..io.files import digest, digest_text, writing
-from ..io.inputs import Input, check_channels, choose_picks, open_input, prepare_samples
+from ..io.inputs import (
+    Input,
+    check_channels,
+    choose_picks,
+    is_optical,
+    open_input,
+    prepare_samples,
+)
 from ..recording.channels import name_some
 from ._fitting import (
     Fit,
     collecting,
     describe_fit,
     fit_cleaner,
+    make_estimator,
     only_progress,
     refit_around,
 )
+from ._optical import write_optical
 from ._writing import summarize, write_cleaned, write_fit, write_report
 from .outputs import Overwrite, Target, describe_options, make_recipe, recipe_of
 from .results import CleaningResult
@@ -80,7 +89,8 @@ def _run_new_fit(job: Job, runs: list[_Run]) -> None:
 
     def prepare(run: _Run) -> None:
         prepare_samples(run.input, len(job.targets))
-        if len(job.targets) > 1:  # a run that cannot be fitted must fail alone
+        # A run that cannot be fitted must fail alone.
+        if len(job.targets) > 1 and not is_optical(run.input.inst):
             check_recording(run.input.inst, choose_picks(settings.picks, [run.input]))
 
     def recipe(run: _Run) -> dict[str, Any]:
@@ -117,6 +127,15 @@ def _run_new_fit(job: Job, runs: list[_Run]) -> None:
     runs.sort(key=lambda run: run.input.fingerprint)  # the order given changes nothing
     _say(job, [note for run in runs for note in run.input.notes])
     messages: list[str] = []
+    if is_optical(runs[0].input.inst):
+        inputs = [run.input for run in runs]
+        with collecting(messages, job.level):
+            picks = choose_picks(settings.picks, inputs)
+            ica = make_estimator(settings).fit([one.inst for one in inputs], picks)
+        for run in left:
+            run.warnings += messages
+        _each(left, lambda r: _finish_optical(job, r, ica, settings.exclude, recipe(r)))
+        return
     with collecting(messages):
         cleaner = fit_cleaner([run.input for run in runs], settings, job.level)
         fit = describe_fit(cleaner, runs[0].input.inst.info, settings)
@@ -189,6 +208,11 @@ def _run_saved_fit(job: Job, request: Request, run: _Run) -> None:
             run.notes.append("The fit is shared with other runs. They keep their own.")
     if run.outcome is not None:
         return
+    if saved is None and is_optical(one.inst):
+        with collecting(run.warnings):
+            ica = read_spectral_ica(target.path("ica"))
+            _finish_optical(job, run, ica, exclude, recipe)
+        return
 
     with collecting(run.warnings):
         prepare_samples(one)
@@ -227,7 +251,7 @@ def _describe_options(settings: Settings, target: Target) -> dict[str, Any]:
 def _open(run: _Run, settings: Settings) -> None:
     def check(inst: Any) -> None:
         is_raw = isinstance(inst, mne.io.BaseRaw)
-        check_channels(inst, settings.picks)
+        check_channels(inst, settings.picks, settings.cutoff)
         check_export(inst, run.target.choose_format(is_raw))
         if settings.annotate and not is_raw:
             raise ValueError(
@@ -260,8 +284,9 @@ def _each(runs: list[_Run], step: Callable[[_Run], None]) -> list[_Run]:
 
 
 def _say(job: Job, notes: list[str]) -> None:
-    for note in dict.fromkeys(notes) if job.level != "warning" else ():
-        logger.info(note)
+    with log_level(job.level):
+        for note in dict.fromkeys(notes):
+            logger.info(note)
 
 
 def _finish(
@@ -305,3 +330,15 @@ def _finish(
             _say(job, notes)
         with writing(target.folder):
             run.outcome = target.publish(folder, recipe, settings, result)
+
+
+def _finish_optical(
+    job: Job, run: _Run, ica: SpectralICA, exclude: Any, recipe: dict[str, Any]
+) -> None:
+    with run.target.staging() as folder:
+        with collecting(run.warnings):
+            result = write_optical(run.input.inst, ica, exclude, run.target, folder)
+        result.warnings.extend(run.warnings)
+        _say(job, result.notes)
+        with writing(run.target.folder):
+            run.outcome = run.target.publish(folder, recipe, job.settings, result)

@@ -118,7 +118,7 @@ def write_report(
     folder: Path,
 ) -> list[str]:
     """Write the report of a recording that is not cleaned yet, or return why not."""
-    facts, path = {"Input": _text(target.fname)}, target.path("report", folder)
+    facts, path = {"Input": str(target.fname)}, target.path("report", folder)
     if result.corrected:
         facts["Corrected"] = "A person has chosen components or channels."
     if result.error:
@@ -131,21 +131,16 @@ def write_report(
             fit.cleaner,
             inst,
             assessment,
-            title=_text(target.fname.name),
+            title=target.fname.name,
             rows=fit.rows,
             dipoles=fit.dipoles,
             facts=facts,
-            notes=[_text(n) for n in result.notes if n not in fit.cleaner.notes_],
-            warnings=[_text(message) for message in result.warnings],
-            command=[PROGRAM, "apply", _text(target.fname), "--out", _text(target.out)],
+            notes=[note for note in result.notes if note not in fit.cleaner.notes_],
+            warnings=result.warnings,
+            command=[PROGRAM, "apply", str(target.fname), "--out", str(target.out)],
         )
         report.save(path, open_browser=False)
     except Exception as error:  # no picture is worth the cleaned recording
         path.unlink(missing_ok=True)
         return [f"No report was written. {describe_error(error)}"]
     return []
-
-
-def _text(value: object) -> str:
-    """Replace the bytes of a file's name that are no characters."""
-    return str(value).encode("utf-8", "replace").decode()

@@ -212,15 +212,11 @@ class Target:
         """Say whose work new outputs would replace."""
         if owner := self.other_owner(recipe):
             return [f"Its outputs replace those of another input, {owner}."]
-        record = self.record()
-        if (
-            not record.get("corrected_options")
-            or recipe["options"]["exclude"] is not None
-        ):
+        if not self.is_corrected() or recipe["options"]["exclude"] is not None:
             return []
         return [
             f"The new fit replaces a correction, which removed the components "
-            f"{record['exclude']} of the old one. Check the report again."
+            f"{self.record()['exclude']} of the old one. Check the report again."
         ]
 
     def other_owner(self, recipe: dict[str, Any]) -> Path | None:

@@ -114,10 +114,9 @@ def describe_result(result: CleaningResult) -> str:
     elif result.corrected:
         parts = ["already cleaned"]
     else:
-        how = "with these options" if result.verdict else "by an earlier release"
-        parts = [f"already cleaned {how}"]
+        parts = ["already cleaned with these options"]
     parts += [f"bad channels: {name_some(result.bads)}"] if result.bads else []
     parts += ["corrected"] if result.corrected else []
-    parts += [f"verdict: {result.verdict}"] if result.verdict else []
+    parts.append(f"verdict: {result.verdict or 'not judged'}")
     line = "; ".join(parts)
     return f"{line}. {' '.join(result.reasons)}" if result.reasons else line

@@ -103,7 +103,14 @@ def check_same_fit(given: Settings, options: dict[str, Any], record: Record) -> 
 def load_cleaner(target: Target, request: Request) -> Cleaner | None:
     """Read the saved Cleaner. A folder of release 0.1.0 has only an ICA."""
     path = request.cleaner or target.path("cleaner")
-    return read_cleaner(path) if path.exists() else None
+    if path.exists():
+        return read_cleaner(path)
+    if path.name in target.record()["sha256"] and not request.is_clean:
+        raise FileNotFoundError(
+            f"The saved fit, {path}, is missing. Put it back, or clean again with "
+            "--overwrite."
+        )
+    return None
 
 
 def choose_components(

@@ -62,6 +62,8 @@ def test_components_and_channels(
     }.items():
         assert words in apply(fname, *flags.split()).only_error()
     assert snapshot(out) == before
+    (out / "rec-cleaner.npz").unlink()  # the ICA alone would drop the other steps
+    assert "is missing" in apply(fname, "--exclude", 0).only_error()
 
 
 def test_an_edited_table_in_a_study(raw, save, clean, apply, table, out, no_more_fits):

@@ -215,6 +215,18 @@ def test_sound_files_of_other_kinds_are_not_called_damaged(raw, save, clean, tmp
         assert words in clean(fname).only_error()
 
 
+def test_fnirs_loses_the_components_that_are_named(save, clean, read):
+    rng, times = np.random.default_rng(0), np.arange(4000) / 8
+    sources = np.sin(2 * np.pi * np.outer([1.1, 0.25], times)) * [[5], [1]]
+    mixing, noise = rng.normal(size=(12, 2)), 0.2 * rng.normal(size=(12, 4000))
+    info = mne.create_info([f"S{k}_D1 hbo" for k in range(12)], 8, "hbo")
+    fname = save(inst=mne.io.RawArray(mixing @ sources + noise, info))
+    assert "no labels" in clean(fname, "--highpass", 0).out
+    assert clean(fname, "--exclude", 0, "--overwrite").status == 0
+    left = np.linalg.lstsq(sources.T, read().get_data().T, rcond=None)[0].T
+    assert_allclose(left, mixing * [0, 1], atol=0.05)
+
+
 @pytest.mark.parametrize(
     "rates, left_out",
     [({0: 8, 5: 64}, [0, 5]), ({3: 512}, [3])],
