@@ -1,6 +1,6 @@
 """Dipolar components and mutual information, against the number of components.
 
-python benchmarks/dipolarity.py [dense] [clinical] [amica]
+python benchmarks/dipolarity.py [dense] [lowpass] [clinical] [amica]
 
 All recordings are of people who were set aside when the settings were chosen. Rivals'
 fits are cached. "dense" also draws doc/_static/separation.png, and "amica" needs
@@ -111,8 +111,12 @@ def compare(title, raws, count, methods=METHODS):
     return 100 * dipolar / (count * len(raws)), information
 
 
+def dense_recordings():
+    return [motor(2, run) for run in (1, 2, 3)] + [p300().crop(0, 105)]
+
+
 def dense(counts=(10, 20, 30)):
-    raws = [motor(2, run) for run in (1, 2, 3)] + [p300().crop(0, 105)]
+    raws = dense_recordings()
     results = np.array([compare("64 channels", raws, count) for count in counts])
     fig, axes = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
     labels = "Dipolar components (%)", "Mutual information of a pair (millinats)"
@@ -124,25 +128,31 @@ def dense(counts=(10, 20, 30)):
     fig.savefig(FIGURE, dpi=90)
 
 
+def lowpass():
+    """Give Picard the same 40 Hz limit, to see how much of the gain is the limit's."""
+    raws = [raw.filter(None, 40) for raw in dense_recordings()]
+    methods = {name: METHODS[name] for name in ("SMICA, brain setting", "Picard")}
+    for count in (10, 20):
+        compare("64 channels, low-passed", raws, count, methods)
+
+
 def clinical():
     compare("Children", [child(index) for index in people(61, True)], 10)
     compare("Adults at rest", [rest(index) for index in people(12, True)], 10)
 
 
 def amica():
-    """AMICA takes minutes, so it gets the first recording of each kind."""
+    """AMICA takes minutes, so it gets one short recording."""
     methods = {
         name: METHODS[name]
         for name in ("SMICA, brain setting", "Picard", "Extended Infomax")
     } | {"AMICA": (fit_amica, "jamica")}
-    compare("Child 2", [child(2)], 10, methods)
-    for count in (10, 20):
-        compare("S002R01", [motor(2, 1)], count, methods)
+    compare("S002R01", [motor(2, 1)], 20, methods)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {run.__name__: run for run in (dense, clinical, amica)}
+    studies = {run.__name__: run for run in (dense, lowpass, clinical, amica)}
     if unknown := set(sys.argv[1:]) - set(studies):
         sys.exit(f"Unknown study {sorted(unknown)}; choose from {list(studies)}.")
     with threadpool_limits(1):

@@ -119,11 +119,11 @@ def backgrounds(subject=2):
 
 
 def decompose(raw, process, maps, rng):
-    """Plant maps, and yield each ICA, each map's component and whether it was found."""
+    """Plant maps; return a SMICA, each map's component and whether it was found."""
     raw, courses = plant(raw, maps, rng)
-    raw, count = process(raw), min(25, raw.info["nchan"] - 4)
-    for ica in SMICA(count), ICA(count, method="picard", random_state=0):
-        yield ica.fit(raw), *find_components(ica, raw, courses)
+    raw = process(raw)
+    ica = SMICA(min(20, raw.info["nchan"] - 4), tol=1e-3).fit(raw)
+    return ica, *find_components(ica, raw, courses)
 
 
 def weights(repeats=3):
@@ -132,11 +132,11 @@ def weights(repeats=3):
     for name, (raw, process) in backgrounds().items():
         errors = {"equal": [], "data": []}
         for _ in range(repeats):
-            maps, positions = patch_maps(raw.info, draw_places(4, rng), rng)
-            for ica, components, found in decompose(raw, process, maps, rng):
-                for weighting, kept in errors.items():
-                    fitted = fit_dipoles(ica, weighting=weighting).pos[components]
-                    kept += list(np.linalg.norm(fitted - positions, axis=1)[found])
+            maps, positions = patch_maps(raw.info, draw_places(6, rng), rng)
+            ica, components, found = decompose(raw, process, maps, rng)
+            for weighting, kept in errors.items():
+                fitted = fit_dipoles(ica, weighting=weighting).pos[components]
+                kept += list(np.linalg.norm(fitted - positions, axis=1)[found])
         spread = 1e3 * np.percentile(list(errors.values()), [50, 90], axis=1)
         rows.append([name, len(errors["data"]), *spread.ravel().round(1)])
     header = ["median, equal (mm)", "data", "90 %, equal", "data"]
@@ -158,19 +158,19 @@ def pairs(repeats=3):
     """Count the planted pairs and single sources that are given two dipoles."""
     rng, rows = np.random.default_rng(2), []
     for name, (raw, process) in backgrounds().items():
+        if name not in ("MEG", "EEG, 64", "EEG, 30"):
+            continue
         counts, errors = np.zeros((2, 2), int), []
         for _ in range(repeats):
             maps, positions = plant_pairs(raw.info, rng)
-            for ica, components, found in decompose(raw, process, maps, rng):
-                dipoles = fit_bilateral_dipoles(ica)
-                for source in np.flatnonzero(found):
-                    fitted = dipoles.pos[dipoles.times == components[source]]
-                    counts[source // 2] += 1, len(fitted) == 2
-                    if source < 2 and len(fitted) == 2:
-                        gaps = np.linalg.norm(
-                            fitted - positions[source, :, None], axis=2
-                        )
-                        errors += list(1e3 * gaps.min(axis=1))
+            ica, components, found = decompose(raw, process, maps, rng)
+            dipoles = fit_bilateral_dipoles(ica)
+            for source in np.flatnonzero(found):
+                fitted = dipoles.pos[dipoles.times == components[source]]
+                counts[source // 2] += 1, len(fitted) == 2
+                if source < 2 and len(fitted) == 2:
+                    gaps = np.linalg.norm(fitted - positions[source, :, None], axis=2)
+                    errors += list(1e3 * gaps.min(axis=1))
         rows.append([name, *counts[0], np.median(errors).round(1), *counts[1]])
     header = ["pairs", "given two", "median error (mm)", "singles", "given two"]
     print_table(["recording", *header], rows)
@@ -200,7 +200,7 @@ def real():
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Picard did not converge")
+    warnings.simplefilter("ignore")
     studies = {run.__name__: run for run in (peer, weights, pairs, real)}
     if unknown := set(sys.argv[1:]) - set(studies):
         sys.exit(f"Unknown study {sorted(unknown)}; choose from {list(studies)}.")

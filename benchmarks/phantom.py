@@ -16,15 +16,15 @@ from mne.preprocessing import ICA
 from mne_spectral_ica import SMICA, PhantomScores, fit_dipoles, localize_phantom
 from mne_spectral_ica.simulation import simulate_phantom
 
-AMPLITUDES = (1000, 200, 20)  # nAm, peak to peak
+AMPLITUDES = (200, 20)  # nAm, peak to peak
 METHODS = ("SMICA", "JDIAG", "Picard", "SSD", "Maxwell")
 DIPOLES = range(1, 9)
 FIGURE = Path(__file__).parents[1] / "doc" / "_static" / "phantom.png"
 
 
-def simulate(amplitude, **options):
+def simulate(amplitude, dipoles=DIPOLES, **options):
     """Yield one recording for each dipole, each with its own noise and sensors."""
-    for dipole in DIPOLES:
+    for dipole in dipoles:
         yield simulate_phantom(
             1e-9 * amplitude, dipoles=dipole, random_state=100 + dipole, **options
         )
@@ -43,15 +43,16 @@ def pool(runs):
         }
         for field in ("positions", "errors", "residual_variances")
     }
-    return PhantomScores(dipoles=np.array(DIPOLES), **pooled)
+    return PhantomScores(dipoles=np.array(DIPOLES[:4]), **pooled)
 
 
 def study(title, methods=METHODS, **options):
+    """Compare the methods on the first four dipoles, which lie at four depths."""
     results = {
         amplitude: pool(
             [
                 localize_phantom(phantom.raw, phantom.positions, methods=methods)
-                for phantom in simulate(amplitude, **options)
+                for phantom in simulate(amplitude, DIPOLES[:4], **options)
             ]
         )
         for amplitude in AMPLITUDES
@@ -72,7 +73,7 @@ def study(title, methods=METHODS, **options):
 
 def draw(results):
     fig, axes = plt.subplots(
-        2, 3, figsize=(10, 5), sharex=True, sharey="row", layout="constrained"
+        2, 2, figsize=(8, 5), sharex=True, sharey="row", layout="constrained"
     )
     for column, (amplitude, scores) in zip(axes.T, results.items(), strict=True):
         scores.plot(axes=column, show=False)
@@ -128,7 +129,6 @@ def defaults():
 
 def simulated():
     draw(study("Simulated noise, 75 s"))
-    study("Exact sensors", ["Maxwell"], gain_error=0, position_error=0)
 
 
 def room():

@@ -35,10 +35,8 @@ def blink_left(raw, count):
     """Return the share of the peaks at FPz that the best single removal leaves."""
     front = raw.get_data("FPz")[0]
     peaks = front > 150e-6
-    return min(
-        abs(data[0, peaks].mean()) / front[peaks].mean()
-        for data in removals(raw, count)
-    )
+    left = min(abs(data[0, peaks].mean()) for data in removals(raw, count))
+    return left / front[peaks].mean()
 
 
 def growth(raw, count):

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from mne_spectral_ica import compute_cospectra
 from mne_spectral_ica.simulation import simulate_eeg
 from mne_spectral_ica.solvers import fit_smica
+from mne_spectral_ica.solvers.smica._model import SensorModel
 
 
 def real_problems():
@@ -32,12 +33,12 @@ def simulated(n_channels, count):
 
 def trace(cospectra, count, **options):
     """Return a fit, and the time at which each of its iterations ended."""
-    times, start = [], time.perf_counter()
+    times, start = [], time.process_time()
     fit = fit_smica(
         cospectra.data,
         cospectra.weights,
         count,
-        callback=lambda _: times.append(time.perf_counter() - start),
+        callback=lambda _: times.append(time.process_time() - start),
         **options,
     )
     return fit, np.array(times)
@@ -69,14 +70,22 @@ def rate():
     """Count the products of one loss and gradient, against the iteration's time."""
     square = np.random.default_rng(0).normal(size=(1500, 1500))
     other = square.copy()
-    peak = 2 * 1500**3 / timed(lambda: square @ other, 5)[1]
+    peak = 2 * 1500**3 / timed(lambda: square @ other, 5, time.process_time)[1]
     rows = []
     for p, q in ((64, 20), (102, 40), (306, 60)):
         name, cospectra, _ = simulated(p, q)
-        seconds = np.diff(trace(cospectra, q)[1]).mean()
+        fit, times = trace(cospectra, q)
+        seconds = np.diff(times).mean()
         flops = len(cospectra.data) * (2 * p**2 * q + 10 * p * q**2 + 14 / 3 * q**3)
-        rows.append([name, q, 1e3 * seconds, peak / 1e9, flops / seconds / peak])
-    print_table(["Case", "Sources", "Iteration, ms", "GFLOP/s of dgemm", "Share"], rows)
+        model = SensorModel(cospectra.data, cospectra.weights, np.eye(p))
+        point = fit.mixing, fit.source_powers, fit.noise_powers
+        alone = timed(
+            lambda m=model, x=point: m.evaluate(*x).gradients(), 20, time.process_time
+        )[1]
+        shares = flops / alone / peak, flops / seconds / peak
+        rows.append([name, q, 1e3 * seconds, peak / 1e9, *shares])
+    header = ["Case", "Sources", "Iteration, ms", "GFLOP/s of dgemm"]
+    print_table([*header, "Share, loss and gradient", "Share, iteration"], rows)
 
 
 PARTS = {

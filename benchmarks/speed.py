@@ -5,6 +5,7 @@ python benchmarks/speed.py [--threads N] [--skip METHOD] [PART ...]
 
 import argparse
 import sys
+import time
 import warnings
 
 import joint_diagonalization
@@ -12,8 +13,10 @@ import memory
 import mne
 import numpy as np
 import smica_solver
-from common import print_table, read_eegbci, read_eeglab, timed
-from threadpoolctl import threadpool_limits
+from common import DATA, print_table, read_eegbci, read_eeglab, timed
+from heads import plant
+from real.recordings import faces
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mne_spectral_ica import AJDC, SMICA, SOBI, metrics
 from mne_spectral_ica.simulation import simulate_eeg
@@ -30,7 +33,8 @@ METHODS = {
     "FastICA": stock("fastica"),
     "Extended Infomax": stock("infomax", extended=True),
     "SMICA": SMICA,
-    "SMICA, refine": lambda count: SMICA(count, refine="picard"),
+    "SMICA, refine=picard": lambda count: SMICA(count, refine="picard"),
+    "SMICA, nonstationary": lambda count: SMICA(count, refine="nonstationary"),
     "AJDC": AJDC,
     "SOBI": SOBI,
 }
@@ -47,6 +51,12 @@ LARGE_METHODS = {
 SKIPPED = []  # filled by --skip
 
 
+def clocked(function, repeats=1):
+    """Use the CPU's clock, which ignores other programs, if there is one thread."""
+    alone = max(pool["num_threads"] for pool in threadpool_info()) == 1
+    return timed(function, repeats, time.process_time if alone else time.perf_counter)
+
+
 def compare(name, raw, count, truth=None):
     """Real EEG: lower mutual information is better. Simulated: higher correlation."""
     rows = []
@@ -54,9 +64,9 @@ def compare(name, raw, count, truth=None):
         if any(word in method for word in SKIPPED):
             continue
         print(f"Fitting {method}", file=sys.stderr, flush=True)
-        ica, seconds = timed(lambda make=make: make(count).fit(raw))
+        ica, seconds = clocked(lambda make=make: make(count).fit(raw))
         if seconds < 3:
-            again = timed(lambda make=make: make(count).fit(raw), 2)[1]
+            again = clocked(lambda make=make: make(count).fit(raw), 2)[1]
             seconds = min(seconds, again)
         if truth is None:
             pairs = metrics.pairwise_mutual_information(ica, raw)
@@ -83,8 +93,30 @@ def real():
     compare("S001R03, 64 channels, 2 min", read_eegbci(1, 3), 20)
 
 
+def real_long():
+    raw = faces()
+    compare("Faces, 64 channels, 19 min", raw.pick(raw.ch_names[::2]), 20)
+
+
+def short_meg():
+    """Fit 2 s of a CTF system at full rank, with four rhythms planted in it."""
+    raw = mne.io.read_raw(DATA / "meg" / "ctf_raw.fif", preload=True)
+    raw.pick(mne.pick_types(raw.info, meg=True, ref_meg=False))
+    rng, rows = np.random.default_rng(0), []
+    maps = rng.normal(size=(raw.info["nchan"], 4))
+    raw, courses = plant(raw.filter(1, None, method="iir"), maps, rng, share=0.03)
+    for ica in AJDC(), AJDC(max_iter=500), AJDC(20), SOBI(), SOBI(20):
+        seconds = clocked(lambda ica=ica: ica.fit(raw))[1]
+        both = np.corrcoef(courses, ica.get_sources(raw).get_data())[:4, 4:]
+        found = np.abs(both).max(1).mean()
+        rows.append([ica.method, ica.n_components_, ica.n_iter_, seconds, found])
+    print_table(["Method", "Components", "Iterations", "Seconds", "Correlation"], rows)
+
+
 PARTS = {
     "real": real,
+    "real-long": real_long,
+    "short-meg": short_meg,
     "long": lambda: simulated(64, 20, 20),
     "102-40": lambda: simulated(102, 3, 40),
     "102-100": lambda: simulated(102, 3, 100),
@@ -102,7 +134,7 @@ if __name__ == "__main__":
         "--skip",
         action="append",
         default=[],
-        choices=["FastICA", "Infomax"],
+        choices=["FastICA", "Infomax", "refine"],
         help="leave a slow method out of the whole fits; may be repeated",
     )
     arguments = parser.parse_args()
