@@ -41,6 +41,9 @@ def judge_eyes(
             "    With no EOG and no known sensors near the eyes, blinks are found by "
             "their shape alone, and eye movements are not found."
         )
+    is_unplaced = not any(
+        one.scalp.placed.all() or one.kind in ("seeg", "ecog", "dbs") for one in groups
+    )
     found = {kind: [NOTHING] * features.count for kind in ("blink", "saccade")}
     smooth = []
     for index, share in enumerate(features.slowness):
@@ -59,8 +62,9 @@ def judge_eyes(
             sideways = place.sideways
             cases.append(every(place.likely, events))
             smooth.append((index, sideways, every(place.certain, drift, slow)))
-        elif not eog and not any(sensors.scalp.placed.all() for sensors in groups):
-            cases.append(every(pulses, _judge_spread(groups, index)))
+        elif not eog and is_unplaced:
+            brief = safeguard(_judge_brevity(features, index))
+            cases.append(every(pulses, brief, _judge_spread(groups, index)))
         found["saccade" if sideways else "blink"][index] = every(either(*cases), slow)
     for cases in found.values():
         _add_other_bands(cases, features, groups[0])
@@ -90,14 +94,19 @@ def _judge_pulses(features: Features, index: int) -> Evidence:
 
 def _judge_events(features: Features, index: int, pulses: Evidence) -> Evidence:
     """Accept pulses, jumps or brief swings. Steady brain waves have none of these."""
-    excess, share = features.jumpiness[index], features.concentration(index)
-    brief = f"{share:.0%} of its power comes in a tenth of the time"
+    excess = features.jumpiness[index]
     others = either(
         above(excess, limits.JUMPS, f"it jumps (its slope's kurtosis is {excess:.0f})"),
-        above(share, limits.TRANSIENT, brief, share=True),
+        _judge_brevity(features, index),
     )
     best = pulses if pulses.score >= THRESHOLD else either(pulses, others)
     return replace(best, doubt="it has no clear pulses or jumps")
+
+
+def _judge_brevity(features: Features, index: int) -> Evidence:
+    share = features.concentration(index)
+    words = f"{share:.0%} of its power comes in a tenth of the time"
+    return above(share, limits.TRANSIENT, words, share=True)
 
 
 def _judge_drift(features: Features, index: int) -> Evidence:

@@ -236,8 +236,8 @@ def measure_features(
         beats={},
     )
     for index in np.flatnonzero(features.slowness > limits.SLOW / 2):
-        up, n_peaks = find_pulses(slow[index], slow_rate)
-        features.pulses[index] = len(up), len(find_pulses(-slow[index], slow_rate)[0])
+        pulses, n_peaks = find_pulses(slow[index], slow_rate)
+        features.pulses[index] = [len(one) for one in pulses]
         features.n_peaks[index] = n_peaks
         features.slopes[:, index] = _slope_moments(slow[index], slow_rate)
     sharp = band(*QRS_BAND)

@@ -1,7 +1,7 @@
 """Blinks and heartbeats in a time course."""
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import dct, idct, next_fast_len
 from scipy.signal import find_peaks
 
 from .._typing import Array
@@ -10,6 +10,7 @@ from . import _limits as limits
 
 SLOW_BAND = (0.5, 12.0)  # Hz; holds the eyes' activity
 QRS_BAND = (8.0, 35.0)  # Hz
+_MAD = 1.4826  # a Gaussian's standard deviation, over its median absolute value
 FEWEST_BLINKS = 5  # fewer give no average
 _BEFORE_BEAT, _AFTER_BEAT = 0.25, 0.45  # s; from the P wave to the end of the T wave
 
@@ -22,40 +23,54 @@ def ratio(top: Array | float, bottom: Array | float) -> Array:
 
 def robust_deviation(course: Array) -> float:
     """Estimate the standard deviation of a centred course, ignoring its events."""
-    return 1.4826 * float(np.median(np.abs(course)))
+    return _MAD * float(np.median(np.abs(course)))
 
 
 class BandPass:
     """Zero-phase Butterworth bands of data that are mirrored at their ends."""
 
     def __init__(self, data: Array, sfreq: float) -> None:
-        self._spectrum, size = dct(data), data.shape[-1]
+        self._length = data.shape[-1]
+        size = next_fast_len(self._length, real=True)
+        widths = [(0, 0)] * (data.ndim - 1) + [(0, size - self._length)]
+        self._spectrum = dct(np.pad(data, widths, "symmetric"), overwrite_x=True)
         self._freqs = np.maximum(np.arange(size) * sfreq / (2 * size), 1e-3)
 
     def __call__(self, low: float, high: float) -> Array:
         """Return the band between two frequencies in Hz."""
         freqs = self._freqs
-        gain = 1 / ((1 + (low / freqs) ** 6) * (1 + (freqs / high) ** 6))
-        return idct(
-            self._spectrum * gain.astype(self._spectrum.dtype), overwrite_x=True
-        )
+        below, above = (low / freqs) ** 2, (freqs / high) ** 2
+        gain = 1 / ((1 + below * below * below) * (1 + above * above * above))
+        spectrum = self._spectrum * gain.astype(self._spectrum.dtype)
+        return idct(spectrum, overwrite_x=True)[..., : self._length]
 
 
-def find_pulses(course: Array, sfreq: float) -> tuple[Array, int]:
-    """Find the upward pulses of a blink's length, and count all large peaks."""
+def find_pulses(course: Array, sfreq: float) -> tuple[list[Array], int]:
+    """Find the upward and the downward pulses of a blink's length.
+
+    Also count all large peaks.
+    """
     course = course - np.median(course)
     # Smaller peaks include the undershoots that a high-pass puts beside each pulse.
-    largest = np.quantile(np.abs(course), 0.998)
-    least = max(limits.PULSE_HEIGHT * robust_deviation(course), 0.4 * largest)
-    if not least > 0:
-        return np.zeros(0, int), 0
-    peaks, shape = find_peaks(
-        course, least, prominence=least, width=0, wlen=round(sfreq)
+    sizes = np.sort(np.abs(course))
+    least = max(
+        limits.PULSE_HEIGHT * _MAD * sizes[len(sizes) // 2],
+        0.4 * sizes[int(0.998 * len(sizes))],
     )
+    if not 0 < least < sizes[-1]:
+        return [np.zeros(0, int)] * 2, 0
     shortest, longest = np.multiply(limits.PULSE_WIDTH, sfreq)
-    downward = find_peaks(-course, least, distance=max(sfreq / 2, 1))[0]
-    fitting = (shape["widths"] > shortest) & (shape["widths"] < longest)
-    return peaks[fitting], len(peaks) + len(downward)
+    pulses, counts = [], []
+    for signed in (course, -course):
+        peaks, shape = find_peaks(
+            signed, least, prominence=least, width=0, wlen=round(sfreq)
+        )
+        pulses.append(peaks[(shape["widths"] > shortest) & (shape["widths"] < longest)])
+        counts.append(len(peaks))
+    # Against the commoner sign, every large swing counts, whatever its shape.
+    main = int(len(pulses[1]) > len(pulses[0]))
+    against = find_peaks(course if main else -course, least, distance=max(sfreq / 2, 1))
+    return pulses, counts[main] + len(against[0])
 
 
 def find_blinks(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
@@ -76,14 +91,14 @@ def find_blinks(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
 def _find_eye_pulses(slow: Array, sfreq: float, scalp: Scalp | None) -> Array:
     if scalp is not None and scalp.sees_eyes:
         course = scalp.blink_field @ slow[scalp.placed]
-        found = [find_pulses(sign * course, sfreq)[0] for sign in (1, -1)]
+        found = find_pulses(course, sfreq)[0]
         found = [p[scalp.eye_fit(slow[:, p].T)[0] > limits.EYE_MAP] for p in found]
         return max(found, key=len)
     direction = np.linalg.eigh(slow @ slow.T)[1][:, -1]
     if len(slow) > 2 and (direction**2).max() > limits.ONE_SENSOR:
         return np.zeros(0, int)
-    both = [find_pulses(sign * direction @ slow, sfreq) for sign in (1, -1)]
-    pulses, n_peaks = max(both, key=lambda found: len(found[0]))
+    both, n_peaks = find_pulses(direction @ slow, sfreq)
+    pulses = max(both, key=len)
     return pulses if len(pulses) > limits.ONE_SIDED * n_peaks else pulses[:0]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import mne
 import numpy as np
 from mne.preprocessing import ICA
+from scipy.fft import next_fast_len
 
 from .._typing import Array
 from ..estimators import SpectralICA
@@ -15,10 +16,18 @@ def source_estimator(
 ) -> Callable[[Array, float], Array]:
     """Return a function from centred (p, n_times) data and their rate to sources."""
     chosen = np.arange(ica.n_components_) if rows is None else rows
-    if isinstance(ica, SpectralICA):
-        return lambda data, sfreq: ica._estimate(data, sfreq, chosen)
-    filters = fixed_filters(ica)[chosen]
-    return lambda data, sfreq: filters @ data
+    if not isinstance(ica, SpectralICA):
+        filters = fixed_filters(ica)[chosen]
+        return lambda data, sfreq: filters @ data
+
+    def estimate(data: Array, sfreq: float) -> Array:
+        length = data.shape[1]
+        widths = (0, 0), (0, next_fast_len(length, real=True) - length)
+        return ica._estimate(np.pad(data, widths, "symmetric"), sfreq, chosen)[
+            :, :length
+        ]
+
+    return estimate
 
 
 def fixed_filters(ica: ICA) -> Array:

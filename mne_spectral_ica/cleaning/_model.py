@@ -188,8 +188,9 @@ class Model:
         for index, (one, rest, sizes) in enumerate(
             zip(self.bands, frames, self._sizes, strict=True)
         ):
-            found = np.zeros_like(rest)
-            if one.sources is not None:
+            if one.sources is None:
+                found = np.zeros_like(rest)
+            else:
                 # A component that the user keeps is hidden from the later steps too.
                 found = transform(sources[index] * chosen, one.sources.patterns)
                 rest -= (

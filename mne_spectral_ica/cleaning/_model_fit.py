@@ -58,10 +58,11 @@ def fit_model(
     groups, notes, warnings = describe_sensors(info, covariance(4, 20))
     components = [i for i, label in enumerate(labels) if label in VARYING]
     kinds = [label for label in labels if label in VARYING]
+    every = patterns
     is_eye, patterns = np.isin(kinds, EYES), patterns[:, components]
     eyes = patterns[:, is_eye]
     if seeks_blinks and "bursts" in steps:
-        missed = find_missed_blink(blocks, info, eyes)
+        missed = find_missed_blink(blocks, info, eyes, every)
         patterns = np.hstack([patterns, missed])
         kinds += ["blink"] * missed.shape[1]
         is_eye = np.isin(kinds, EYES)

@@ -44,7 +44,7 @@ class Peak:
 
 def estimate_peaks(block: Block, peaks: list[Peak]) -> Array:
     """Return the spectrum of the peaks, with a smooth cross-over between knots."""
-    found, freqs = np.zeros_like(block.spectrum), block.freqs
+    found, freqs = np.zeros(block.spectrum.shape, np.complex64), block.freqs
     for peak in peaks:
         step = peak.knots[1] - peak.knots[0]
         for knot, patterns, filters in zip(

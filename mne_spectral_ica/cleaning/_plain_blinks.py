@@ -14,13 +14,16 @@ from ..localization.scalp import Scalp
 
 _RATE = 50.0  # Hz; enough for the slow band
 _EYE_MAP = 0.8  # share of the average that the eyes' field must explain
+_SAME = 0.9  # share of it at which one component is the same source
 _EXPLAINED = 0.7  # share of it at which the eyes' components are enough
 
 
-def find_missed_blink(blocks: list[Block], info: mne.Info, eyes: Array) -> Array:
+def find_missed_blink(
+    blocks: list[Block], info: mne.Info, eyes: Array, patterns: Array
+) -> Array:
     """Return the average blink as a (p, 1) pattern, or (p, 0) if it is not needed.
 
-    ``eyes`` (p, m) holds the patterns of the eyes' components.
+    ``patterns`` (p, q) are those of all components, and ``eyes`` (p, m) the eyes'.
     """
     eeg = np.flatnonzero(np.array(info.get_channel_types()) == "eeg")
     if not len(eeg) or not (scalp := Scalp.of(info, eeg)).sees_eyes:
@@ -34,7 +37,14 @@ def find_missed_blink(blocks: list[Block], info: mne.Info, eyes: Array) -> Array
     maps = slow[:, peaks].astype(float)
     sizes = np.linalg.norm(maps[eeg], axis=0)
     average = (maps / sizes).mean(1, keepdims=True) * np.median(sizes)
-    basis = np.linalg.qr(eyes[eeg])[0]
-    explained = ((basis.T @ average[eeg]) ** 2).sum() / (average[eeg] ** 2).sum()
-    is_missed = explained < _EXPLAINED and scalp.eye_fit(average[eeg].T)[0] > _EYE_MAP
-    return average if is_missed else eyes[:, :0]
+    if scalp.eye_fit(average[eeg].T)[0] < _EYE_MAP:
+        return eyes[:, :0]
+
+    def share(some: Array) -> float:
+        inside = np.linalg.qr(some[eeg])[0].T @ average[eeg]
+        return float((inside**2).sum() / (average[eeg] ** 2).sum())
+
+    # A component with this very map was judged on more evidence, and kept. Frontal
+    # K-complexes and discharges are spared so.
+    is_judged = any(share(pattern[:, None]) > _SAME for pattern in patterns.T)
+    return eyes[:, :0] if is_judged or share(eyes) > _EXPLAINED else average

@@ -41,7 +41,7 @@ def slow_eye_spectrum(
     ]
     courses = irfft(spectrum)
     power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
-    slow = np.zeros_like(block.spectrum)
+    slow = np.zeros(block.spectrum.shape, np.complex64)
     patterns = (sources.patterns[eyes] @ background.colourer).T
     if block.offsets is not None:
         own = slice(block.frames.start * per_hop, block.frames.stop * per_hop + 1)
