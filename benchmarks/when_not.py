@@ -12,8 +12,7 @@ from mne_spectral_ica import Cleaner
 
 SETTINGS = {
     "default": {},
-    "no bursts or muscle": dict(steps=["channels", "line", "components"]),
-    "channels and line": dict(steps=["channels", "line"]),
+    "line only": dict(steps="line"),
 }
 
 

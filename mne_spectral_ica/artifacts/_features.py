@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal.windows import hann
 
 from .._typing import Array
+from ..filters.limiter import limit_glitches
 from ..filters.spectra import Block
 from . import _limits as limits
 from ._evidence import Evidence, below, safeguard
@@ -196,7 +197,7 @@ def measure_features(
     for data in (block.samples(step) for block in blocks):
         if data.shape[1] < window:
             continue
-        channels, others = np.split(data, [len(is_eeg)])
+        channels, others = np.split(limit_glitches(data, sfreq), [len(is_eeg)])
         sources, coefficients = estimate(channels, sfreq), fourier(channels)
         spectra.append(_power(fourier(sources.astype(np.float32))))
         recorded.append(_power(coefficients[..., (freqs >= 8) & (freqs < 13)]).sum(1))

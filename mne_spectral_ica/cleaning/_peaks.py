@@ -12,6 +12,7 @@ from scipy.fft import rfft, rfftfreq
 from scipy.signal.windows import hann
 
 from .._typing import Array
+from ..filters.limiter import limit_glitches
 from ..filters.spectra import Block
 from ..filters.subbands import smooth_step
 from ..recording.spans import usual_length
@@ -82,11 +83,10 @@ class Windows:
         sfreq = blocks[0].subbands.sfreq
         size = min(round(seconds * sfreq), usual_length([one.span for one in blocks]))
         taper, hop = hann(size, sym=False).astype(np.float32), max(size // 2, 1)
-        parts = [
-            rfft(sliding_window_view(block.samples(), size, 1)[:, ::hop] * taper)
-            for block in blocks
-            if len(block.span) >= size
-        ]
+        parts = []
+        for block in (one for one in blocks if len(one.span) >= size):
+            data = limit_glitches(block.high_passed(1.0).samples(), sfreq)
+            parts.append(rfft(sliding_window_view(data, size, 1)[:, ::hop] * taper))
         self.freqs = rfftfreq(size, 1 / sfreq)
         self.coefficients = np.concatenate(parts, axis=1)
         # The main lobe of a short window is wider than the zone.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..artifacts.events import FEWEST_BLINKS, SLOW_BAND, BandPass, find_blinks
+from ..filters.limiter import limit_glitches
 from ..filters.spectra import Block
 from ..localization.scalp import Scalp
 
@@ -31,6 +32,7 @@ def find_missed_blink(
     step = blocks[0].step_for(_RATE)
     sfreq = blocks[0].subbands.sfreq / step
     slow = np.hstack([BandPass(b.samples(step), sfreq)(*SLOW_BAND) for b in blocks])
+    slow = limit_glitches(slow, sfreq)
     peaks = find_blinks(slow[eeg], sfreq, scalp)
     if len(peaks) <= FEWEST_BLINKS:
         return eyes[:, :0]

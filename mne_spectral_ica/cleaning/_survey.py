@@ -7,6 +7,7 @@ import numpy as np
 
 from .._mne_private import pick_indices, picked_info
 from .._typing import Array
+from ..filters.limiter import limit_glitches
 from ..filters.spectra import Block
 from ..filters.stream import Piece, Stream
 from ..recording.channels import match_channels, name_some
@@ -162,7 +163,7 @@ def as_instance(blocks: list[Block], info: mne.Info, insts: list[Any]) -> Any:
     data, marks = np.empty((info["nchan"], starts[-1])), []
     for index, (block, start) in enumerate(zip(blocks, starts, strict=False)):
         span, inst = block.span, insts[block.span.part]
-        data[:, start : start + len(span)] = block.samples()
+        data[:, start : start + len(span)] = limit_glitches(block.samples(), sfreq)
         if index:
             marks.append((start / sfreq, 0.0, "EDGE boundary"))
         if span.epoch is None:

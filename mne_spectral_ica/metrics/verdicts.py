@@ -171,10 +171,7 @@ def _leftovers(scores: CleaningScores) -> Iterator[str]:
         yield f"The {scores.n_blinks} plain blinks keep {left:.0%} of their power."
     left = scores.bursts_left or 0
     if left > _LEFT and left * scores.burst_share > _BURSTS_MATTER:
-        yield (
-            f"Large bursts keep {left:.0%} of their power. Those that could be the "
-            "brain's are spared."
-        )
+        yield f"Large bursts keep {left:.0%} of their power."
     left = scores.heartbeat_left or 0
     if left > _LEFT and left * scores.heartbeat_share > _HEARTBEAT_MATTERS:
         yield f"The heartbeat keeps {left:.0%} of its power."

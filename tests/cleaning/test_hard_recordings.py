@@ -6,7 +6,7 @@ import pickle
 import mne
 import numpy as np
 import pytest
-from cleaning.scenes import cleaned, fitted, in_epochs, left, plus, scene
+from cleaning.scenes import bell, cleaned, fitted, in_epochs, left, plus, scene
 from contract.support import assert_close, mark, simulate_meg, with_data
 
 from mne_spectral_ica import AJDC, SMICA, SOBI, Cleaner, MultiBandICA
@@ -99,6 +99,18 @@ def test_what_is_in_a_bad_span_reaches_no_good_sample():
     assert_close(*outputs)
     truth = scene().clean.get_data()[:, good]
     assert left(outputs[0], raw.get_data()[:, good], truth) < 0.06
+
+
+def test_a_huge_glitch_is_listed_and_the_rest_is_cleaned():
+    raw, truth = scene().raw, scene().clean
+    noise = np.random.default_rng(0).normal(size=(19, raw.n_times))
+    glitch = 0.02 * mne.filter.filter_data(noise, 128, 2, 40) * bell(raw, 20, 0.1)
+    cleaner = Cleaner().fit(plus(raw, glitch))
+    after, away = cleaner.apply(plus(raw, glitch)), np.abs(raw.times - 20) > 3
+    assert left(*(one.get_data()[:, away] for one in (after, raw, truth))) < 0.15
+    assert cleaner.quality_.verdict != "failed"
+    (lost,) = (one for one in cleaner.spans_ if one["description"] == "BAD_unrepaired")
+    assert lost["onset"] < 20 < lost["onset"] + lost["duration"]
 
 
 def test_a_step_between_joined_runs_does_not_ring():
