@@ -72,7 +72,7 @@ def cluster():
     """Clean many tiny recordings on a local cluster, and kill a worker on the way."""
     import distributed
 
-    options = dict(n_components=5, report=False, dipoles=False)
+    options = dict(n_components=5, report=False, dipoles=False, write_failed=True)
     with tempfile.TemporaryDirectory() as folder:
         raw = simulate_eeg(
             8, sfreq=128, duration=12 + N_RECORDINGS, artifacts="blink"
@@ -80,11 +80,11 @@ def cluster():
         fnames = [Path(folder, f"{i:03}_raw.fif") for i in range(N_RECORDINGS)]
         for index, fname in enumerate(fnames):
             raw.save(fname, tmin=index, tmax=index + 11)
-        clean_file(fnames[0], Path(folder, "warm"), write_failed=True, **options)
+        clean_file(fnames[0], Path(folder, "warm"), **options)
         start = time.process_time()
-        for fname in fnames[:20]:
-            clean_file(fname, Path(folder, "alone"), write_failed=True, **options)
-        alone = (time.process_time() - start) / 20
+        for fname in fnames[:10]:
+            clean_file(fname, Path(folder, "alone"), **options)
+        alone = (time.process_time() - start) / 10
 
         out = Path(folder, "out")
         with (
@@ -105,16 +105,19 @@ def cluster():
             )
             killer.start()
             start, own = time.perf_counter(), time.process_time()
-            results = clean_study(
-                fnames, out, scheduler=client, write_failed=True, **options
-            )
+            with distributed.get_task_stream(client) as tasks:
+                results = clean_study(fnames, out, scheduler=client, **options)
             wall, own = time.perf_counter() - start, time.process_time() - own
+            busy = sum(
+                s["stop"] - s["start"] for t in tasks.data for s in t["startstops"]
+            )
             was_killed = victim not in client.run(os.getpid).values()
         table = summary_seconds(results[0], Path(folder, "many"), 10_000)
     rows = [
         ["Results", dict(Counter(result.status for result in results))],
         ["A worker was killed", was_killed],
         ["Recordings a minute", 60 * N_RECORDINGS / wall],
+        ["Share of the workers' time in jobs", busy / (N_WORKERS * wall)],
         ["One recording alone, processor s", alone],
         ["Scheduler, client and summary, processor s a recording", own / N_RECORDINGS],
         ["One summary of 10,000 rows, processor s", table],

@@ -103,6 +103,8 @@ def _decode(fields: dict[str, Any]) -> CleaningResult:
 def _check_visible(result: CleaningResult) -> CleaningResult:
     # Listing a folder also refreshes what a network file system has cached of it.
     for path in result.outputs.values():
+        if path.exists():
+            continue
         if not (path.parent.is_dir() and path.name in os.listdir(path.parent)):
             message = (
                 f"A worker wrote {path}, which this machine cannot see. Choose an "
