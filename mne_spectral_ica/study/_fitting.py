@@ -86,8 +86,9 @@ def fit_cleaner(inputs: list[Input], settings: Settings, level: str) -> Cleaner:
         with only_progress(level):
             whole = _make_cleaner(estimator, steps, None, inputs, settings)
             whole.fit(insts, picks)
-        with log_level(level):
             cleaner = refit_around(whole, list(settings.exclude), inputs, settings)
+        with log_level(level):
+            logger.info(cleaner)
     _warn_of_ignored_types(picks or [], cleaner.ica_, insts[0])
     return cleaner
 
@@ -98,16 +99,13 @@ def refit_around(
     """Fit the steps of the settings around components that stay as they are."""
     ica = fitted.ica_ if isinstance(fitted, Cleaner) else fitted
     cleaner = _make_cleaner(ica, settings.chosen_steps, exclude, inputs, settings)
-    with only_progress(logging.getLevelName(logger.level)):
-        cleaner.fit([one.inst for one in inputs])
+    cleaner.fit([one.inst for one in inputs])
     if isinstance(fitted, Cleaner):  # the labels that a person has read stay too
         cleaner.artifacts_, cleaner.ica_.labels_ = fitted.artifacts_, ica.labels_
         if left := [name for name in fitted.bads_ if name not in cleaner.bads_]:
             cleaner.notes_.append(
                 f"Bad, but not repaired without the step 'channels': {name_some(left)}."
             )
-    for note in cleaner.notes_:
-        logger.info(note)
     return cleaner
 
 

@@ -11,7 +11,7 @@ from .._logging import log_level
 from ..cleaning import Assessment, check_recording
 from ..estimators import SpectralICA, read_spectral_ica
 from ..io.export import check_export
-from ..io.files import digest, digest_text, writing
+from ..io.files import writing
 from ..io.inputs import (
     Input,
     check_channels,
@@ -28,20 +28,12 @@ from ._fitting import (
     fit_cleaner,
     make_estimator,
     only_progress,
-    refit_around,
 )
 from ._optical import write_optical
 from ._writing import summarize, write_cleaned, write_fit, write_report
 from .outputs import Overwrite, Target, describe_options, make_recipe, recipe_of
 from .results import CleaningResult
-from .saved import (
-    Request,
-    check_same_fit,
-    choose_bads,
-    choose_components,
-    inherit,
-    load_cleaner,
-)
+from .saved import Request, check_same_fit, check_same_input, choose, inherit
 from .settings import Settings
 
 Outcome = CleaningResult | Exception
@@ -159,83 +151,60 @@ def _run_new_fit(job: Job, runs: list[_Run]) -> None:
 
 def _run_saved_fit(job: Job, request: Request, run: _Run) -> None:
     given, record = job.settings, run.target.record()
-    is_foreign = request.is_foreign(run.target)
-    if not (is_foreign or run.target.has_fit()):
+    is_own = not request.is_foreign(run.target)
+    if is_own and not run.target.has_fit():
         raise FileNotFoundError(
             f"There is no saved fit of it in {run.target.folder}. Give the --out that "
             "it was cleaned into, or clean it first, or name a fit with --cleaner."
         )
     with collecting(run.warnings):
-        settings = inherit(given, record, request.is_clean)
-        job = replace(job, settings=settings)
-        target = run.target = replace(run.target, format=settings.format)
-        _open(run, settings)
-        one, options = run.input, _describe_options(settings, target)
+        job = replace(job, settings=inherit(given, record, request.is_clean))
+        target = run.target = replace(run.target, format=job.settings.format)
+        _open(run, job.settings)
+        one, options = run.input, _describe_options(job.settings, target)
         if job.only_read:
             prepare_samples(one)
             return
-        if not is_foreign and one.fingerprint != record["input"]:
-            raise ValueError(
-                f"{target.path('ica').name} was fitted to another input, or before "
-                "this one changed. Clean it again without --exclude, or give apply "
-                "that fit with --cleaner and another --out."
-            )
+        if is_own:
+            check_same_input(target, one.fingerprint)
         if request.is_clean:
             check_same_fit(given, options, record)
+        choice = choose(target, request, one.inst)
 
-        saved = load_cleaner(target, request)
-        labels = record["labels"] if saved is None else list(saved.artifacts_.labels)
-        exclude = record["exclude"] if saved is None else sorted(saved.ica_.exclude)
-        exclude = choose_components(target, request, labels, exclude)
-        bads = choose_bads(request, saved.bads_ if saved else [], one.inst)
-
-    if is_foreign:
-        assert request.cleaner is not None
-        options["cleaner"] = digest_text(digest(request.cleaner), exclude, bads)
-        recipe = make_recipe(one, [one], options)
-        run.outcome = target.finished(recipe, job.overwrite)
-        run.warnings += target.describe_losses(recipe)
-        run.notes.append(f"Cleaned with the fit of {request.cleaner.name}.")
-        is_corrected = bool(record or request.bads or request.good or request.table)
-        is_corrected |= request.exclude is not None
-    else:
+    if is_own:
         # The recipe stays that of the fit, so that a study finds its work done.
         recipe = recipe_of(record) | {"corrected_options": options}
-        is_same = (exclude, bads) == (record["exclude"], record.get("bads", []))
+        is_same = choice.is_recorded(record)
         run.outcome = target.applied(is_same, options, job.overwrite, request.is_clean)
         is_corrected = request.is_clean or not is_same or target.is_corrected()
-        if record["pooled_with"]:
-            run.notes.append("The fit is shared with other runs. They keep their own.")
+    else:
+        recipe = make_recipe(one, [one], options | {"cleaner": choice.digest()})
+        run.outcome = target.finished(recipe, job.overwrite)
+        run.warnings += target.describe_losses(recipe)
+        is_corrected = bool(record) or request != Request(request.cleaner)
     if run.outcome is not None:
-        return
-    if saved is None and is_optical(one.inst):
-        with collecting(run.warnings):
-            ica = read_spectral_ica(target.path("ica"))
-            _finish_optical(job, run, ica, exclude, recipe)
         return
 
     with collecting(run.warnings):
         prepare_samples(one)
-        if saved is None and settings.exclude is None:  # all that 0.1.0 did
-            job = replace(job, settings=replace(settings, steps=["components"]))
-        if saved is None or request.is_clean:
-            with log_level(job.level):
-                fitted = saved or read_spectral_ica(target.path("ica"))
-                cleaner = refit_around(fitted, exclude, [one], job.settings)
-        else:
-            cleaner, saved.ica_.exclude = saved, exclude
-        if not request.is_clean:
-            cleaner.bads_ = bads
-        elif saved and set(saved.steps_) - set(settings.chosen_steps):
-            run.notes.append(
-                "clean --exclude removes only what it names. The command apply "
-                "--exclude keeps the other steps."
-            )
+        if choice.cleaner is None and is_optical(one.inst):
+            ica = read_spectral_ica(choice.path)
+            return _finish_optical(job, run, ica, choice.exclude, recipe)
         with only_progress(job.level):
-            is_new = request.is_clean
-            assessment = cleaner.assessments_[0] if is_new else cleaner.assess(one.inst)
-        fit = describe_fit(cleaner, one.inst.info, settings)
-    _say(job, [*one.notes, *run.notes, *fit.notes])
+            cleaner, assessment = choice.carry_out(one, job.settings, request.is_clean)
+        fit = describe_fit(cleaner, one.inst.info, job.settings)
+    if not is_own:
+        run.notes.append(f"Cleaned with the fit of {choice.path.name}.")
+    elif record["pooled_with"]:
+        run.notes.append(
+            "Other runs share the fit. A correction holds only for this one."
+        )
+    if choice.cleaner and set(choice.cleaner.steps_) - set(cleaner.steps_):
+        run.notes.append(
+            "clean --exclude removes only what it names. The command apply --exclude "
+            "keeps the other steps."
+        )
+    _say(job, [*one.notes, *run.notes, *fit.notes, *cleaner.notes_])
     _finish(job, run, fit, assessment, recipe, is_corrected)
 
 

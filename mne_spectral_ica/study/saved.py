@@ -1,15 +1,19 @@
 """Cleaning from a saved fit: what a person asks for, and the Cleaner that does it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .._logging import warn
-from ..cleaning import Cleaner, read_cleaner
+from ..cleaning import Assessment, Cleaner, read_cleaner
+from ..estimators import read_spectral_ica
 from ..estimators.options import component_indices
 from ..io.channels import find_channels
 from ..io.choices_table import read_excluded
+from ..io.files import digest, digest_text
+from ..io.inputs import Input
+from ._fitting import refit_around
 from .outputs import Record, Target
 from .settings import Settings, as_list, check_exclude, existing_file
 
@@ -100,20 +104,74 @@ def check_same_fit(given: Settings, options: dict[str, Any], record: Record) -> 
             )
 
 
-def load_cleaner(target: Target, request: Request) -> Cleaner | None:
-    """Read the saved Cleaner. A folder of release 0.1.0 has only an ICA."""
-    path = request.cleaner or target.path("cleaner")
+def check_same_input(target: Target, fingerprint: str) -> None:
+    """Refuse a fit that only has this recording's name."""
+    if fingerprint != target.record()["input"]:
+        raise ValueError(
+            f"{target.path('ica').name} was fitted to another input, or before this "
+            "one changed. Clean it again without --exclude, or give apply that fit "
+            "with --cleaner and another --out."
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A saved fit, with the components and the bad channels that it is to have.
+
+    If there is no Cleaner, as in a folder of release 0.1.0, ``path`` is the ICA's.
+    """
+
+    path: Path
+    cleaner: Cleaner | None
+    exclude: list[int]
+    bads: list[str]
+
+    def is_recorded(self, record: Record) -> bool:
+        """Say whether the outputs were made with the same choice."""
+        return (self.exclude, self.bads) == (record["exclude"], record.get("bads", []))
+
+    def digest(self) -> str:
+        """Hash the fit and the choice."""
+        return digest_text(digest(self.path), self.exclude, self.bads)
+
+    def carry_out(
+        self, one: Input, settings: Settings, is_clean: bool
+    ) -> tuple[Cleaner, Assessment]:
+        """Return the Cleaner to use, and its verdict on a recording."""
+        fitted = self.cleaner or read_spectral_ica(self.path)
+        if is_clean:
+            cleaner = refit_around(fitted, self.exclude, [one], settings)
+            return cleaner, cleaner.assessments_[0]
+        if not isinstance(fitted, Cleaner):  # components are all that it removed
+            settings = replace(settings, steps=["components"])
+            fitted = refit_around(fitted, self.exclude, [one], settings)
+        fitted.ica_.exclude, fitted.bads_ = self.exclude, self.bads
+        return fitted, fitted.assess(one.inst)
+
+
+def choose(target: Target, request: Request, inst: Any) -> Choice:
+    """Read the saved fit, and work out what the request makes of it."""
+    path, record, cleaner = (
+        request.cleaner or target.path("cleaner"),
+        target.record(),
+        None,
+    )
     if path.exists():
-        return read_cleaner(path)
-    if path.name in target.record()["sha256"] and not request.is_clean:
+        cleaner = read_cleaner(path)
+        labels, exclude = list(cleaner.artifacts_.labels), sorted(cleaner.ica_.exclude)
+    elif path.name in record["sha256"] and not request.is_clean:
         raise FileNotFoundError(
             f"The saved fit, {path}, is missing. Put it back, or clean again with "
             "--overwrite."
         )
-    return None
+    else:
+        path, labels, exclude = target.path("ica"), record["labels"], record["exclude"]
+    exclude = _choose_components(target, request, labels, exclude)
+    bads = _choose_bads(request, cleaner.bads_ if cleaner else [], inst)
+    return Choice(path, cleaner, exclude, bads)
 
 
-def choose_components(
+def _choose_components(
     target: Target, request: Request, labels: list[str], saved: list[int]
 ) -> list[int]:
     """Take the numbers that were named, or else the edited table's, or the fit's."""
@@ -132,7 +190,7 @@ def choose_components(
     return exclude
 
 
-def choose_bads(request: Request, saved: list[str], inst: Any) -> list[str]:
+def _choose_bads(request: Request, saved: list[str], inst: Any) -> list[str]:
     """Add and take back bad channels."""
     bads = find_channels(request.bads, inst.ch_names, "--bads")
     good = find_channels(request.good, inst.ch_names, "--good")

@@ -138,6 +138,7 @@ def test_processes(study, clean, table, read, out, artifact_left):
     assert_allclose(parallel, read("a/rec").get_data(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(study, clean, table, read, out, quick, artifact_left):
     distributed = pytest.importorskip("distributed")
     options = dict(host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0")
@@ -173,6 +174,7 @@ def test_a_scheduler_without_dask(study, clean, out, monkeypatch):
     assert not out.exists()
 
 
+@pytest.mark.slow
 def test_a_rerun_after_a_kill_does_what_is_left(save, clean, table, out):
     fnames = [save("a.fif"), save("b.fif")]
     # The process stalls with the second recording half written, and is killed there.
