@@ -15,7 +15,7 @@ DATA = Path(mne.get_config("MNE_DATA", "~/mne_data")).expanduser()
 HAS_EEG = ONLINE or (DATA / "MNE-eegbci-data").is_dir()
 
 project = html_title = "mne-spectral-ica"
-copyright = "the mne-spectral-ica developers"
+copyright = "the mne-spectral-ica contributors"
 release = mne_spectral_ica.__version__
 extensions = [
     "sphinx.ext.autodoc",

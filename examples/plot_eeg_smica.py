@@ -12,7 +12,7 @@ brain's signal stays. The data are from the PhysioNet EEG Motor Movement/Imagery
 # %%
 # Fit on a high-passed copy
 # -------------------------
-# More components than the default 32 separate weak artifacts better.
+# Without the Cleaner's other steps, many components help to separate weak artifacts.
 
 import matplotlib.pyplot as plt
 import mne

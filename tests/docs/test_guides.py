@@ -65,7 +65,8 @@ def test_check(follow, started, cleaned_once):
     assert "T7" in found["cleaner"].interpolated_
     assert "repaired_components" in found["cleaned"].annotations.description
     saved = read_cleaner(folder / "cleaned" / "recording_raw-cleaner.npz")
-    assert saved.ica_.exclude == [0] and "T7" in saved.interpolated_
+    assert [saved.artifacts_.labels[i] for i in saved.ica_.exclude] == ["blink"]
+    assert "T7" in saved.interpolated_
 
 
 def test_mne_script(follow, folder):
@@ -106,3 +107,11 @@ def test_pipeline(follow, started, study):
     (path,) = started[0].glob("analysed/sub-01/eeg/*_proc-filt_raw.fif")
     wanted = study["cleaned"].copy().load_data().filter(None, 40)
     assert_close(mne.io.read_raw(path), wanted, 1e-4)
+
+
+def test_readme(follow, folder):
+    raw = mne.io.read_raw(folder / "recording_raw.fif", preload=True)
+    found = follow("README.md", folder, raw=raw)
+    assert_blinks_removed(raw, found["cleaned"])
+    assert isinstance(found["ica"], mne.preprocessing.ICA)
+    assert (folder / "cleaned" / "recording_raw_report.html").exists()
