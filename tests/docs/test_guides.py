@@ -80,11 +80,17 @@ def test_localize(follow, folder):
     assert len(found["good"]) >= 5
 
 
-@pytest.mark.filterwarnings("ignore:EEGLAB cannot hold the date")
+@pytest.mark.filterwarnings("ignore:EEGLAB cannot hold the date|Estimated head radius")
 def test_eeglab(follow, folder):
     pytest.importorskip("eeglabio", "0.1.4")
     found = follow("doc/guides/eeglab.rst", folder)
     assert_blinks_removed(found["raw"], found["cleaned"])
+    original = mne.io.read_raw(folder / "recording_raw.fif")
+    places = [
+        np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+        for raw in (found["raw"], original)
+    ]
+    assert_close(*places, 1e-5)
     written = mne.io.read_raw(folder / "for_eeglab" / "recording_clean.set")
     assert_blinks_removed(found["raw"], written)
 
