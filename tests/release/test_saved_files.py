@@ -106,3 +106,12 @@ def test_pickled_unfitted_estimator_can_be_fitted(pickled):
     assert_close(
         pickled["unfitted"].fit(raw).patterns_, msi.SMICA(3).fit(raw).patterns_
     )
+
+
+def test_cleaner_format_1():
+    folder = FOLDER.parent / "cleaner-format-1"
+    cleaner = msi.read_cleaner(folder / "sample-cleaner.npz")
+    assert (cleaner.bads_, cleaner.line_freqs_) == (["C3"], [50.0])
+    assert {"blink", "heartbeat"} <= set(cleaner.artifacts_.labels)
+    raw = mne.io.read_raw(folder / "input_raw.fif", preload=True)
+    assert_close(cleaner.apply(raw), mne.io.read_raw(folder / "cleaned_raw.fif"), 1e-3)
