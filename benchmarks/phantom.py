@@ -17,7 +17,7 @@ from mne_spectral_ica import SMICA, PhantomScores, fit_dipoles, localize_phantom
 from mne_spectral_ica.simulation import simulate_phantom
 
 AMPLITUDES = (200, 20)  # nAm, peak to peak
-METHODS = ("SMICA", "JDIAG", "Picard", "SSD", "Maxwell")
+METHODS = ("SMICA", "JDIAG", "SSD", "Maxwell")  # Picard is in "defaults"
 DIPOLES = range(1, 9)
 FIGURE = Path(__file__).parents[1] / "doc" / "_static" / "phantom.png"
 
@@ -136,8 +136,8 @@ def room():
 
 
 if __name__ == "__main__":
-    # The noise here is Gaussian, on which non-Gaussian ICA need not converge.
-    warnings.filterwarnings("ignore", "Picard did not converge")
+    # Most components are Gaussian noise with one spectrum, which every method warns of.
+    warnings.simplefilter("ignore")
     studies = {run.__name__: run for run in (defaults, simulated, room)}
     if unknown := set(sys.argv[1:]) - set(studies):
         sys.exit(f"Unknown study {sorted(unknown)}; choose from {list(studies)}.")
