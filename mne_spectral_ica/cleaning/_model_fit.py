@@ -78,19 +78,22 @@ def fit_model(
     reference = covariance(*_muscle.REFERENCE)
     has_meg = not {"mag", "grad"}.isdisjoint(info.get_channel_types())
     duration = sum(len(block.span) for block in blocks) / info["sfreq"]
-    for band, background in zip(bands, backgrounds, strict=True):
+    by_band = dict(zip(bands, backgrounds, strict=True))
+    for band, background in by_band.items():
         sources = muscle = None
         if kinds:
             frames = background.gather(blocks, band)
             sources = fit_band_sources(patterns, kinds, frames, band, background)
         if "muscle" in steps and band.low >= _muscle.LOWEST:
             floor = _muscle.noise_floor(band, space.rank, duration) if has_meg else 0.0
-            muscle = _muscle.fit_muscle_filter(background, reference, groups, floor)
+            distant = _muscle.witness(band, by_band)
+            muscle = _muscle.fit_muscle_filter(
+                background, reference, distant, groups, floor
+            )
         brain = BrainTest.fit(background, groups, total)
         models.append(BandModel(band, background, brain, sources, muscle))
     rhythms = []
     if "muscle" in steps:
-        by_band = dict(zip(bands, backgrounds, strict=True))
         rhythms = _muscle.find_rhythms(blocks, space, by_band, lines)
     model = Model(lines, models, groups, components, is_eye, "bursts" in steps, rhythms)
     return model, notes, warnings

@@ -2,6 +2,7 @@
 
 The brain's fast activity has about the spatial covariance that it has at 8-20 Hz, at a
 lower level. Muscle adds to some directions only, so the quietest ones tell that level.
+Muscle is also broad. What lacks power an octave away is a rhythm, and stays.
 """
 
 import numpy as np
@@ -19,6 +20,8 @@ from ._peaks import FLANK, Peak, Windows
 
 LOWEST = 20.0  # Hz; slower bands are left alone
 REFERENCE = (8.0, 20.0)  # Hz
+_WITNESSES = (24.0, 47.0)  # Hz; muscle in any band shows at the farther of these too
+_UNEVEN = 2.0  # its density in one band, at most, over that at the witness
 _QUIET = 15  # the percentile of the directions that is taken to be free of muscle
 _ALLOWED = 2.5  # times that level is still the brain's
 _CAUTIOUS = 5.0  # the same with few channels, or none of known position
@@ -30,13 +33,27 @@ _WINDOW = 2.0  # s, of the spectrum
 _HIGHEST_RHYTHM = 120.0  # Hz
 
 
+def witness(band: Band, backgrounds: dict[Band, Background]) -> Array:
+    """Return a root (r, p) of a distant band's covariance, for this band's width."""
+    freq = max(_WITNESSES, key=lambda one: abs(one - (band.low + band.high) / 2))
+    for other, background in backgrounds.items():
+        if other != band and other.low <= freq < other.high:
+            widths = (band.high - band.low) / (other.high - other.low)
+            return background.colourer * np.sqrt(widths)
+    return 0 * backgrounds[band].colourer
+
+
 def fit_muscle_filter(
-    background: Background, reference: Array, groups: list[Sensors], floor: float
+    background: Background,
+    reference: Array,
+    distant: Array,
+    groups: list[Sensors],
+    floor: float,
 ) -> Array:
     """Return the (r, r) Wiener filter for the muscle in one band's whitened frames.
 
     ``reference`` (p, p) is the background's covariance at 8-20 Hz. A direction keeps at
-    least ``floor`` times the power that it has there.
+    least ``floor`` times the power that it has there. ``distant`` is from `witness`.
     """
     whitener = background.whitener.astype(float)
     # Each value is the reference's power in a direction, over this band's.
@@ -46,6 +63,7 @@ def fit_muscle_filter(
         _CAUTIOUS if is_cautious else _ALLOWED
     )
     gains = np.maximum(1 - values * max(1 / level, floor), 0)
+    gains = np.minimum(gains, _UNEVEN * ((distant @ whitener @ vectors) ** 2).sum(0))
     gains *= 1 - smooth_step(
         brain_fit(groups, vectors.T @ background.colourer), *_DIPOLAR
     )

@@ -105,6 +105,16 @@ def test_steady_muscle_is_turned_down_and_a_flicker_response_is_not():
     assert kept(cleaner, plus(raw, muscle), flicker) > 0.9
 
 
+def test_beta_from_several_places_is_not_muscle():
+    raw, rng = scene().clean, np.random.default_rng(0)
+    maps = simulate_eeg(19, duration=2.0, n_sources=12, random_state=5).patterns
+    maps = maps.reshape(19, 4, 3).sum(2)
+    beta = mne.filter.filter_data(rng.normal(size=(4, raw.n_times)), 128, 21, 27)
+    part = maps @ beta * size(raw) / np.median((maps @ beta).std(1))
+    cleaner = Cleaner(steps="muscle").fit(plus(raw, part))
+    assert kept(cleaner, raw, part) > 0.9
+
+
 def test_slow_waves_that_reach_the_eog_in_phase_stay():
     names = ["F3", "F4", "C3", "C4", "O1", "O2"]
     background = scene().clean.get_data([*names, "F7", "F8"])
