@@ -21,7 +21,7 @@ _LOOSE, _MOVEMENTS = "C3", (12, 31, 47)  # a channel, and times in seconds
 
 def run_demo(out: Path, overwrite: Overwrite) -> CleaningResult | Exception:
     """Simulate a recording, clean its file, and say how close the result is."""
-    simulation = _add_faults(simulate_eeg(artifacts=_ARTIFACTS))
+    simulation = _add_faults(simulate_eeg(64, n_sources=20, artifacts=_ARTIFACTS))
     raw = simulation.raw
     logger.info(
         f"Simulated {raw.duration:g} s of {raw.info['nchan']}-channel EEG with "
