@@ -87,6 +87,7 @@ def main():
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for name in parser.parse_args().parts:
+            mne.set_log_level("error")  # GEDAI changes it
             parts[name]()
 
 

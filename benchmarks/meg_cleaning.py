@@ -58,6 +58,12 @@ def main():
             for one in cleaned.values()
         ]
         rows.append([kind, "response to tones kept", *kept])
+    beats, window = events["heartbeat left"]
+    alone = Cleaner().fit(raw, "eeg").apply(raw.copy()), picard(raw, "eeg")
+    before, *after = (
+        np.sum(average(x, beats, "eeg", window) ** 2) for x in (raw, *alone)
+    )
+    rows.append(["eeg, fitted alone", "heartbeat left", *np.divide(after, before)])
     print_table(["Sensors", "Score", *cleaned], rows)
 
 
