@@ -98,5 +98,5 @@ def test_refusals(icalabel, raw, ica):
 
 def test_names_the_extra(monkeypatch, raw, ica):
     monkeypatch.setitem(sys.modules, "mne_icalabel.iclabel", None)
-    with pytest.raises(ImportError, match=r"mne-spectral-ica\[iclabel\]"):
+    with pytest.raises(ImportError, match=r"pip install .*\[iclabel\]"):
         find_artifacts_iclabel(ica, raw)

@@ -31,6 +31,7 @@ def test_real_blinks_go_and_alpha_stays(subject, eegbci_file, command, out, read
 
 
 @pytest.mark.parametrize("stem", ["eeglab_data", "eeglab_data_epochs_ica"])
+@pytest.mark.slow
 def test_eeglab(stem, data_file, clean, out, table, read):
     fname = data_file(f"eeglab/{stem}.set")
     assert clean(fname, "--n-components", 15).status == 0
@@ -51,6 +52,7 @@ def test_eeglab(stem, data_file, clean, out, table, read):
 @pytest.mark.parametrize(
     "name, picks", [("ctf_raw", "meg"), ("vectorview_empty_room_raw", "mag")]
 )
+@pytest.mark.slow
 def test_meg(name, picks, data_file, clean, read, table, out):
     fname, is_ctf = data_file(f"meg/{name}.fif"), name == "ctf_raw"
     options = ["--picks", picks, "--exclude", 0, "--method", "ajdc"]
@@ -66,6 +68,7 @@ def test_meg(name, picks, data_file, clean, read, table, out):
     assert (out / f"{name}_report.html").is_file()
 
 
+@pytest.mark.slow
 def test_formats_give_the_same_cleaning(raw, save, clean, read, table):
     raw.set_annotations(mne.Annotations([3], [0.5], ["event"]))
     fnames = [save(inst=raw)]
@@ -140,6 +143,7 @@ def test_a_step_at_a_join_does_not_reach_the_fit(raw, save, clean, out):
     assert np.linalg.norm(fits[1] - fits[0]) < 0.01 * np.linalg.norm(fits[0])
 
 
+@pytest.mark.slow
 def test_baseline_corrected_epochs(simulation, save, clean, out):
     def cut(raw):
         events = mne.make_fixed_length_events(raw, start=1, duration=2)

@@ -126,6 +126,7 @@ def test_a_pool_goes_on_without_a_run_that_holds_nan(raw, save, clean):
         assert words in ran.out and "b.fif: Channel" in ran.only_error()
 
 
+@pytest.mark.slow
 def test_processes(study, clean, table, read, out, artifact_left):
     check_study(clean(*study, "--n-jobs", 2, full=True), table, read, artifact_left)
     links = re.findall(

@@ -78,6 +78,7 @@ def test_interpolated_and_cleaned_earlier(kind, raw, name, tmp_path):
     assert kind(rank={"eeg": 20}).fit(raw).rank_ == 20
 
 
+@pytest.mark.slow
 def test_low_rank_meg_joined_with_zeros(kind):
     raw, patterns = simulate_meg(slice(None), n_fields=64)
     data = raw.get_data()

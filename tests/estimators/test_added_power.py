@@ -50,7 +50,7 @@ def test_channels_stored_at_lower_rates(cls, average):
 def test_edf_with_mixed_rates(data_file):
     path = data_file("odd/test_reduced.edf")
     raw = mne.io.read_raw(path, preload=True, verbose="error").pick("eeg")
-    ica = SMICA(20, max_iter=40).fit(raw.copy().filter(1, None), verbose="error")
+    ica = SMICA(20).fit(raw.copy().filter(1, None), verbose="error")
     assert_never_amplifies(ica, raw)
 
 

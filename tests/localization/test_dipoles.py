@@ -173,6 +173,7 @@ def test_agrees_with_mne_on_real_components(eegbci):
     assert_allclose(dipoles.gof, expected.gof, atol=0.1)
 
 
+@pytest.mark.slow
 def test_bem_and_transform(info, tmp_path):
     count = 80
     heights = np.linspace(-1, 1, count + 2)[1:-1]

@@ -33,6 +33,7 @@ def test_every_method_finds_a_strong_dipole(phantom):
     assert scores.plot(axes=axes[:, 1], show=False) is fig
 
 
+@pytest.mark.slow
 def test_a_file_laid_out_like_brainstorms_elekta_phantom(tmp_path):
     """All 32 dipoles on STI201, among other codes, with bad channels and projectors."""
     raw = simulate_phantom(
@@ -61,6 +62,7 @@ def test_a_file_laid_out_like_brainstorms_elekta_phantom(tmp_path):
     assert not raw.preload and len(raw.info["projs"]) == 3
 
 
+@pytest.mark.slow
 def test_own_estimator_and_one_position_without_events(phantom):
     raw = phantom.raw.copy().pick("grad")
     ica = ICA(6, method="picard", random_state=0)
@@ -77,6 +79,7 @@ def test_own_estimator_and_one_position_without_events(phantom):
         )
 
 
+@pytest.mark.slow
 def test_noise_in_the_pauses_discounts_outside_fields():
     weak = simulate_phantom(40e-9, dipoles=2, duration=24, sfreq=100)
     weighted, plain = (

@@ -17,7 +17,11 @@ RELEASED = Path(__file__).parents[1] / "files" / "format-1" / "study"
 @pytest.fixture
 def study(tmp_path):
     """Copy the study, as if it had been cleaned here and not in /study."""
-    folder = shutil.copytree(RELEASED, tmp_path / "study")
+    return copied(RELEASED, tmp_path)
+
+
+def copied(source, tmp_path):
+    folder = shutil.copytree(source, tmp_path / "study")
     for path in (folder / "out").glob("*.json"):
         prefix = json.dumps(str(folder / "_"))[:-2]
         path.write_text(path.read_text().replace('"/study/', prefix))
@@ -73,3 +77,15 @@ def test_a_new_folder_has_the_released_files_columns_and_keys(study):
         assert columns(new / name)[: len(columns(old / name))] == columns(old / name)
     records = [json.loads((f / "a_raw_clean.json").read_text()) for f in (old, new)]
     assert set(records[0]) <= set(records[1])
+
+
+def test_a_folder_of_format_2_is_done_and_can_be_corrected(tmp_path, capsys):
+    study = copied(RELEASED.parents[1] / "format-2" / "study", tmp_path)
+    out, fname = study / "out", study / "a_raw.fif"
+    stored = mne.io.read_raw(out / "a_raw_clean_raw.fif", preload=True)
+    cleaner = msi.read_cleaner(out / "a_raw-cleaner.npz")
+    assert_close(cleaner.apply(mne.io.read_raw(fname)), stored, 1e-3)
+    assert main(["clean", str(fname), "--out", str(out), "--no-report"]) == 0
+    assert cleaner.ica_.exclude == [0]
+    assert main(["apply", str(fname), "--out", str(out), "--exclude", "0", "5"]) == 0
+    assert msi.read_cleaner(out / "a_raw-cleaner.npz").ica_.exclude == [0, 5]

@@ -36,6 +36,7 @@ def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_locked_output_leaves_all_as_they_were(held, save, clean, out):
     fname = save()
     assert clean(fname).status == 0
