@@ -20,8 +20,8 @@ def bell(times, width):
     return np.exp(-((times / width) ** 2) / 2)
 
 
-def spike(times):
-    return bell(times, 0.02) - 0.4 * bell(times - 0.15, 0.07)
+def spike(times, width=0.02):
+    return bell(times, width) - 0.4 * bell(times - 0.15, 0.07)
 
 
 def train(raw, shape, interval):
@@ -39,6 +39,7 @@ def courses(raw, rng):
     is_seizure = (times > 50) & (times < 60)
     return {
         "spikes": 10 * train(raw, spike, 7),
+        "sharp waves": 10 * train(raw, lambda t: spike(t, 0.035), 7),
         "periodic discharges": 10 * train(raw, spike, 1),
         "seizure": 20 * train(raw, spike, 1 / 3) * is_seizure,
         "K-complexes": 8
@@ -95,6 +96,15 @@ def planted_signals():
     print_table([*header, "under 0.8, and good"], rows)
 
 
+def false_spikes():
+    """Count the recordings, with nothing planted, that are said to lose spikes."""
+    raws = [real.child(index) for index in real.people(61, True)]
+    raws += [real.rest(index) for index in real.people(12, True)]
+    raws += [real.motor(2, run) for run in (1, 2, 3, 4, 7, 8)]
+    alarms = sum("removed_spike" in Cleaner().fit(r).spans_.description for r in raws)
+    print_table(["Recordings", "with an alarm"], [[len(raws), alarms]])
+
+
 def coherences(data, low, high):
     freqs, cross = csd(data[:, None], data, 160, nperseg=160)
     cross = cross[..., (freqs >= low) & (freqs <= high)].mean(2)
@@ -132,5 +142,6 @@ def linearity():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     planted_signals()
+    false_spikes()
     coherence()
     linearity()

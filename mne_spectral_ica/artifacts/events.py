@@ -12,6 +12,7 @@ SLOW_BAND = (0.5, 12.0)  # Hz; holds the eyes' activity
 QRS_BAND = (8.0, 35.0)  # Hz
 _MAD = 1.4826  # a Gaussian's standard deviation, over its median absolute value
 FEWEST_BLINKS = 5  # fewer give no average
+SHORTEST_BLINK = limits.PULSE_WIDTH[0]  # s at half height
 _BEFORE_BEAT, _AFTER_BEAT = 0.25, 0.45  # s; from the P wave to the end of the T wave
 
 

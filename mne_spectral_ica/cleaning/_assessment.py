@@ -17,13 +17,16 @@ from ..metrics.meter import Meter, Sums
 from ..recording.channels import match_channels
 from ..recording.spans import Span, runs, usual_length
 from ._operator import Operator
+from ._spikes import Event, find_removed_events, recurring_spikes
 
 # Powers of a frame, over the whole background's.
 _REPAIRED = 0.5  # taken by a step
 _STILL_LOUD = 5.0  # left after a repair
 _OVERWHELMING = 1000.0  # taken; even a thousandth of it left would hide the brain
 _MOST_UNREPAIRED = 0.05  # share of the time
-UNREPAIRED, FLAT = "BAD_unrepaired", "BAD_flat"
+UNREPAIRED, FLAT, SPIKE = "BAD_unrepaired", "BAD_flat", "removed_spike"
+# A block's span, the samples of its frames, and the powers in those.
+_Frames = tuple[Span, Array, dict[str, Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +40,9 @@ class Assessment:
     spans : mne.Annotations
         ``"repaired_components"`` and ``"repaired_bursts"`` mark where those steps took
         much. ``"BAD_unrepaired"`` is beyond repair, and in ``"BAD_flat"`` every channel
-        holds its value. They suit ``set_annotations`` of the Raw, or of the one that
-        the epochs were cut from.
+        holds its value. ``"removed_spike"`` marks a removed event that may be the
+        brain's. They suit ``set_annotations`` of the Raw, or of the one that the epochs
+        were cut from.
     times : ndarray, shape (n_frames,)
         In seconds from the first sample; epochs are laid end to end.
     removed : dict of str to ndarray, shape (n_frames,)
@@ -76,6 +80,7 @@ def assess(
     meter = Meter(info, scales, usual_length(stream.spans) / sfreq)
     # An average reference spreads the bad channels' noise, which is nobody's signal.
     shared = np.isin(operator.names, operator.interpolation.averaged)
+    eeg = np.flatnonzero(np.array(info.get_channel_types()) == "eeg")
 
     def measured(block: Block) -> Block:
         if not shared.any():
@@ -86,25 +91,37 @@ def assess(
 
     def measure(
         blocks: list[Block],
-    ) -> tuple[Sums | None, list[tuple[Span, Array, dict[str, Array]]]]:
+    ) -> tuple[Sums | None, list[_Frames], list[Event]]:
         before, after, frames = [block.rows(rows) for block in blocks], [], []
         for block in before:
             removal = operator.artifacts(block)
             after.append(measured(block.holding(block.spectrum - removal.spectrum)))
             frames.append((block.span, block.frame_samples, removal.powers))
         beats = None if clock is None else [clock(block) for block in blocks]
-        return meter.measure(list(map(measured, before)), after, beats), frames
+        before = list(map(measured, before))
+        events = find_removed_events(
+            [b.rows(eeg) for b in before], [b.rows(eeg) for b in after], beats
+        )
+        return meter.measure(before, after, beats), frames, events
 
-    total, frames = None, []
-    for sums, some in stream.map(measure, "Scoring"):
+    total, frames, events = None, [], []
+    for sums, some, large in stream.map(measure, "Scoring"):
         total = sums if total is None else total if sums is None else total + sums
         frames += some
+        events += large
     if total is None:
         raise ValueError("Every channel is flat throughout. Check the recording.")
     found = _find_spans(frames, stream)
     unrepaired = sum(len(span) for span, name in found if name in (UNREPAIRED, FLAT))
     if (share := unrepaired / sfreq / stream.duration) > _MOST_UNREPAIRED:
         doubts = [*doubts, f"{share:.0%} of the time is flat or beyond repair."]
+    if spikes := recurring_spikes(events):
+        found += [(span, SPIKE) for span in spikes]
+        doubts = [
+            *doubts,
+            f"{len(spikes)} removed events are too brief for blinks, and may be spikes "
+            'of the brain. If they are, use only the step "line".',
+        ]
     length = 0 if reader.is_raw else len(inst.times)
     times = np.concatenate(
         [samples + length * (span.epoch or 0) for span, samples, _ in frames]
@@ -119,9 +136,7 @@ def assess(
     return Assessment(quality, _as_annotations(found, inst), times / sfreq, removed)
 
 
-def _find_spans(
-    frames: list[tuple[Span, Array, dict[str, Array]]], stream: Stream
-) -> list[tuple[Span, str]]:
+def _find_spans(frames: list[_Frames], stream: Stream) -> list[tuple[Span, str]]:
     found: list[tuple[Span, str]] = []
     reach = round(stream.reader.sfreq / 4)
     covered: dict[int | None, list[tuple[int, int]]] = {}

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import mne
 import numpy as np
 
+from .._mne_private import epoch_starts
 from .._typing import Array
 from ..artifacts.events import ratio
 from ..cleaning import Assessment
@@ -40,10 +42,16 @@ class Moment:
 def choose_moments(
     pair: Pair, assessment: Assessment, excerpt: Excerpt | None
 ) -> list[Moment]:
-    """Choose each step's largest removal, the worst that is left, and the calmest."""
+    """Choose each step's largest removal, the worst that is left, and the calmest.
+
+    A removed event that may be a spike comes first.
+    """
     moments: list[Moment] = []
     samples = np.round(assessment.times * pair.sfreq).astype(int)
     length = 0 if pair.reader.is_raw else len(pair.inst.times)
+    if len(spikes := span_places(pair, assessment.spans, "removed_spike")):
+        sample = round(spikes[len(spikes) // 2].mean() * (length or pair.sfreq))
+        moments.append(Moment("A possible spike", _around(pair, sample)))
     for step, title in _REMOVALS.items():
         powers = np.array(assessment.removed[step], float)
         for moment in moments:
@@ -65,6 +73,21 @@ def choose_moments(
     if calm != loudest:
         moments.append(Moment(f"The calmest stretch{where}", excerpt.views[calm]))
     return moments
+
+
+def span_places(pair: Pair, spans: mne.Annotations, name: str) -> Array:
+    """Return the (n, 2) starts and ends of some spans, in seconds or in epochs."""
+    chosen = np.array([one == name for one in spans.description], bool)
+    edges = np.column_stack([spans.onset, spans.onset + spans.duration])[chosen]
+    if pair.reader.is_raw:
+        return edges - (0.0 if spans.orig_time is None else pair.inst.first_time)
+    # Their times are those of the Raw, so a span lies in every epoch that overlaps it.
+    starts, size, places = epoch_starts(pair.inst), len(pair.inst.times), []
+    for edge in edges:
+        inside = np.clip(np.round((edge - starts[:, None]) * pair.sfreq), 0, size)
+        epochs = np.flatnonzero(inside[:, 1] > inside[:, 0])
+        places.append(epochs[:, None] + inside[epochs] / size)
+    return np.vstack([np.zeros((0, 2)), *places])
 
 
 def _around(pair: Pair, sample: int) -> Span:

@@ -1,20 +1,19 @@
 """What each step removed, over the whole recording."""
 
-import mne
 import numpy as np
 
-from .._mne_private import epoch_starts
 from .._typing import Array
 from ..cleaning import Assessment
 from ..recording.spans import partition_raw, runs
 from ._excerpt import Pair
-from ._moments import Moment
+from ._moments import Moment, span_places
 from ._svg import Scale, dot, picture, rule, text, x_axis
 from .html import Html, count, join, note, table, tag
 
 _LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
 _RANGE = (0.003, 100.0)  # of a row, in powers of the background
 _BAD_SPANS = {"BAD_unrepaired": "Beyond repair", "BAD_flat": "Flat"}
+_MARKED = "Annotated as bad"
 _MOST_LISTED = 50
 
 
@@ -31,12 +30,13 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
             y += _ROW
             parts += _draw_step(step, scale(assessment.times / unit), powers, y)
     bad = {
-        label: _places(pair, assessment.spans, name)
+        label: span_places(pair, assessment.spans, name)
         for name, label in _BAD_SPANS.items()
     }
+    bad["Possible spikes"] = span_places(pair, assessment.spans, "removed_spike")
     if is_raw:
         marked = [(s.start, s.stop) for s, good in partition_raw(inst) if not good]
-        bad["Annotated as bad"] = np.reshape(marked, (-1, 2)) / pair.sfreq
+        bad[_MARKED] = np.reshape(marked, (-1, 2)) / pair.sfreq
     for label, places in bad.items():
         if len(places):
             y += _STRIP + 4
@@ -104,26 +104,11 @@ def _draw_strip(label: str, edges: Array, bottom: int) -> list[Html]:
         f"M{_LEFT + first} {bottom}v-{_STRIP}h{stop - first}v{_STRIP}"
         for first, stop in runs(covered)
     )
-    style = "lost" if label in _BAD_SPANS.values() else "marked"
+    style = "marked" if label == _MARKED else "lost"
     return [
         text(label, _LEFT - 8, bottom - 4, "end"),
         tag("path", d=boxes, class_=style),
     ]
-
-
-def _places(pair: Pair, spans: mne.Annotations, name: str) -> Array:
-    """Return the (n, 2) starts and ends of some spans, in seconds or in epochs."""
-    chosen = np.array([one == name for one in spans.description], bool)
-    edges = np.column_stack([spans.onset, spans.onset + spans.duration])[chosen]
-    if pair.reader.is_raw:
-        return edges - (0.0 if spans.orig_time is None else pair.inst.first_time)
-    # Their times are those of the Raw, so a span lies in every epoch that overlaps it.
-    starts, size, places = epoch_starts(pair.inst), len(pair.inst.times), []
-    for edge in edges:
-        inside = np.clip(np.round((edge - starts[:, None]) * pair.sfreq), 0, size)
-        epochs = np.flatnonzero(inside[:, 1] > inside[:, 0])
-        places.append(epochs[:, None] + inside[epochs] / size)
-    return np.vstack([np.zeros((0, 2)), *places])
 
 
 def _list_bad_spans(bad: dict[str, Array], is_raw: bool) -> Html:
