@@ -15,16 +15,23 @@ from ..filters.stream import Stream
 from ..metrics import Quality, judge_cleaning
 from ..metrics.meter import Meter, Sums
 from ..recording.channels import match_channels
-from ..recording.spans import Span, runs, usual_length
+from ..recording.spans import (
+    FLAT,
+    REPAIRED,
+    SPIKE,
+    UNREPAIRED,
+    Span,
+    runs,
+    usual_length,
+)
 from ._operator import Operator
 from ._spikes import Event, find_removed_events, recurring_spikes
 
 # Powers of a frame, over the whole background's.
-_REPAIRED = 0.5  # taken by a step
+_MUCH = 0.5  # taken by a step
 _STILL_LOUD = 5.0  # left after a repair
 _OVERWHELMING = 1000.0  # taken; even a thousandth of it left would hide the brain
 _MOST_UNREPAIRED = 0.05  # share of the time
-UNREPAIRED, FLAT, SPIKE = "BAD_unrepaired", "BAD_flat", "removed_spike"
 # A block's span, the samples of its frames, and the powers in those.
 _Frames = tuple[Span, Array, dict[str, Array]]
 
@@ -144,11 +151,10 @@ def _find_spans(frames: list[_Frames], stream: Stream) -> list[tuple[Span, str]]
         covered.setdefault(span.epoch, []).append((span.start, span.stop))
         taken = powers["components"] + powers["bursts"]
         lost = (taken > _OVERWHELMING) | (
-            (powers["bursts"] > _REPAIRED) & (powers["left"] > _STILL_LOUD)
+            (powers["bursts"] > _MUCH) & (powers["left"] > _STILL_LOUD)
         )
         marks = {
-            f"repaired_{step}": (powers[step] > _REPAIRED) & ~lost
-            for step in ("components", "bursts")
+            name: (powers[step] > _MUCH) & ~lost for step, name in REPAIRED.items()
         }
         for name, mask in (marks | {UNREPAIRED: lost}).items():
             if mask.any():  # frames overlap, so a gap of one is none

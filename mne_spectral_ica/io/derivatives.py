@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from .._logging import one_line, warn
+from ..recording.spans import REPAIRED, SPIKE
 from .bids import DESCRIPTION, BIDSFile, is_structural
 from .channels import ascii_name
 from .files import LockedError, text_encoding, write_bytes, write_text
@@ -207,8 +208,8 @@ def _events(source: BIDSFile, inst: Any) -> Rows:
     for mark in inst.annotations:
         onset, text = mark["onset"] - inst.first_time, one_line(mark["description"])
         is_listed = (np.abs(listed - onset) < 1.5 / inst.info["sfreq"]).any()
-        is_new = text.startswith("repaired_") or (is_structural(text) and not is_listed)
-        if not rows or is_new:
+        is_ours = text in (*REPAIRED.values(), SPIKE)
+        if not rows or is_ours or (is_structural(text) and not is_listed):
             times = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
             added.append(times | {label: text})
     if not added:

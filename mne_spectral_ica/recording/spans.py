@@ -13,6 +13,12 @@ from .._typing import Array
 # How MNE, EEGLAB and BrainVision mark the place where two recordings were joined.
 _JOINS = ["edge", "bad boundary", "boundary", "new segment"]
 
+# The kinds of span that a cleaning reports: what two steps repaired, what may have
+# been the brain's, and what to leave out.
+REPAIRED = {"components": "repaired_components", "bursts": "repaired_bursts"}
+SPIKE = "removed_spike"
+UNREPAIRED, FLAT = "BAD_unrepaired", "BAD_flat"
+
 
 @dataclass(frozen=True)
 class Span:

@@ -9,7 +9,7 @@ from .._mne_private import epoch_starts
 from .._typing import Array
 from ..artifacts.events import ratio
 from ..cleaning import Assessment
-from ..recording.spans import Span
+from ..recording.spans import SPIKE, Span
 from ._excerpt import VIEW, Excerpt, Pair, detrended
 from ._svg import Scale, picture, round_up, rule, text, trace, unit_of, x_axis
 from .html import Html, join, note, tag
@@ -49,7 +49,7 @@ def choose_moments(
     moments: list[Moment] = []
     samples = np.round(assessment.times * pair.sfreq).astype(int)
     length = 0 if pair.reader.is_raw else len(pair.inst.times)
-    if len(spikes := span_places(pair, assessment.spans, "removed_spike")):
+    if len(spikes := span_places(pair, assessment.spans, SPIKE)):
         sample = round(spikes[len(spikes) // 2].mean() * (length or pair.sfreq))
         moments.append(Moment("A possible spike", _around(pair, sample)))
     for step, title in _REMOVALS.items():

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from ..cleaning import Assessment
-from ..recording.spans import partition_raw, runs
+from ..recording.spans import FLAT, SPIKE, UNREPAIRED, partition_raw, runs
 from ._excerpt import Pair
 from ._moments import Moment, span_places
 from ._svg import Scale, dot, picture, rule, text, x_axis
@@ -12,7 +12,7 @@ from .html import Html, count, join, note, table, tag
 
 _LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
 _RANGE = (0.003, 100.0)  # of a row, in powers of the background
-_BAD_SPANS = {"BAD_unrepaired": "Beyond repair", "BAD_flat": "Flat"}
+_BAD_SPANS = {UNREPAIRED: "Beyond repair", FLAT: "Flat"}
 _MARKED = "Annotated as bad"
 _MOST_LISTED = 50
 
@@ -33,7 +33,7 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
         label: span_places(pair, assessment.spans, name)
         for name, label in _BAD_SPANS.items()
     }
-    bad["Possible spikes"] = span_places(pair, assessment.spans, "removed_spike")
+    bad["Possible spikes"] = span_places(pair, assessment.spans, SPIKE)
     if is_raw:
         marked = [(s.start, s.stop) for s, good in partition_raw(inst) if not good]
         bad[_MARKED] = np.reshape(marked, (-1, 2)) / pair.sfreq

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import mne
 import numpy as np
 import pytest
+from cleaning.scenes import bell
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica import apply_file, clean_file, clean_study, read_spectral_ica
@@ -163,6 +164,20 @@ def test_bad_channels_and_spans_reach_the_sidecars(root, out, quick):
     corrected = apply_file(result.fname, out, bads="Cz")
     assert corrected.outputs == result.outputs and corrected.bads[-1] == "Cz"
     assert clean_study(root, out, **options)[0].corrected
+
+
+def test_removed_spikes_reach_the_events(root, out, quick):
+    data = np.memmap(root / f"{FIRST}_eeg.eeg", "<f4", "r+").reshape(-1, 19)
+    raw = mne.io.read_raw(root / f"{FIRST}_eeg.vhdr")
+    blink = data[np.abs(data[:, 0]).argmax()].copy()
+    onsets = np.arange(1.3, raw.times[-1], 2.9)
+    data += np.outer(sum(bell(raw, onset, 0.017) for onset in onsets), 2 * blink)
+    del data
+    options = dict(subject="01", task="rest", annotate=True, **quick)
+    (result,) = clean_study(root, out, **options)
+    listed = result.outputs["spans"].read_text("utf-8").count("removed_spike")
+    events = list(read_derivative(out).annotations.description)
+    assert events.count("removed_spike") == listed >= 5
 
 
 def test_filters(root):
