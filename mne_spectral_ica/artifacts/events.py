@@ -13,6 +13,7 @@ QRS_BAND = (8.0, 35.0)  # Hz
 _MAD = 1.4826  # a Gaussian's standard deviation, over its median absolute value
 FEWEST_BLINKS = 5  # fewer give no average
 SHORTEST_BLINK = limits.PULSE_WIDTH[0]  # s at half height
+SOONEST_BEAT = limits.BEAT_INTERVALS[0]  # s from one to the next
 _BEFORE_BEAT, _AFTER_BEAT = 0.25, 0.45  # s; from the P wave to the end of the T wave
 
 
@@ -27,14 +28,19 @@ def robust_deviation(course: Array) -> float:
     return _MAD * float(np.median(np.abs(course)))
 
 
+def pad_for_fft(data: Array) -> Array:
+    """Return a copy that is mirrored at its end, up to a quick length to transform."""
+    more = next_fast_len(data.shape[-1], real=True) - data.shape[-1]
+    return np.pad(data, [(0, 0)] * (data.ndim - 1) + [(0, more)], "symmetric")
+
+
 class BandPass:
     """Zero-phase Butterworth bands of data that are mirrored at their ends."""
 
     def __init__(self, data: Array, sfreq: float) -> None:
         self._length = data.shape[-1]
-        size = next_fast_len(self._length, real=True)
-        widths = [(0, 0)] * (data.ndim - 1) + [(0, size - self._length)]
-        self._spectrum = dct(np.pad(data, widths, "symmetric"), overwrite_x=True)
+        self._spectrum = dct(pad_for_fft(data), overwrite_x=True)
+        size = self._spectrum.shape[-1]
         self._freqs = np.maximum(np.arange(size) * sfreq / (2 * size), 1e-3)
 
     def __call__(self, low: float, high: float) -> Array:
@@ -134,9 +140,14 @@ def is_clear_heartbeat(height: float) -> bool:
     return height > limits.BEAT_HEIGHT
 
 
+def beat_lags(sfreq: float) -> Array:
+    """Return the samples of one heartbeat, counted from its R peak."""
+    return np.arange(-round(_BEFORE_BEAT * sfreq), round(_AFTER_BEAT * sfreq))
+
+
 def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:
     """Return each row's sum of squares that repeats with the beats, less chance."""
-    lags = np.arange(-round(_BEFORE_BEAT * sfreq), round(_AFTER_BEAT * sfreq))
+    lags = beat_lags(sfreq)
     # A sample belongs to one beat, however fast the heart.
     borders = beats[:-1] + np.diff(beats) * _AFTER_BEAT / (_BEFORE_BEAT + _AFTER_BEAT)
     borders, samples = np.r_[0, borders, data.shape[1]][:, None], beats[:, None] + lags

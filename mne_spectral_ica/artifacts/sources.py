@@ -5,10 +5,10 @@ from collections.abc import Callable
 import mne
 import numpy as np
 from mne.preprocessing import ICA
-from scipy.fft import next_fast_len
 
 from .._typing import Array
 from ..estimators import SpectralICA
+from .events import pad_for_fft
 
 
 def source_estimator(
@@ -21,11 +21,7 @@ def source_estimator(
         return lambda data, sfreq: filters @ data
 
     def estimate(data: Array, sfreq: float) -> Array:
-        length = data.shape[1]
-        widths = (0, 0), (0, next_fast_len(length, real=True) - length)
-        return ica._estimate(np.pad(data, widths, "symmetric"), sfreq, chosen)[
-            :, :length
-        ]
+        return ica._estimate(pad_for_fft(data), sfreq, chosen)[:, : data.shape[1]]
 
     return estimate
 

@@ -182,7 +182,7 @@ def fit_cleaning(
         model, more, doubts = fit_model(
             blocks, info, space, lines, get_patterns(ica), labels, steps, seeks_blinks
         )
-        if len(model.is_eye) > len(model.components):
+        if model.has_average_blink:
             notes.append("The components miss some blinks. Their average is used too.")
         notes += more if {"bursts", "muscle"} & set(steps) else []
     if "heartbeat" in sought:

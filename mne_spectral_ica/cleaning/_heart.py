@@ -14,12 +14,17 @@ from scipy.signal import correlate, find_peaks
 from scipy.signal.windows import tukey
 
 from .._typing import Array
-from ..artifacts.events import QRS_BAND, BandPass, find_heartbeats, ratio
+from ..artifacts.events import (
+    QRS_BAND,
+    SOONEST_BEAT,
+    BandPass,
+    beat_lags,
+    find_heartbeats,
+    ratio,
+)
 from ..filters.spectra import Block
 
-_BEAT = (0.25, 0.45)  # s before and after the R peak; from the P wave to the T wave
-_QRS = 0.06  # s on each side of it, which the matched filter sees
-_SOONEST = 0.3  # s from one beat to the next
+_QRS = 0.06  # s on each side of the R peak, which the matched filter sees
 _MATCH = (0.55, 2.0)  # a beat's size, over the average one's
 _AGREEMENT = 0.85  # share of the beats on which the filter and the clock must agree
 _LOADING = 0.01  # of the mean variance
@@ -50,14 +55,14 @@ class Heart:
     def find(self, course: Array, sfreq: float) -> Array:
         """Return the samples of the beats in ``weights @ data``."""
         match = correlate(BandPass(course, sfreq)(*QRS_BAND), self.shape, "same")
-        return find_peaks(match, _MATCH, distance=_SOONEST * sfreq)[0]
+        return find_peaks(match, _MATCH, distance=SOONEST_BEAT * sfreq)[0]
 
     def spectrum(self, block: Block) -> Array:
         """Return the spectrum of the average beat, placed at each of a block's."""
-        sfreq, lags = block.subbands.sfreq, _lags(block.subbands.sfreq)
+        sfreq, lags = block.subbands.sfreq, beat_lags(block.subbands.sfreq)
         beats = self.find(irfft(self.weights @ block.spectrum, norm="ortho"), sfreq)
         placed = np.zeros((len(self.weights), block.n_times), np.float32)
-        for beat in beats[(beats >= -lags[0]) & (beats < block.n_times - lags[-1])]:
+        for beat in _whole(beats, lags, block.n_times):
             placed[:, beat + lags[0] : beat + lags[-1] + 1] += self.average
         return rfft(placed, norm="ortho")
 
@@ -70,12 +75,8 @@ def fit_heart(
     ``rest`` is what the heart's components leave of them, and ``clock`` (n_times,)
     shows the beats.
     """
-    lags, half = _lags(sfreq), round(_QRS * sfreq)
-
-    def whole(beats: Array) -> Array:
-        return beats[(beats >= -lags[0]) & (beats < len(clock) - lags[-1])]
-
-    beats = whole(find_heartbeats(clock, sfreq))
+    lags, half = beat_lags(sfreq), round(_QRS * sfreq)
+    beats = _whole(find_heartbeats(clock, sfreq), lags, len(clock))
     if len(beats) < _FEWEST_BEATS:
         return None
 
@@ -89,7 +90,7 @@ def fit_heart(
     maps, strengths, courses = np.linalg.svd(qrs, full_matrices=False)
     weights = ratio(whitener @ maps[:, 0], sizes[:, 0] * strengths[0])
     heart = Heart(components, weights, courses[0], np.zeros(0))
-    found = whole(heart.find(weights @ data, sfreq))
+    found = _whole(heart.find(weights @ data, sfreq), lags, len(clock))
     agreed = found[np.abs(found[:, None] - beats).min(1) <= half / 2]
     if len(agreed) < _AGREEMENT * max(len(found), len(beats)):
         return None
@@ -107,5 +108,6 @@ def fit_heart(
     return Heart(components, weights, courses[0], average.astype(np.float32))
 
 
-def _lags(sfreq: float) -> Array:
-    return np.arange(-round(_BEAT[0] * sfreq), round(_BEAT[1] * sfreq))
+def _whole(beats: Array, lags: Array, n_times: int) -> Array:
+    """Leave out the beats that the ends of the data cut."""
+    return beats[(beats >= -lags[0]) & (beats < n_times - lags[-1])]

@@ -4,9 +4,10 @@ In each band, the data are a steady background plus artifacts whose power change
 moment to moment. Each step estimates its part from what the steps before it leave.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from mne.preprocessing import ICA
@@ -120,6 +121,20 @@ class Model:
     rhythms: list[Peak] = field(default_factory=list)
     heart: Heart | None = None
 
+    @property
+    def has_average_blink(self) -> bool:
+        """Whether the average blink is a source beside the components."""
+        return len(self.is_eye) > len(self.components)
+
+    def removes_eyes(self, exclude: Collection[int]) -> bool:
+        """Say whether the eyes' further sources go, as all their components do."""
+        eyes = compress(self.components, self.is_eye)
+        return set(eyes) <= set(exclude)
+
+    def removes_heart(self, exclude: Collection[int]) -> bool:
+        """Say whether there is an average beat, and all the heart's components go."""
+        return self.heart is not None and set(self.heart.components) <= set(exclude)
+
     def artifacts(self, block: Block, selection: Selection) -> Removal:
         """Estimate all artifacts of a block."""
         removed = estimate_peaks(block, self.lines)
@@ -143,7 +158,7 @@ class Model:
     def _steady_parts(self, block: Block, selection: Selection) -> Array | None:
         """Return the spectrum of the artifacts that are always there, if any."""
         parts = [_filtered(block, selection)] if selection.steady_patterns.size else []
-        if self.heart and set(self.heart.components) <= set(selection.exclude):
+        if self.heart and self.removes_heart(selection.exclude):
             parts.append(self.heart.spectrum(block))
         return np.sum(parts, 0) if parts else None
 
@@ -178,10 +193,10 @@ class Model:
             else []
         )
         chosen = np.isin(self.components, selection.exclude)
-        if sources:  # the eyes' further sources go only if all their components do
-            has_all_eyes = chosen[self.is_eye[: len(chosen)]].all()
+        if sources:
+            n_further = sources[0].shape[2] - len(chosen)
             chosen = np.append(
-                chosen, np.full(sources[0].shape[2] - len(chosen), has_all_eyes)
+                chosen, np.full(n_further, self.removes_eyes(selection.exclude))
             )
         rhythms = block.holding(estimate_peaks(block, self.rhythms))
         own = block.frames

@@ -69,13 +69,7 @@ class Pair:
     def cleaned(self, spans: Sequence[Span]) -> Iterator[Array]:
         """Yield the samples that ``apply`` gives. Spans in order of time cost least."""
         if self._cleaned is not None:
-            stop = self.inst.n_times
-            for span in spans:
-                # Reading on costs less than a jump, which starts a new batch.
-                if 0 < span.start - stop < _PIECE * self.sfreq:
-                    self._cleaned.read(Span(stop, span.start))
-                yield self._cleaned.read(span)
-                stop = span.stop
+            yield from map(self._cleaned.read, spans)
             return
         size = max(round(_PIECE * self.sfreq / len(self.inst.times)), 1)
         for first in range(0, len(spans), size):

@@ -32,15 +32,10 @@ class Findings:
         """Look into a fitted Cleaner."""
         fit, exclude = cleaner._checked_fit(), set(cleaner.ica_.exclude)
         model = fit.model
-        eyes = {
-            i
-            for i, is_eye in zip(model.components, model.is_eye, strict=False)
-            if is_eye
-        }
         return cls(
             list(fit.cap.info["ch_names"]),
             list(fit.bad_reasons),
             [index for index in model.components if index in exclude],
-            len(model.is_eye) > len(model.components) and eyes <= exclude,
-            model.heart is not None and set(model.heart.components) <= exclude,
+            model.has_average_blink and model.removes_eyes(exclude),
+            model.removes_heart(exclude),
         )
