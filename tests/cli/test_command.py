@@ -33,7 +33,7 @@ def test_demo_runs_from_any_folder_and_tells_the_truth(tmp_path, command):
     folder = tmp_path.resolve() / "spectral-ica-demo"
     assert (folder / "demo_report.html").as_uri() in ran.stdout
     left = dict(re.findall(r"^  (\w+) .* ([\d.]+) %", ran.stdout, re.MULTILINE))
-    assert float(left.pop("brain")) > 80
+    assert float(left.pop("brain")) > 93
     assert set(left) == set("blink heartbeat muscle line movement electrode".split())
     assert max(map(float, left.values())) < 10
     assert "step channels: C3 " in ran.stdout and "Verdict" in ran.stdout
