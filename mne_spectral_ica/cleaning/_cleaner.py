@@ -23,6 +23,7 @@ from ..metrics import Quality, probe_lost
 from ..metrics.verdicts import VERDICTS
 from ..recording.channels import match_channels, name_some
 from ..recording.reader import as_list
+from ..recording.spans import FLAT, REPAIRED, UNREPAIRED
 from ._assessment import Assessment, assess
 from ._checks import check_finite, check_like
 from ._file import Saved, read_file, write_file
@@ -104,7 +105,8 @@ class Cleaner:
     quality_ : metrics.Quality
         The scores and the verdict; of a list, those of the worst recording.
     spans_ : mne.Annotations
-        What was repaired and what is beyond repair; of a list, in the first recording.
+        What was repaired, what is beyond repair, and removed events that may be spikes;
+        of a list, in the first recording.
 
     See Also
     --------
@@ -439,9 +441,7 @@ class Cleaner:
             f"{n} {kind}" for kind, n in Counter(labels[i] for i in exclude).items()
         )
         spans = Counter(
-            name.startswith("BAD")
-            for one in self.assessments_
-            for name in one.spans.description
+            name for one in self.assessments_ for name in one.spans.description
         )
         lines = [
             f"<Cleaner | verdict: {self.quality_.verdict}>",
@@ -464,9 +464,9 @@ class Cleaner:
             lines.append(f"Hum is removed at {freqs} Hz.")
         kinds = kinds and f": {kinds}"
         lines.append(f"{len(exclude)} of {len(labels)} components are removed{kinds}.")
-        lines.append(
-            f"{spans[False]} spans are repaired, and {spans[True]} are beyond repair."
-        )
+        repaired = sum(spans[name] for name in REPAIRED.values())
+        lost = spans[UNREPAIRED] + spans[FLAT]
+        lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
         lines.append(
             f"Cleaning takes {self.quality_.scores.power_removed:.1%} of the power."
         )

@@ -235,7 +235,7 @@ def _add_writing(add: Any) -> None:
         "brainvision for the EEG of a BIDS dataset)",
     )
     for flag, text in (
-        ("--annotate", "add the repaired and the unrepairable spans as annotations"),
+        ("--annotate", "annotate repairs, spans beyond repair and possible spikes"),
         ("--write-failed", "write the recording even if its verdict is 'failed'"),
     ):
         add(flag, action="store_true", help=text)

@@ -117,7 +117,7 @@ def clean_file(
         The components to remove, in place of the automatic choice. If ``out`` holds a
         fit of this recording, the numbers mean that one (:doc:`/correcting`).
     annotate : bool
-        Whether the repaired and the unrepairable spans become annotations.
+        Whether repairs, spans beyond repair and possible spikes become annotations.
     write_failed : bool
         Whether a result with the verdict ``"failed"`` is written all the same.
     bem, trans, noise_cov : path-like | None

@@ -44,6 +44,14 @@ def test_removed_spikes_are_counted_and_timed(artifacts, sfreq, scale):
     assert f"{len(found)} removed events are too brief" in str(cleaner.quality_)
 
 
+def test_removed_spikes_do_not_count_as_repairs():
+    cleaner = Cleaner().fit(with_pulses(0.04))
+    names = list(cleaner.spans_.description)
+    repairs = names.count("repaired_components") + names.count("repaired_bursts")
+    assert "removed_spike" in names
+    assert f" {repairs} spans are repaired, and 0 are beyond repair." in repr(cleaner)
+
+
 @pytest.mark.parametrize(
     "options",
     [
