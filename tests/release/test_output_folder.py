@@ -89,3 +89,44 @@ def test_a_folder_of_format_2_is_done_and_can_be_corrected(tmp_path, capsys):
     assert cleaner.ica_.exclude == [0]
     assert main(["apply", str(fname), "--out", str(out), "--exclude", "0", "5"]) == 0
     assert msi.read_cleaner(out / "a_raw-cleaner.npz").ica_.exclude == [0, 5]
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    """Release 0.2 ran ``apply --exclude 0 3 --bads T8 --good C3`` on this study."""
+    return copied(RELEASED.parents[1] / "release-0.2" / "study", tmp_path)
+
+
+def clean_corrected(study, *flags):
+    fname, out = str(study / "a_raw.fif"), str(study / "out")
+    return main(["clean", fname, "--out", out, "--no-report", *flags])
+
+
+def corrections(study):
+    cleaner = msi.read_cleaner(study / "out" / "a_raw-cleaner.npz")
+    return cleaner.ica_.exclude, cleaner.bads_
+
+
+@pytest.mark.parametrize("flags", [["--n-components", "4"], ["--overwrite-stale"]])
+def test_a_corrected_folder_is_left_as_it_is(corrected, flags):
+    out = corrected / "out"
+    before = {path: path.read_bytes() for path in out.glob("a_raw*")}
+    assert clean_corrected(corrected, *flags) == 0
+    assert {path: path.read_bytes() for path in before} == before
+    assert corrections(corrected) == ([0, 3], ["T8"])
+
+
+def test_a_lost_output_is_made_again_with_its_corrections(corrected):
+    path = corrected / "out" / "a_raw_clean_raw.fif"
+    stored = mne.io.read_raw(path, preload=True)
+    path.unlink()
+    assert clean_corrected(corrected, "--n-components", "4") == 0
+    assert_close(mne.io.read_raw(path), stored, 1e-3)
+    assert corrections(corrected) == ([0, 3], ["T8"])
+
+
+@pytest.mark.filterwarnings("ignore:Only 10 head digitization points")
+def test_a_further_correction_starts_from_the_released_ones(corrected):
+    result = msi.apply_file(corrected / "a_raw.fif", corrected / "out", bads="O1")
+    assert (result.status, result.corrected) == ("cleaned", True)
+    assert corrections(corrected) == ([0, 3], ["T8", "O1"])
