@@ -1,94 +1,92 @@
-"""What Cleaner and its rivals remove from real EEG, and what they damage."""
+"""What Cleaner and its rivals remove from real EEG, and what they damage.
+
+A cell with two figures gives the median and the worst case.
+"""
 
 import argparse
-import hashlib
 import json
+import time
 import warnings
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 
-import numpy as np
-import pooch
-from common import print_table
+from real.cases import cases
 from real.methods import METHODS
-from real.scores import cases
-
-CACHE = pooch.os_cache("mne-spectral-ica") / "benchmarks"
-
-
-def count_misses(values):
-    return f"{sum(value > 0.5 for value in values)} of {len(values)}"
+from real.recordings import CACHE
+from real.scores import cleaned
+from real.tables import tables
 
 
-ROWS = [
-    ("transplant error", "median", np.median),
-    ("blink left", "median", np.median),
-    ("blink left", "over a half", count_misses),
-    ("bursts left", "median", np.median),
-    ("fast power left", "median", np.median),
-    ("hum left", "median, dB", np.median),
-    ("hum left", "worst, dB", max),
-    ("evoked gain", "median", np.median),
-    ("harm", "median", np.median),
-    ("harm", "worst", max),
-    ("19 channels probe lost, slow", "median", np.median),
-    ("19 channels probe lost, fast", "median", np.median),
-    ("64 channels probe lost, slow", "median", np.median),
-    ("64 channels probe lost, fast", "median", np.median),
-    ("spindles kept", "median", np.median),
-    ("sharp waves kept", "median", np.median),
-    ("gamma kept", "median", np.median),
-    ("flicker kept", "worst", min),
-    ("evoked change", "median", np.median),
-]
+def describe(scores):
+    """Give one recording's scores, and the reasons for its verdict."""
+    values = [f"{name} {x:.3g}" for name, x in scores.items() if name != "reasons"]
+    return "\n      ".join(["; ".join(values), *scores.get("reasons", ())])
 
 
-def cache_file(method, package):
-    """Name the cache after the rival's version and the benchmark's own code."""
-    code = b"".join(
-        map(Path.read_bytes, sorted(Path(__file__).parent.glob("real/*.py")))
-    )
-    digest = hashlib.sha256(code).hexdigest()[:8]
-    return CACHE / f"{method}-{version(package)}-{digest}.json"
-
-
-def run(method, chosen):
+def run(method, chosen, arguments):
     """Return the scores of each case. A case that a rival cannot run has none."""
     fit, package = METHODS[method]
-    path = package and cache_file(method, package)
+    subjects = "tuning" if arguments.tuning else "held-out"
+    path = package and CACHE / f"{method}-{version(package)}-{subjects}.json"
     done = json.loads(path.read_text()) if path and path.exists() else {}
     for name, case in chosen.items():
-        if name not in done:
+        if name not in done or arguments.again:
             try:
                 done[name] = case(fit)
             except Exception as error:
+                print(f"{method} FAILED on {name}: {error!r}", flush=True)
                 if not package:
                     raise
-                print(f"{method} failed on {name}: {error}")
-                continue
+                done[name] = {}
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(json.dumps(done))
-    return [done[name] for name in chosen if name in done]
+                path.write_text(json.dumps(done, default=float))
+        if arguments.each:
+            print(f"{method}  {name}: {describe(done[name])}", flush=True)
+    cleaned.cache_clear()
+    return [done[name] for name in chosen]
+
+
+def parse():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add(
+        "scores",
+        nargs="*",
+        help=f"any of {', '.join(cases(True))}; or one case, such as children:5",
+    )
+    add("--methods", nargs="+", choices=METHODS, default=["Cleaner"])
+    add(
+        "--tuning",
+        action="store_true",
+        help="not the held-out subjects, but the others",
+    )
+    add("--first", type=int, metavar="N", help="only the first N cases of each group")
+    add("--each", action="store_true", help="print each recording's scores")
+    add("--again", action="store_true", help="ignore the rivals' cached results")
+    arguments = parser.parse_args()
+    groups, chosen = cases(held_out=not arguments.tuning), {}
+    for asked in arguments.scores or groups:
+        group, _, one = asked.partition(":")
+        if group not in groups:
+            parser.error(f"{group} is none of {', '.join(groups)}")
+        if one and one not in groups[group]:
+            parser.error(f"{group} has the cases {', '.join(groups[group])}")
+        for name in [one] if one else list(groups[group])[: arguments.first]:
+            chosen[f"{group}:{name}"] = groups[group][name]
+    return arguments, chosen
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--tuning", action="store_true", help="score the other people")
-    arguments = parser.parse_args()
+    arguments, chosen = parse()
     warnings.simplefilter("ignore")
     results = {}
     for method in arguments.methods:
         try:
-            results[method] = run(method, cases(set_aside=not arguments.tuning))
+            results[method] = run(method, chosen, arguments)
         except PackageNotFoundError as error:
             print(f"{method} is left out: {error.name} is not installed.")
-    rows = []
-    for score, summary, summarize in ROWS:
-        columns = [[c[score] for c in some if score in c] for some in results.values()]
-        rows.append([score, summary, *(summarize(c) if c else "-" for c in columns)])
-    print_table(["Score", "", *results], rows)
+    print(*tables(results).values(), sep="\n\n")
+    print(f"\n{len(chosen)} cases took {time.process_time():.0f} s of CPU time.")
 
 
 if __name__ == "__main__":

@@ -1,17 +1,44 @@
 """Each method at its recommended settings, as a function that fits a Raw."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import mne
 
 from mne_spectral_ica import Cleaner
 
 
+@dataclass(frozen=True)
+class Cleaning:
+    """A fitted method. Calling it gives the cleaned array of a Raw or Epochs."""
+
+    apply: Callable  # may change its input
+    cleaner: Cleaner | None = None
+    reject: float | None = None  # the most that a trial may span in a channel, in V
+
+    def __call__(self, inst):
+        """Clean a copy."""
+        return self.apply(inst.copy()).get_data()
+
+    @property
+    def verdict(self):
+        """Our verdict. The rivals give none."""
+        return self.cleaner and self.cleaner.quality_.verdict
+
+
 def nothing(raw):
-    return lambda other: other.get_data()
+    return Cleaning(lambda other: other)
 
 
-def ours(raw):
-    cleaner = Cleaner().fit(raw)
-    return lambda other: cleaner.apply(other.copy()).get_data()
+def rejection(raw):
+    """Drop trials by their peak-to-peak amplitude, with the limit of MNE's tutorial."""
+    return Cleaning(lambda other: other, reject=150e-6)
+
+
+def ours(raw, **options):
+    cleaner = Cleaner(**options).fit(raw)
+    return Cleaning(cleaner.apply, cleaner)
 
 
 def fit_picard(raw):
@@ -31,14 +58,13 @@ def picard_iclabel(raw):
     found = label_components(raw, ica, "iclabel")
     pairs = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
     ica.exclude = [i for i, (x, p) in pairs if x not in ("brain", "other") and p >= 0.8]
-    return lambda other: ica.apply(other.copy()).get_data()
+    return Cleaning(ica.apply)
 
 
 def asr(raw):
     from mne_denoise.asr import ASR
 
-    model = ASR(raw.info["sfreq"], cutoff=20).fit(raw)
-    return lambda other: model.transform(other.copy()).get_data()
+    return Cleaning(ASR(raw.info["sfreq"], cutoff=20).fit(raw).transform)
 
 
 def zapline(raw):
@@ -47,9 +73,9 @@ def zapline(raw):
 
     def clean(other):
         model = ZapLine(raw.info["sfreq"], raw.info["line_freq"], adaptive=True)
-        return model.fit_transform(other.copy()).get_data()
+        return model.fit_transform(other)
 
-    return clean
+    return Cleaning(clean)
 
 
 def gedai(raw):
@@ -57,13 +83,15 @@ def gedai(raw):
 
     model = AdaptiveMultibandGedai()
     model.fit_raw(raw.copy())
-    return lambda other: model.transform_raw(other.copy()).get_data()
+    return Cleaning(model.transform_raw)
 
 
 # Each method's function, and the package whose version names its cached results.
 METHODS = {
-    "nothing": (nothing, None),
+    "Input": (nothing, None),
     "Cleaner": (ours, None),
+    "Linear": (partial(ours, linear=True), None),
+    "Rejection": (rejection, "mne"),
     "Picard+ICLabel": (picard_iclabel, "mne-icalabel"),
     "ASR": (asr, "mne-denoise"),
     "ZapLine-plus": (zapline, "mne-denoise"),
