@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,25 @@ _HUM_LEFT = 6.0  # dB
 # The share of the power below which what is left is too small to call for a look.
 _BURSTS_MATTER, _HEARTBEAT_MATTERS = 0.15, 0.02
 _FAST_SHARE = 0.4  # of the cleaned power above 30 Hz; the brain's is under a tenth
+# For each score that is judged, the value above which a person should look.
+LIMITS = {
+    "power_ratio": _POWER_RATIO[0],
+    "quiet_change": _QUIET_CHANGE[0],
+    "probe_lost": _PROBE_LOST[0],
+    "blinks_left": _LEFT,
+    "bursts_left": _LEFT,
+    "heartbeat_left": _LEFT,
+    "hum_left": _HUM_LEFT,
+    "fast_share": _FAST_SHARE,
+}
+
+
+class Objection(NamedTuple):
+    """A score that is past its limit, the verdict that it asks for, and why."""
+
+    score: str
+    verdict: Verdict
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -130,8 +149,8 @@ def judge_cleaning(scores: CleaningScores, doubts: Sequence[str] = ()) -> Qualit
     'failed'
     """
     found = [
-        *_damage(scores),
-        *(("check", text) for text in [*_leftovers(scores), *doubts]),
+        *((one.verdict, one.reason) for one in objections(scores)),
+        *(("check", text) for text in doubts),
     ]
     found.sort(key=lambda pair: pair[0] != "failed")
     verdict: Verdict = (
@@ -140,12 +159,19 @@ def judge_cleaning(scores: CleaningScores, doubts: Sequence[str] = ()) -> Qualit
     return Quality(verdict, tuple(text for _, text in found), scores)
 
 
-def _damage(scores: CleaningScores) -> Iterator[tuple[str, str]]:
+def objections(scores: CleaningScores) -> list[Objection]:
+    """List the scores that keep a cleaning from being good."""
+    left = (Objection(score, "check", text) for score, text in _leftovers(scores))
+    return [*_damage(scores), *left]
+
+
+def _damage(scores: CleaningScores) -> Iterator[Objection]:
     if not np.isfinite(scores.power_ratio):
-        yield "failed", "The result holds NaN or Inf."
+        yield Objection("power_ratio", "failed", "The result holds NaN or Inf.")
         return
     if scores.power_ratio > _POWER_RATIO[0]:
-        yield (
+        yield Objection(
+            "power_ratio",
             "failed" if scores.power_ratio > _POWER_RATIO[1] else "check",
             f"The result has {scores.power_ratio:.2%} of the input's power.",
         )
@@ -154,28 +180,33 @@ def _damage(scores: CleaningScores) -> Iterator[tuple[str, str]]:
     quiet, probe = scores.quiet_change, scores.probe_lost
     if quiet > _QUIET_CHANGE[0]:
         is_ruin = quiet > _QUIET_CHANGE[1] and (probe is None or probe > _PROBE_LOST[0])
-        yield (
+        yield Objection(
+            "quiet_change",
             "failed" if is_ruin else "check",
             f"Quiet periods changed by {quiet:.0%} of their power.",
         )
     if probe is not None and probe > _PROBE_LOST[0]:
         is_ruin = probe > _PROBE_LOST[1] and quiet > _QUIET_CHANGE[0]
-        yield (
+        yield Objection(
+            "probe_lost",
             "failed" if is_ruin else "check",
             f"A planted brain signal lost {probe:.0%} of its power.",
         )
 
 
-def _leftovers(scores: CleaningScores) -> Iterator[str]:
+def _leftovers(scores: CleaningScores) -> Iterator[tuple[str, str]]:
     if (left := scores.blinks_left or 0) > _LEFT:
-        yield f"The {scores.n_blinks} plain blinks keep {left:.0%} of their power."
+        yield (
+            "blinks_left",
+            f"The {scores.n_blinks} plain blinks keep {left:.0%} of their power.",
+        )
     left = scores.bursts_left or 0
     if left > _LEFT and left * scores.burst_share > _BURSTS_MATTER:
-        yield f"Large bursts keep {left:.0%} of their power."
+        yield "bursts_left", f"Large bursts keep {left:.0%} of their power."
     left = scores.heartbeat_left or 0
     if left > _LEFT and left * scores.heartbeat_share > _HEARTBEAT_MATTERS:
-        yield f"The heartbeat keeps {left:.0%} of its power."
+        yield "heartbeat_left", f"The heartbeat keeps {left:.0%} of its power."
     if (left := scores.hum_left or 0) > _HUM_LEFT:
-        yield f"Mains hum still stands {left:.0f} dB above its neighbours."
+        yield "hum_left", f"Mains hum still stands {left:.0f} dB above its neighbours."
     if scores.fast_share > _FAST_SHARE:
-        yield f"{scores.fast_share:.0%} of the power left is above 30 Hz."
+        yield "fast_share", f"{scores.fast_share:.0%} of the power left is above 30 Hz."

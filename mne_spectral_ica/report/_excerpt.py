@@ -81,11 +81,10 @@ class Pair:
                     Span(span.start, span.stop, 0, chosen.index(span.epoch))
                 )
 
-    def describe(self, span: Span) -> str:
-        """Say where a span starts."""
-        if span.epoch is None:
-            return f"{span.start / self.sfreq:.0f} s"
-        return f"epoch {span.epoch}"
+    def times(self, span: Span) -> tuple[float, float]:
+        """Return the times of a span's first and last sample, in a Raw or its epoch."""
+        origin = 0.0 if span.epoch is None else self.inst.tmin
+        return origin + span.start / self.sfreq, origin + (span.stop - 1) / self.sfreq
 
 
 @dataclass(frozen=True)

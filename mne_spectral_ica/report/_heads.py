@@ -75,7 +75,8 @@ def _draw_maps(patterns: Array, layout: MapLayout) -> list[Html]:
         source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
         label = f"{layout.kind.upper()} map"
         drawn = tag("image", tag("title", label), href=source, **box)
-        tiles.append(picture(label, _SIZE, _SIZE, drawn, outline))
+        name = text(layout.kind.upper(), middle, _SIZE + 11, "middle")
+        tiles.append(picture(label, _SIZE, _SIZE + 13, drawn, outline, name))
     return tiles
 
 
@@ -111,8 +112,9 @@ def draw_dipoles(dipoles: mne.Dipole, info: mne.Info, exclude: Collection[int]) 
     middle, radius, figures = 150, 120, []
     for title, (across, up, nose) in _VIEWS.items():
         parts = [head(middle, middle, radius, nose), text(title, middle, 296, "middle")]
+        points = middle + radius * places[:, [across, up]] * [1, -1]
         for index in np.argsort(dipoles.gof, kind="stable"):  # the best fits go on top
-            x, y = middle + radius * places[index, [across, up]] * [1, -1]
+            x, y = points[index]
             dx, dy = 16 * dipoles.ori[index, [across, up]] * [1, -1]
             residual = 100 - dipoles.gof[index]
             style = "removed" if index in exclude else "kept"
@@ -121,7 +123,7 @@ def draw_dipoles(dipoles: mne.Dipole, info: mne.Info, exclude: Collection[int]) 
                 "title", f"Component {index}: {residual:.1f}% residual variance"
             )
             parts += [rule(x, y, x + dx, y + dy, "head"), dot(x, y, 4.5, style, words)]
-            parts.append(text(index, x + 6, y - 4, class_="halo"))
+        parts += _number_points(points, 2 * middle)
         figures.append(
             picture(f"Dipoles {title.lower()}", 2 * middle, 2 * middle, *parts)
         )
@@ -130,4 +132,23 @@ def draw_dipoles(dipoles: mne.Dipole, info: mne.Info, exclude: Collection[int]) 
         f"A hollow one leaves over {_DIPOLAR}% of its map unexplained, so the "
         "component is unlikely to be one patch of cortex."
     )
-    return join([*figures, caption])
+    return tag("figure", *figures, caption)
+
+
+def _number_points(points: Array, size: int) -> list[Html]:
+    """Write each point's number at the nearest free place, with a line if it is far."""
+    turns = np.exp(2j * np.pi * (np.arange(16) - 2) / 16)
+    shifts = np.outer(np.arange(13, size / 2, 6), turns).ravel()
+    shifts = np.column_stack([shifts.real, shifts.imag])
+    box = np.array([7 * len(str(len(points) - 1)) + 2, 14])  # of a number, in pixels
+    taken, lines, numbers = points, [], []
+    for index, point in enumerate(points):
+        places = point + shifts
+        is_free = (np.abs(places[:, None] - taken) >= box).any(2).all(1)
+        is_free &= ((places > box) & (places < size - box - [0, 8])).all(1)
+        x, y = place = places[is_free.argmax()]
+        taken = np.vstack([taken, place])
+        if np.linalg.norm(place - point) > 14:
+            lines.append(rule(point[0], point[1], x, y, "level"))
+        numbers.append(text(index, x, y + 4, "middle", class_="halo"))
+    return lines + numbers

@@ -126,16 +126,12 @@ def draw_moments(pair: Pair, moments: list[Moment]) -> Html:
         )
         for number, (moment, both) in enumerate(zip(moments, views, strict=True), 1)
     ]
-    return join(
-        [
-            tag("div", *figures, class_="sica-grid"),
-            note(
-                legend(),
-                " The channels are the most affected ones, and a few others. Both "
-                "lines lose the same offset and slope; nothing is filtered.",
-            ),
-        ]
+    caption = note(
+        legend(),
+        " The channels are the most affected ones, and a few others. Both lines lose "
+        "the same offset and slope; nothing is filtered.",
     )
+    return join([caption, tag("div", *figures, class_="sica-grid")])
 
 
 def legend() -> Html:
@@ -154,9 +150,7 @@ def _draw_traces(pair: Pair, moment: Moment, both: Array) -> Html:
     groups, span = pair.by_type(), moment.span
     count = max(_MOST_TRACES // len(groups), 2)
     bottom = _TOP + _ROW * (sum(min(len(p), count) for p in groups.values()) + 1)
-    origin = 0.0 if span.epoch is None else pair.inst.tmin
-    first, last = origin + np.array([span.start, span.stop - 1]) / pair.sfreq
-    scale = Scale(first, last, _LEFT, _RIGHT)
+    scale = Scale(*pair.times(span), _LEFT, _RIGHT)
     where = "" if span.epoch is None else f" in epoch {span.epoch}"
     parts = [
         x_axis(scale, scale.ticks(6), _TOP, bottom),

@@ -9,10 +9,11 @@ import numpy as np
 from .._typing import Array
 from ..artifacts.events import ratio
 from ..cleaning import Cleaner
+from ..recording.spans import Span
 from ._excerpt import COURSE_WIDTH, Excerpt, Pair
 from ._findings import Findings
 from ._moments import read_views
-from ._svg import picture, round_up, text, trace, unit_of
+from ._svg import Scale, picture, round_up, text, trace, unit_of, x_axis
 from .html import Html, embed, join, note, table, tag
 
 Row = Mapping[str, Any]
@@ -26,22 +27,32 @@ _SHELLS = {
 def course_tiles(pair: Pair, excerpt: Excerpt) -> list[Html]:
     """Draw each component where it is of usual strength, and where it is strongest."""
     tiles = []
+    axes = [_time_axis(pair, view, 14, 44) for view in excerpt.views]
     for index, powers in enumerate(excerpt.source_powers.T):
         usual, strongest = np.argsort(powers)[[len(powers) // 2, -1]]
-        courses = [excerpt.courses[view][index] for view in (usual, strongest)]
-        sizes = [float(np.ptp(course)) or 1.0 for course in courses]
-        captions = [
-            f"Usual: {pair.describe(excerpt.views[usual])}",
-            f"Strongest: {pair.describe(excerpt.views[strongest])}, "
-            f"{np.sqrt(ratio(powers[strongest], powers[usual])):.1f} times as large",
-        ]
-        parts = []
-        for row in range(1 + (usual != strongest)):
-            heights = (courses[row].max() - courses[row]) / sizes[row]
-            parts.append(text(captions[row], 0, 50 * row + 10))
-            parts.append(trace(50 * row + 14 + 32 * heights, 0, COURSE_WIDTH, "source"))
-        tiles.append(picture("Time course", COURSE_WIDTH, 100, *parts))
+        times = np.sqrt(ratio(powers[strongest], powers[usual]))
+        captions = {strongest: f"Strongest, {times:.1f} times as large", usual: "Usual"}
+        rows = []
+        for row, view in enumerate(reversed(captions)):
+            course, epoch = excerpt.courses[view][index], excerpt.views[view].epoch
+            heights = (course.max() - course) / (float(np.ptp(course)) or 1.0)
+            where = "" if epoch is None else f" (epoch {epoch})"
+            parts = [
+                axes[view],
+                text(captions[view] + where, 0, 10),
+                trace(14 + 30 * heights, 0, COURSE_WIDTH, "source"),
+            ]
+            rows.append(tag("g", *parts, transform=f"translate(0 {60 * row})"))
+        tiles.append(picture("Time course", COURSE_WIDTH, 60 * len(rows), *rows))
     return tiles
+
+
+def _time_axis(pair: Pair, span: Span, top: int, bottom: int) -> Html:
+    """Draw a tile's axis in seconds, without the values that its edges would cut."""
+    scale = Scale(*pair.times(span), 0, COURSE_WIDTH)
+    ticks = scale.ticks(6)
+    ticks = ticks[np.abs(scale(ticks) - COURSE_WIDTH / 2) < COURSE_WIDTH / 2 - 18]
+    return x_axis(scale, ticks, top, bottom, " s")
 
 
 def component_table(
@@ -81,7 +92,7 @@ def _number(index: int, row: Row, removed: bool) -> Html:
     box = _checkbox(f"Remove component {index}", removed, data_component=index)
     share = row["explained_variance_percent"]
     lines = f"{share:.1f}%" if share >= 0.1 else "< 0.1%", "of variance"
-    label = tag("label", box, " ", tag("b", index))
+    label = tag("label", box, " ", tag("b", f"#{index}"))
     return join([label, *(tag("small", line) for line in lines)])
 
 
@@ -93,7 +104,7 @@ def _verdict(row: Row) -> Html:
         parts.append(
             note(f"Dipole at ({place}) mm, {residual:.1f}% residual variance.")
         )
-    return join(parts)
+    return tag("div", *parts, class_="sica-reason")
 
 
 def bad_channel_tiles(pair: Pair, excerpt: Excerpt) -> dict[str, Html]:
@@ -108,13 +119,19 @@ def bad_channel_tiles(pair: Pair, excerpt: Excerpt) -> dict[str, Html]:
     (both,), tiles = read_views(pair, [span]), {}
     for pick in picks:
         name, size = pair.info["ch_names"][pick], round_up(np.ptp(both[:, pick]))
-        caption = f"{pair.describe(span)}; {size:g} {unit_of(pair.kinds[pick])[1]} high"
+        caption = f"{size:g} {unit_of(pair.kinds[pick])[1]} high"
+        caption += "" if span.epoch is None else f" (epoch {span.epoch})"
         heights = 16 + 50 * (both[:, pick].max() - both[:, pick]) / size
         lines = [trace(heights[0], 0, COURSE_WIDTH, "before")]
         if name in pair.cleaner.interpolated_:
             lines.append(trace(heights[1], 0, COURSE_WIDTH, "after"))
         tiles[name] = picture(
-            "Bad channel", COURSE_WIDTH, 68, text(caption, 0, 10), *lines
+            "Bad channel",
+            COURSE_WIDTH,
+            82,
+            _time_axis(pair, span, 16, 66),
+            text(caption, 0, 10),
+            *lines,
         )
     return tiles
 
@@ -170,6 +187,7 @@ def good_channel_boxes(cleaner: Cleaner, sizes: Mapping[str, float]) -> Html:
         tag("summary", "Mark another channel as bad"),
         tag("div", *boxes, class_="sica-channels"),
         note("Beside each is its size after cleaning, over the median of its type."),
+        class_="sica-offer",
     )
 
 

@@ -1,10 +1,12 @@
 """How both pages name and show the scores of a cleaning."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import isfinite
 from typing import Any
 
+from ..metrics import CleaningScores
+from ..metrics.verdicts import LIMITS, Objection, objections
 from .html import Html, join, tag
 
 
@@ -16,6 +18,10 @@ class Score:
     ----------
     meaning, absent : str
         What it measures, and why it may be missing. Other fields may stand in braces.
+    limit : str
+        When it calls for a look. The limits stand in braces, and ``{own}`` is its own.
+    judged_by : str | None
+        The score that the verdict reads in its place.
     """
 
     key: str
@@ -23,6 +29,8 @@ class Score:
     meaning: str
     absent: str = "Not measured."
     unit: str = "%"
+    limit: str = "Limit: {own:.0%}."
+    judged_by: str | None = None
 
     def value(self, scores: Mapping[str, Any]) -> float | None:
         """Return the score in its unit, or None if there is none."""
@@ -43,7 +51,11 @@ class Score:
 
 
 POWER_REMOVED = Score(
-    "power_removed", "Power removed", "Of the power from 1 to about 80 Hz."
+    "power_removed",
+    "Power removed",
+    "Of the power from 1 to about 80 Hz.",
+    limit="Limit: it must not grow.",
+    judged_by="power_ratio",
 )
 CHANGED = (
     POWER_REMOVED,
@@ -70,52 +82,75 @@ LEFT = (
         "Bursts",
         "They had {burst_share:.0%} of the 1–20 Hz power.",
         "There were none.",
+        limit="Limit: {own:.0%}, if they are large.",
     ),
     Score(
         "muscle_left",
         "Above 30 Hz",
-        "Mostly muscle, but also gamma.",
+        "Mostly muscle, but also gamma. It is {fast_share:.0%} of the power left.",
         "The recording has none.",
+        limit="Limit of that: {own:.0%}.",
+        judged_by="fast_share",
     ),
     Score(
         "hum_left",
         "Hum",
         "Over its neighbours; it was {hum_before:.0f} dB.",
-        "None shows in the mean spectrum.",
+        "Too weak to score in the mean of all channels.",
         "dB",
+        "Limit: {own:g}\xa0dB.",
     ),
     Score(
         "heartbeat_left",
         "Heartbeat",
         "It had {heartbeat_share:.1%} of the power.",
-        "None was seen.",
+        "Too weak to score, or no beats were found.",
+        limit="Limit: {own:.0%}, if it is strong.",
     ),
 )
 
 
-def score_cards(scores: Mapping[str, Any]) -> Html:
-    """Show each score with its meaning."""
+def score_cards(scores: CleaningScores, remarks: Mapping[str, str]) -> Html:
+    """Show each score with its meaning and its limit, and mark those that are past."""
     groups = {"What changed": CHANGED, "What is left of each artifact": LEFT}
+    values, past = asdict(scores), {one.score: one for one in objections(scores)}
     return join(
         part
         for title, group in groups.items()
         for part in (
             tag("h6", title),
-            tag("div", *(_card(one, scores) for one in group), class_="sica-cards"),
+            tag(
+                "div",
+                *(_card(one, values, past, remarks.get(one.key, "")) for one in group),
+                class_="sica-cards",
+            ),
         )
     )
 
 
-def _card(score: Score, scores: Mapping[str, Any]) -> Html:
-    value = score.value(scores)
-    if value is not None:
-        words = score.meaning.format(**scores)
-    else:
+def _card(
+    score: Score, scores: Mapping[str, Any], past: Mapping[str, Objection], remark: str
+) -> Html:
+    value, judged = score.value(scores), score.judged_by or score.key
+    limit = verdict = ""
+    if value is None:
         words = score.absent if scores[score.key] is None else "Not a number."
+    else:
+        words = score.meaning.format(**scores)
+        limit = score.limit.format(own=LIMITS[judged])
+    if judged in past:
+        verdict = past[judged].verdict
     return tag(
         "div",
         tag("span", score.name),
         tag("b", score.show(value)),
-        tag("small", words),
+        tag("small", f"{words} {remark}".strip()),
+        tag(
+            "small",
+            tag("strong", verdict, class_="sica-badge") if verdict else "",
+            limit,
+            class_="sica-limit",
+        ),
         data_score=score.key,
+        class_=f"sica-past sica-{verdict}" if verdict else None,
     )

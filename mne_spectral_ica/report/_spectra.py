@@ -45,8 +45,8 @@ def draw_spectra(pair: Pair, excerpt: Excerpt) -> Html:
     source = f" From {excerpt.duration:.0f} s spread over the recording."
     return join(
         [
-            tag("div", *figures, class_="sica-grid"),
             note(legend(), "" if excerpt.is_whole else source),
+            tag("div", *figures, class_="sica-grid"),
         ]
     )
 

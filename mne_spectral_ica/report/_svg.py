@@ -95,14 +95,16 @@ def trace(ys: Array, start: float, stop: float, style: str) -> Html:
     return curve(np.linspace(start, stop, len(ys)), ys, style)
 
 
-def x_axis(scale: Scale, ticks: Array, top: float, bottom: float) -> Html:
+def x_axis(
+    scale: Scale, ticks: Array, top: float, bottom: float, unit: str = ""
+) -> Html:
     """Draw vertical grid lines, with their values below."""
     return join(
         part
         for tick, x in zip(ticks, scale(ticks), strict=True)
         for part in (
             rule(x, top, x, bottom),
-            text(_number(tick), x, bottom + 13, "middle"),
+            text(_number(tick) + unit, x, bottom + 13, "middle"),
         )
     )
 

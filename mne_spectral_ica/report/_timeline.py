@@ -46,17 +46,14 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
     title = text(
         "Time (s)" if is_raw else "Epoch", _LEFT + _COLUMNS / 2, y + 28, "middle"
     )
-    return join(
-        [
-            picture("Timeline", _LEFT + _COLUMNS + 24, y + 34, axis, title, *parts),
-            note(
-                "The power that each step took, on a logarithmic scale. At the dashed "
-                "line it equals that of the whole background. Hum and interpolation "
-                "are not drawn. The numbers mark the moments below."
-            ),
-            _list_bad_spans({k: bad[k] for k in _BAD_SPANS.values()}, is_raw),
-        ]
+    drawn = picture("Timeline", _LEFT + _COLUMNS + 24, y + 34, axis, title, *parts)
+    caption = note(
+        "The power that each step took, on a logarithmic scale. At the dashed line it "
+        "equals that of the whole background. Hum and interpolation are not drawn. The "
+        "numbers mark the moments below."
     )
+    listing = _list_bad_spans({k: bad[k] for k in _BAD_SPANS.values()}, is_raw)
+    return join([tag("figure", drawn, caption), listing])
 
 
 def _middles(pair: Pair, moments: list[Moment], unit: float) -> Array:

@@ -1,5 +1,6 @@
 """What a table or a report says of each component."""
 
+from collections.abc import Collection, Sequence
 from copy import copy
 from typing import Any
 
@@ -47,6 +48,14 @@ def explained_variance(ica: ICA) -> Array:
         for kind in np.unique(kinds)
     ]
     return np.mean(shares, axis=0)
+
+
+def name_components(indices: Collection[int], labels: Sequence[str]) -> str:
+    """Group numbers by label, such as ``#0, #7 (blink); #3 (muscle)``."""
+    groups: dict[str, list[str]] = {}
+    for index in sorted(indices):
+        groups.setdefault(labels[index].replace("_", " "), []).append(f"#{index}")
+    return "; ".join(f"{', '.join(some)} ({label})" for label, some in groups.items())
 
 
 def component_rows(

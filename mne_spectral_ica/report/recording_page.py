@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import mne
@@ -13,13 +13,13 @@ from ..estimators.patterns import get_patterns
 from . import _review
 from ._excerpt import Excerpt, Pair, read_excerpt
 from ._heads import draw_dipoles, draw_sensors, map_tiles
-from ._methods import describe_methods, listed, method_names
 from ._moments import choose_moments, draw_moments
 from ._scores import score_cards
 from ._spectra import draw_spectra, spectrum_tiles
 from ._timeline import draw_timeline
-from .components import component_rows, explained_variance
+from .components import component_rows, explained_variance, name_components
 from .html import Html, count, embed, join, note, printable, table, tag
+from .methods import describe_methods, listed, method_names
 
 T = TypeVar("T")
 _VERDICTS = {
@@ -65,6 +65,7 @@ def make_report(
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
     command: Sequence[str] | None = None,
+    links: Mapping[str, str] | None = None,
 ) -> mne.Report:
     """Show the verdict, what was removed and why, and the data before and after.
 
@@ -89,6 +90,8 @@ def make_report(
     command : list of str | None
         The ``apply`` command up to its options, which the checkboxes add. With ``None``
         they write Python.
+    links : dict | None
+        The words and the relative addresses of links, such as to the study's page.
 
     Returns
     -------
@@ -115,11 +118,25 @@ def make_report(
         {**(facts or {}), **_facts(cleaner, inst)},
         list(dict.fromkeys([*notes, *cleaner.notes_, *page.failures])),
         [text for text in warnings if text not in assessment.quality.reasons],
+        {"hum_left": _hum(cleaner)},
     )
-    opening = join([embed("page.css"), summary, _review.correction_box(command)])
+    opening = join(
+        [
+            embed("page.css"),
+            embed("print.css"),
+            _links(links or {}),
+            summary,
+            _review.correction_box(command),
+        ]
+    )
     for name, label, content in [("Verdict", "summary", opening), *page.sections]:
         report.add_html(str(content), name, tags=label)
     return report
+
+
+def _links(links: Mapping[str, str]) -> Html:
+    anchors = [tag("a", words, href=path) for words, path in links.items()]
+    return tag("nav", *anchors, class_="sica-links") if links else Html()
 
 
 def _summary(
@@ -127,6 +144,7 @@ def _summary(
     facts: Mapping[str, str],
     notes: list[str],
     warnings: list[str],
+    remarks: Mapping[str, str],
 ) -> Html:
     quality = assessment.quality
     word, meaning = _VERDICTS[quality.verdict]
@@ -142,7 +160,7 @@ def _summary(
                 reasons if quality.reasons else "",
                 class_=f"sica-verdict sica-{quality.verdict}",
             ),
-            score_cards(asdict(quality.scores)),
+            score_cards(quality.scores, remarks),
             table([], lines),
             *(tag("div", text, class_="sica-warning") for text in warnings),
         ]
@@ -159,25 +177,22 @@ def _facts(cleaner: Cleaner, inst: Any) -> dict[str, str]:
     method = " with ".join(name for name, _ in method_names(ica))
     if not getattr(ica, "converged_", True):
         method += ", which did not converge"
-    removed: dict[str, list[str]] = {}
-    for index in sorted(ica.exclude):
-        removed.setdefault(labels[index].replace("_", " "), []).append(str(index))
-    named = "; ".join(f"{label} {', '.join(some)}" for label, some in removed.items())
+    named = name_components(ica.exclude, labels)
     facts = {
         "Data": f"{length} at {inst.info['sfreq']:g} Hz; "
         f"{listed([f'{n} {kind}' for kind, n in kinds.items()])} channels were fitted",
         "Steps": ", ".join(cleaner.steps_) or "None",
-        "Components": f"{len(ica.exclude)} of {ica.n_components_} removed"
-        + (f" ({named})" if named else "")
-        + f", from {method}",
+        "Components": f"{ica.n_components_}, from {method}",
+        "Removed": named or "No component",
     }
     if cleaner.bads_:
         facts["Bad channels"] = ", ".join(cleaner.bads_)
-    if cleaner.line_freqs_:
-        facts["Hum"] = (
-            f"Removed at {listed([f'{f:.4g}' for f in cleaner.line_freqs_])} Hz"
-        )
     return facts
+
+
+def _hum(cleaner: Cleaner) -> str:
+    freqs = [f"{freq:.4g}" for freq in cleaner.line_freqs_]
+    return f"It is removed at {listed(freqs)}\xa0Hz." if freqs else ""
 
 
 def _add_signals(
@@ -223,7 +238,7 @@ def _add_components(
     for (title, caption), removed in zip(captions.items(), (True, False), strict=True):
         chosen = [i for i in range(len(rows)) if (i in ica.exclude) == removed]
         listing = _review.component_table(rows, columns, chosen, removed)
-        page.add(title, "components", listing, note(caption) if chosen else None)
+        page.add(title, "components", note(caption) if chosen else None, listing)
 
 
 def _add_channels(

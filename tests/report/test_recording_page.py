@@ -12,7 +12,8 @@ from scipy.signal import detrend, welch
 
 from mne_spectral_ica import SMICA, Cleaner, fit_dipoles
 from mne_spectral_ica.cleaning._operator import Operator
-from mne_spectral_ica.report import _methods, recording_page
+from mne_spectral_ica.report import methods as _methods
+from mne_spectral_ica.report import recording_page
 from mne_spectral_ica.report._excerpt import Pair, read_excerpt
 from mne_spectral_ica.report._svg import thin
 from mne_spectral_ica.report.recording_page import make_report
@@ -144,7 +145,7 @@ def test_the_methods_state_what_ran_and_what_a_person_changed(page, fitted, reco
 def test_every_method_has_its_reference():
     for _, source in _methods._METHODS.values():
         author, year = source.split()[0].strip(","), source[-4:]
-        assert re.match(rf"{author} .*\({year}\)", _methods._REFERENCES[source])
+        assert re.match(rf"{author} .*\({year}\)", _methods.REFERENCES[source])
 
 
 @pytest.mark.parametrize("preload", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -189,8 +190,9 @@ def test_dipoles_are_drawn_where_they_are(fitted, recording):
     report = make_report(
         fitted, recording, fitted.assessments_[0], title="a", dipoles=dipoles
     )
-    places = labels(pictures(html_of(report), "Dipoles from above")[0])
-    xs, ys = np.array([places[str(index)] for index in range(9)]).T
+    (picture,) = pictures(html_of(report), "Dipoles from above")
+    dots = re.findall(r'cx="(\S+)" cy="(\S+)"[^>]*><title>Component (\d)', picture)
+    xs, ys, _ = np.array(sorted(dots, key=lambda dot: dot[2]), float).T
     assert np.corrcoef(xs, dipoles.pos[:, 0])[0, 1] > 0.999
     assert np.corrcoef(ys, dipoles.pos[:, 1])[0, 1] < -0.999
 

@@ -32,7 +32,7 @@ _METHODS = {
     "jade": ("JADE", "Cardoso and Souloumiac, 1993"),
     "ifa": ("independent factor analysis", "Attias, 1999"),
 }
-_REFERENCES = {
+REFERENCES = {
     "Ablin et al., 2018": "Ablin P, Cardoso J-F, Gramfort A (2018). Faster independent "
     "component analysis by preconditioning with Hessian approximations. IEEE "
     "Transactions on Signal Processing 66, 4040–4049.",
@@ -113,9 +113,7 @@ def describe_methods(
         "its 1–20 Hz power."
     )
     paragraph = " ".join(sentences)
-    return paragraph, [
-        full for short, full in _REFERENCES.items() if short in paragraph
-    ]
+    return paragraph, [full for short, full in REFERENCES.items() if short in paragraph]
 
 
 def listed(items: Collection[object]) -> str:
