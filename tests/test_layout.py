@@ -11,8 +11,8 @@ import mne_spectral_ica
 ROOT = Path(mne_spectral_ica.__file__).parent
 NAME = ROOT.name
 LAYERS = (
-    "solvers recording filters viz estimators localization artifacts metrics cleaning "
-    "report io study simulation cli"
+    "solvers recording filters viz estimators localization brain artifacts metrics "
+    "cleaning report io study simulation cli"
 ).split()
 # Cleaner.report hands over to the report, which it imports only when it is called.
 UPWARD = {("cleaning._cleaner", "report")}
