@@ -37,6 +37,37 @@ def picked_info(info: mne.Info, picks: Array) -> mne.Info:
     return mne.pick_info(info, picks, copy=False, verbose="warning")
 
 
+def with_channels(fitted: mne.Info, wanted: mne.Info) -> mne.Info:
+    """Copy an info with the channels of another. The new ones are marked as bad.
+
+    They are taken out of the projectors, which so act on the others as they did.
+    """
+    info, known = fitted.copy(), {ch["ch_name"]: ch for ch in fitted["chs"]}
+    with info._unlock():
+        info["chs"] = [deepcopy(known.get(ch["ch_name"], ch)) for ch in wanted["chs"]]
+        info._update_redundant()
+    added = [name for name in info["ch_names"] if name not in known]
+    info["bads"] = [*fitted["bads"], *added]
+    for data in (proj["data"] for proj in info["projs"]):
+        kept = [i for i, name in enumerate(data["col_names"]) if name not in added]
+        names = [data["col_names"][index] for index in kept]
+        data.update(col_names=names, data=data["data"][:, kept], ncol=len(kept))
+    return info
+
+
+def use_matrix_whitener(ica: ICA) -> None:
+    """Make a stock ICA hold its scaling and its projectors as one matrix."""
+    if ica.noise_cov is None:
+        with mne.use_log_level("error"):
+            ica.pre_whitener_ = ica._pre_whiten(np.eye(len(ica.ch_names)))
+        ica.noise_cov = _matrix_flag(ica.ch_names)
+
+
+def _matrix_flag(ch_names: list[str]) -> mne.Covariance:
+    """Any covariance tells MNE that an ICA's pre-whitener is a full matrix."""
+    return mne.Covariance(np.ones(1), ch_names[:1], [], [], 1)
+
+
 def projection_matrix(info: mne.Info, projs: list[Any], ch_names: list[str]) -> Array:
     """Return the matrix that applies projectors to the named channels."""
     with mne.use_log_level("error"):
@@ -217,11 +248,9 @@ class HookedICA(ICA):
     def _as_stock(self) -> ICA:
         """Return a stock ICA that shares this one's matrices."""
         count = self.n_components_
-        # Any covariance tells MNE that the pre-whitener is a full matrix.
-        flag = mne.Covariance(np.ones(1), self.ch_names[:1], [], [], 1)
         stock = ICA(
             count if count > 1 else None,
-            noise_cov=flag,
+            noise_cov=_matrix_flag(self.ch_names),
             method="infomax",
             allow_ref_meg=bool(self.allow_ref_meg),
         )

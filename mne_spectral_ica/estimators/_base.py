@@ -2,9 +2,10 @@
 
 import inspect
 import time
+from collections.abc import Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
-from functools import partial, wraps
+from functools import wraps
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -37,6 +38,7 @@ from ..recording.space import Rank
 from ..viz.spectra import plot_convergence, plot_spectra
 from ._decomposition import Components, Convention, Decomposition, standardize
 from ._empty_directions import ignore_empty_directions
+from ._extension import ExtendedProblem, Extension
 from ._file import read_file, write_file
 from ._hum import add_line_bands
 from ._projectors import Projection, fit_projection
@@ -80,7 +82,8 @@ class SpectralICA(HookedICA):
     _projection: Projection | None = None
     _drift_highpass: float = 0.0  # Hz; data with a lower high-pass may drift
     _file_matrices: StockMatrices | None = None  # for stock MNE, if not our own
-    _file_problem: FileProblem | None = None  # until the first save solves it
+    _file_problem: FileProblem | ExtendedProblem | None = None  # until the first save
+    _unfitted: Sequence[str] = ()  # channels at which the maps are only interpolated
     rng = None
 
     def __init_subclass__(cls) -> None:
@@ -125,6 +128,28 @@ class SpectralICA(HookedICA):
             self._projection = Projection(**self._projection)
         if isinstance(self._file_matrices, dict):
             self._file_matrices = StockMatrices(**self._file_matrices)
+
+    def _extend(self, extension: Extension, info: mne.Info) -> None:
+        """Take on further channels. A method with arrays by channel adds to this."""
+        interpolation = extension.interpolation
+        extension.of_matrices(StockMatrices.of(self)).assign_to(self)
+        self.patterns_ = interpolation @ self.patterns_
+        self.filters_, self._mean = map(extension.padded, (self.filters_, self._mean))
+        self._band_filter: BandFilter = extension.of_filter(self._band_filter)
+        if self._projection is not None:
+            full = interpolation @ self._projection.full_patterns
+            self._projection = replace(self._projection, full_patterns=full)
+        if self._file_problem is not None:
+            self._file_problem = ExtendedProblem(self._file_problem, extension)
+        if self._file_matrices is not None:
+            self._file_matrices = extension.of_matrices(self._file_matrices)
+        self.info, self.ch_names = info, list(info["ch_names"])
+        self._unfitted = [*self._unfitted, *(self.ch_names[i] for i in extension.added)]
+
+    def _fitted_channels(self) -> tuple[list[str], Array]:
+        """Return the names and indices of the channels that are read and cleaned."""
+        names = [name for name in self.ch_names if name not in self._unfitted]
+        return names, np.flatnonzero(np.isin(self.ch_names, names))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -354,13 +379,17 @@ class SpectralICA(HookedICA):
         """Check that the data suit the fit, and say how to estimate these sources."""
         self._check_fitted()
         self._check_processing(inst.info)
-        return SourceModel(
-            self.ch_names,
-            self._mean,
-            len(rows),
-            partial(self._estimate, rows=rows),
-            self._band_filter.context(inst.info["sfreq"]),
-        )
+        names, fitted = self._fitted_channels()
+
+        def estimate(data: Array, sfreq: float) -> Array:
+            if self._unfitted:
+                whole = np.zeros((*data.shape[:-2], len(self.ch_names), data.shape[-1]))
+                whole[..., fitted, :] = data
+                data = whole
+            return self._estimate(data, sfreq, rows)
+
+        context = self._band_filter.context(inst.info["sfreq"])
+        return SourceModel(names, self._mean[fitted], len(rows), estimate, context)
 
     def _sources(self, inst: Any, start: Any = None, stop: Any = None) -> Array:
         self._check_fitted()
@@ -377,7 +406,8 @@ class SpectralICA(HookedICA):
         stop: Any = None,
     ) -> Any:
         loaded_data(inst)
-        count, mean = self.n_components_, self._mean[:, None]
+        names, fitted = self._fitted_channels()
+        count, mean = self.n_components_, self._mean[fitted, None]
         kept = np.unique(component_indices("include", include, count)).astype(int)
         if not len(kept):
             excluded = component_indices("exclude", [self.exclude, exclude], count)
@@ -386,10 +416,14 @@ class SpectralICA(HookedICA):
         logger.info(f"    Removing {len(removed)} of {count} components")
         projector, patterns = self._projected_patterns(inst.info)
         residual = self._discarded_residual(n_pca_components)
+        projector, residual = (
+            None if matrix is None else matrix[np.ix_(fitted, fitted)]
+            for matrix in (projector, residual)
+        )
 
         # Either rebuild the data from the kept sources, or subtract the others.
         rows = kept if residual is None else removed
-        estimate, patterns = estimate_sources, patterns[:, rows]
+        estimate, patterns = estimate_sources, patterns[fitted][:, rows]
         if residual is not None and self._may_drift(inst):
             logger.info(f"    Offsets and drift below {DRIFT_BELOW:g} Hz stay")
             estimate = estimate_without_drift
@@ -408,7 +442,7 @@ class SpectralICA(HookedICA):
             return np.where(np.isfinite(data).all(0), cleaned, data)
 
         sources = estimate(self._source_model(inst, rows), inst, start, stop)
-        growth = update_in_place(inst, self.ch_names, sources, update, start, stop)
+        growth = update_in_place(inst, names, sources, update, start, stop)
         if growth > _MOST_GROWTH and residual is not None:
             warn(
                 f"Cleaning multiplied the variance of the data by {growth:.3g}. The "
@@ -465,7 +499,7 @@ class SpectralICA(HookedICA):
 
     def _check_processing(self, info: mne.Info) -> None:
         """Warn if the data were projected or re-referenced since the fit."""
-        match_channels(info["ch_names"], self.ch_names)
+        match_channels(info["ch_names"], self._fitted_channels()[0])
         cure = "so the components no longer match them. Do that step before fitting."
         known = {proj["desc"] for proj in self.info["projs"]}
         new = [p for p in info["projs"] if p["active"] and p["desc"] not in known]

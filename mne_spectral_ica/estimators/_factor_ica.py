@@ -23,6 +23,7 @@ from ..solvers.source_count_models import identifiable_sources
 from ._base import SpectralICA
 from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
+from ._extension import Extension
 from ._mne_arguments import accepts_mne_method
 from ._n_sources import count_sources
 from ._progress import progress
@@ -284,6 +285,12 @@ class FactorICA(SpectralICA):
             self.state_variances_ = convention.powers(details.densities.variances.T)
             root = np.linalg.cholesky(details.filtered_noise).T
             self._noise_root = convention.amplitudes(root)
+
+    def _extend(self, extension: Extension, info: mne.Info) -> None:
+        super()._extend(extension, info)
+        self.noise_variances_ = extension.padded(self.noise_variances_, np.nan)
+        half = extension.padded(self.noise_covariance_, np.nan)
+        self.noise_covariance_ = extension.padded(half.T, np.nan)
 
     def _upgrade(self) -> None:
         super()._upgrade()

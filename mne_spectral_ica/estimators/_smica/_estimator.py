@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..._logging import log_level
+from ..._mne_private import picked_info
 from ..._typing import Array, Seed, Verbose
 from ...filters.band_filter import BandFilter
 from ...recording import Recording, working_cospectra
@@ -21,6 +22,7 @@ from ...viz.noise import plot_noise
 from .._base import SpectralICA
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
+from .._extension import Extension
 from .._mne_arguments import accepts_mne_method
 from .._progress import progress
 from ..options import NComponents, check_choice, resolve_max_iter, resolve_n_components
@@ -283,6 +285,19 @@ class SMICA(SpectralICA):
         self.noise_powers_, model = details
         self._model = model.aligned(self.patterns_, self.refine is not None)
 
+    def _extend(self, extension: Extension, info: mne.Info) -> None:
+        super()._extend(extension, info)
+        self.noise_powers_ = extension.padded(self.noise_powers_, np.nan)
+        model = self._model
+        self._model = replace(
+            model,
+            reduce=extension.padded(model.reduce),
+            scale=extension.padded(model.scale, 1.0),
+            noise=model.noise
+            if model.noise.ndim == 3
+            else extension.padded(model.noise),
+        )
+
     def _upgrade(self) -> None:
         super()._upgrade()
         if isinstance(self._model, dict):
@@ -306,9 +321,11 @@ class SMICA(SpectralICA):
             better. Compare models fitted to the same data with the same bands.
         """
         self._check_fitted()
-        reduce, scale = self._model.reduce, self._model.scale
+        fitted = self._fitted_channels()[1]
+        reduce, scale = self._model.reduce[:, fitted], self._model.scale[fitted]
         with log_level(verbose):
-            recording = Recording(inst, info=self.info, keep_from=self._keep_from())
+            info = picked_info(self.info, fitted)
+            recording = Recording(inst, info=info, keep_from=self._keep_from())
             recording.space = ChannelSpace(scale, reduce, np.linalg.pinv(reduce))
             held_out = working_cospectra(
                 recording, bands=self.bands_, method=self.psd_method, n_dims=0
@@ -329,4 +346,6 @@ class SMICA(SpectralICA):
             One row for each channel type. The noisiest sensors are named.
         """
         self._check_fitted()
-        return plot_noise(self.noise_powers_, self.info, self.bands_, show=show)
+        fitted = self._fitted_channels()[1]
+        info = picked_info(self.info, fitted)
+        return plot_noise(self.noise_powers_[:, fitted], info, self.bands_, show=show)
