@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 import mne
 import numpy as np
+import pytest
 from contract.support import (
     assert_close,
     assert_same_fit,
@@ -69,6 +70,7 @@ def test_scaling_and_permuting_channels(kind, seed, power, exclude):
     assert_close(clean(ica, other, exclude).get_data() / 10**power, wanted, 1e-3)
 
 
+@pytest.mark.slow
 @examples(2)
 @given(values=st.integers(2**14, 2**17), exclude=exclusions)
 def test_chunks_agree_with_the_whole(kind, values, exclude):
@@ -86,7 +88,8 @@ def test_chunks_agree_with_the_whole(kind, values, exclude):
 @examples(4)
 @given(raw=recordings(), exclude=exclusions, label=st.text(max_size=8))
 def test_saving_and_reading_changes_nothing(kind, tmp_path, raw, exclude, label):
-    ica = base_fit(kind).copy()
+    # The first save is slow, and the cached fit keeps what it computed.
+    ica = base_fit(kind).save(tmp_path / "a-ica.fif", overwrite=True).copy()
     ica.exclude, ica.labels_ = sorted(exclude), {label: sorted(exclude)}
     ica.save(tmp_path / "a-ica.fif", overwrite=True)
     read = read_spectral_ica(tmp_path / "a-ica.fif")

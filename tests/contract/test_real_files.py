@@ -44,6 +44,7 @@ def test_vectorview_with_projectors(kind, data_file):
     assert_close(clean(ica, raw).apply_proj(), clean(ica, projected), 1e-6)
 
 
+@pytest.mark.slow
 def test_vectorview_after_maxwell_filter(kind, maxwell_filtered):
     raw = maxwell_filtered
     ica = kind(4, max_iter=20).fit(raw)
@@ -60,6 +61,7 @@ def maxwell_filtered(data_file):
 
 
 # Twenty iterations on two seconds of data leave two of SMICA's maps nearly alike.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some components cancel each other")
 @pytest.mark.parametrize("picks", ["eeg", "meg"])
 def test_ctf(kind, data_file, picks):

@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 from mne_spectral_ica import read_spectral_ica
 
 
+@pytest.mark.slow
 def test_threads_and_rounding(kind, ica, raw):
     with threadpool_limits(2):
         assert_same_fit(kind().fit(raw), ica)

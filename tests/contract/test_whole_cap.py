@@ -21,6 +21,10 @@ BADS = ["C3", "PO4"]
 GOOD = ~np.isin(TRUTH.raw.ch_names, BADS)
 
 
+def quick(*names, slow):
+    return [*names, *(pytest.param(name, marks=pytest.mark.slow) for name in slow)]
+
+
 def spoiled(bads=BADS):
     raw = TRUTH.raw.copy().apply_function(lambda x: 50 * x[::-1], bads)
     raw.info["bads"] = list(bads)
@@ -51,7 +55,9 @@ def assert_alike(wide, narrow, raw, rtol=1e-7):
         assert_close(*(one.pick(good) for one in results), rtol)
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "stock"])
+@pytest.mark.parametrize(
+    "name", quick("SMICA", "stock", slow=sorted(set(ESTIMATORS) - {"SMICA"}))
+)
 def test_maps_are_interpolated_and_all_else_stays(name):
     narrow, wide = pair(name)
     assert type(wide) is type(narrow) and len(narrow.ch_names) == 30
@@ -74,7 +80,9 @@ def test_the_planted_maps_are_found_at_the_bad_channels():
 
 
 @saves
-@pytest.mark.parametrize("name", ["SMICA", "FactorICA", "MultiBandICA", "stock"])
+@pytest.mark.parametrize(
+    "name", quick("SMICA", "stock", slow=["FactorICA", "MultiBandICA"])
+)
 def test_a_file_holds_it_and_stock_mne_cleans_nearly_as_before(name, tmp_path):
     paths = tmp_path / "narrow-ica.fif", tmp_path / "wide-ica.fif"
     for ica, path in zip(pair(name), paths, strict=True):

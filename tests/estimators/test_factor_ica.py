@@ -1,9 +1,12 @@
 from functools import cache
+from itertools import product
 
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
 
 from mne_spectral_ica import FactorICA, read_spectral_ica
 from mne_spectral_ica.filters import blocks
@@ -68,17 +71,21 @@ def test_non_linear_estimates_beat_every_fixed_filter(estimate, inference):
 
 
 def test_lms_is_the_posterior_mean_under_the_public_attributes():
-    ica, rng = fitted(), np.random.default_rng(0)
-    states = np.array([rng.choice(3, 200_000, p=p) for p in ica.state_weights_.T]).T
-    draws = rng.normal(
-        np.take_along_axis(ica.state_means_, states, 0),
-        np.take_along_axis(ica.state_variances_, states, 0) ** 0.5,
-    )
-    modelled = draws @ ica.patterns_.T + DATA.mean(1)
-    for sample, found in zip(DATA.T[:4], sources_of(ica).T, strict=False):
-        misfit = (sample - modelled) ** 2 @ (1 / ica.noise_variances_)
-        weights = np.exp((misfit.min() - misfit) / 2)
-        assert_allclose(found, weights @ draws / weights.sum(), atol=0.02)
+    """Given each source's state, the sensors and the sources are jointly Gaussian."""
+    ica, data = fitted(), DATA.T[:200] - DATA.mean(1)
+    patterns, log_weights, means = ica.patterns_, [], []
+    for states in product(range(3), repeat=3):
+        chosen = states, range(3)
+        prior, cross = ica.state_means_[chosen], patterns * ica.state_variances_[chosen]
+        covariance = cross @ patterns.T + np.diag(ica.noise_variances_)
+        misfit = data - patterns @ prior
+        log_weights.append(
+            np.log(ica.state_weights_[chosen]).sum()
+            + multivariate_normal(cov=covariance).logpdf(misfit)
+        )
+        means.append(prior + misfit @ np.linalg.solve(covariance, cross))
+    expected = np.einsum("kt,ktq->qt", softmax(log_weights, axis=0), means)
+    assert_allclose(sources_of(ica)[:, :200], expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("estimate", ["lms", "map"])

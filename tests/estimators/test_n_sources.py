@@ -60,6 +60,7 @@ def test_correlated_samples_are_not_taken_for_sources(method, n_sources):
     assert 0 <= excess <= (method == "parallel" and not n_sources)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_channels, n_sources", [(20, 8), (32, 12), (64, 16)])
 def test_the_default_counts_dipoles_under_unequal_noise(n_channels, n_sources):
     raw = simulate_eeg(n_channels, n_sources=n_sources, random_state=n_channels).raw
@@ -144,6 +145,7 @@ def test_too_few_channels_are_reported(base):
     assert result.at_limit and "the most that it can find" in repr(result)
 
 
+@pytest.mark.slow
 def test_the_reference_hardly_changes_the_count_of_real_eeg(eegbci):
     raw = eegbci(1, 1)
     result = estimate_n_sources(raw)

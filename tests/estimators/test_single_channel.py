@@ -79,6 +79,7 @@ def test_noiseless_slow_close_and_weak_sines(sources, noise):
     assert errors(parts, sources).max() < 0.01
 
 
+@pytest.mark.slow
 def test_shifted_copies_of_a_pulse_are_merged():
     beats = np.cumsum(np.random.default_rng(0).uniform(0.7, 1, 25))
     offsets = (TIMES - beats[:, None]) / 0.012

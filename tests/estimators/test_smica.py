@@ -259,6 +259,7 @@ def test_plots_show_the_model(fitted):
     assert_allclose(drawn, fitted.loss_history_)
 
 
+@pytest.mark.slow
 def test_report_and_reference_channels(truth, fitted):
     report = mne.Report()
     report.add_ica(fitted, "SMICA", inst=truth.raw.copy().crop(0, 10), picks=[0])

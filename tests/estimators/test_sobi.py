@@ -76,6 +76,7 @@ def test_bad_lags(lags):
         SOBI(6, lags=lags).fit(base().raw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [AJDC, SOBI, MultiBandICA])
 def test_memory_does_not_grow_with_the_recording(cls, tmp_path):
     peaks, short = [], base().raw.copy().pick(range(0, 32, 4))

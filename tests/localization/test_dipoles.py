@@ -85,6 +85,7 @@ def test_planted_dipoles_come_back(info, sphere, types):
     assert dipoles.times.tolist() == [0, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whiten", [False, True])
 @pytest.mark.parametrize("estimator", [SMICA, AJDC])
 def test_spectral_estimators_on_three_channel_types(info, sphere, estimator, whiten):
@@ -160,6 +161,7 @@ def test_noise_covariance_and_bad_channels_discount_a_channel(info, sphere, tmp_
     assert errors_mm(fit_dipoles(ica)).max() < 0.3
 
 
+@pytest.mark.slow
 def test_agrees_with_mne_on_real_components(eegbci):
     raw = eegbci(1, 3).crop(0, 20)
     ica = ICA(5, method="picard", random_state=0).fit(raw)
@@ -244,6 +246,7 @@ def test_mri_positions(tmp_path):
         get_mri_positions(dipoles, Transform("meg", "head"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("types", [{"eeg": True}, {"meg": True}])
 def test_only_a_bilateral_source_gets_a_pair(info, sphere, types):
     """A pair, one source with leakage from its mirror image, and one on the midline."""
@@ -273,6 +276,7 @@ def test_only_a_bilateral_source_gets_a_pair(info, sphere, types):
             assert len(fit_bilateral_dipoles(ica, sphere)) == 3
 
 
+@pytest.mark.slow
 def test_ctf_compensation_needs_the_reference_sensors(data_file):
     raw = mne.io.read_raw(data_file("meg/ctf_raw.fif")).apply_gradient_compensation(3)
     meg = mne.pick_types(raw.info, meg=True, ref_meg=False)[::4]

@@ -14,6 +14,7 @@ def phantom():
     return simulate_phantom(1000e-9, dipoles=5, duration=12)
 
 
+@pytest.mark.slow
 def test_every_method_finds_a_strong_dipole(phantom):
     before = phantom.raw.get_data()
     scores = localize_phantom(phantom.raw, phantom.positions, n_components=9)

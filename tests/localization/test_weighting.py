@@ -49,6 +49,7 @@ def nearest(dipoles, phantom):
     return dipoles[int(errors.argmin())], errors.min()
 
 
+@pytest.mark.slow
 def test_the_default_discounts_outside_fields(phantom, ica, tmp_path):
     dipoles, equal = fit_dipoles(ica), fit_dipoles(ica, weighting="equal")
     found, error = nearest(dipoles, phantom)
@@ -169,6 +170,7 @@ def test_eeg_has_equal_weights_unless_asked():
         fit_dipoles(ica, weighting="data")
 
 
+@pytest.mark.slow
 def test_an_empty_room_with_other_names_and_a_bad_channel(phantom, ica, room):
     room = room.copy().rename_channels(lambda name: name.replace("MEG", "MEG "))
     room.apply_function(lambda x: np.nan * x, picks="MEG 0111")

@@ -149,6 +149,7 @@ def test_bad_input_and_too_few_iterations():
             fit_smica(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_sources", "target"),
     [("eeglab", 10, 4.15), ("eeglab", 20, 1.165), ("bci", 20, 8.33), ("bci", 40, 4.03)],

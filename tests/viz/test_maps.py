@@ -42,6 +42,7 @@ def one_row():
     return mne.pick_info(cap(), [4, 9, 14])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
