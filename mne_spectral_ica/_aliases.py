@@ -15,6 +15,12 @@ _MOVED = {
     "analysis._artifacts": "artifacts",
     "analysis._artifacts._result": "artifacts",
     "analysis._phantom": "localization",
+    # The private classes of a pickled Cleaner of format 1.
+    **{
+        f"cleaning._{name}": "cleaning._format1"
+        for name in "background brain bursts components fitting heart model options "
+        "peaks repair".split()
+    },
     "cli._results": "study",
     "estimators._band_filter": "filters.band_filter",
     "solvers._smica": "solvers.smica",

@@ -1,15 +1,20 @@
 """The whole cleaning job. It touches no recording on disk."""
 
 from .._choices import STEPS
+from .._options import OPTIONS as OPTIONS
+from .._options import check_steps
 from ._assessment import Assessment
 from ._cleaner import Cleaner, add_spans, read_cleaner
-from ._options import check_steps
 from ._survey import check_recording
+from .step import Findings, Removal, Step
 
 __all__ = [
     "STEPS",
     "Assessment",
     "Cleaner",
+    "Findings",
+    "Removal",
+    "Step",
     "add_spans",
     "check_recording",
     "check_steps",

@@ -1,24 +1,30 @@
-"""Whether data suit a fit, checked before a sample is changed."""
+"""Whether data and corrections suit a fit, checked before a sample is changed."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
 
 import mne
 import numpy as np
 
 from .._logging import warn
 from .._mne_private import loaded_data, picked_info
-from ..recording.channels import check_compatible, match_channels
+from ..estimators.options import component_indices
+from ..recording.channels import check_compatible, match_channels, name_some
 from ..recording.reader import Reader
-from ._fitting import Fit
+from ._saved import Fitted
+from .scene import Choices, Scene
 
 
-def check_like(fit: Fit, info: mne.Info) -> None:
+def check_like(scene: Scene, info: mne.Info) -> None:
     """Refuse data with other channels or another rate; warn of another reference."""
-    fitted = fit.ica.info
-    match_channels(info["ch_names"], fit.names)
+    fitted = scene.ica.info
+    match_channels(info["ch_names"], scene.names)
     check_compatible(fitted, info, "The data")
-    if not np.isclose(info["sfreq"], fit.sfreq):
+    if not np.isclose(info["sfreq"], scene.sfreq):
         raise ValueError(
             f"The data have a sampling rate of {info['sfreq']:g} Hz, and the fit had "
-            f"{fit.sfreq:g}. Clean before you resample, or fit again."
+            f"{scene.sfreq:g}. Clean before you resample, or fit again."
         )
     known = {proj["desc"] for proj in fitted["projs"]}
     new = [
@@ -26,7 +32,7 @@ def check_like(fit: Fit, info: mne.Info) -> None:
         for proj in info["projs"]
         if proj["active"]
         and proj["desc"] not in known
-        and set(proj["data"]["col_names"]) & set(fit.names)
+        and set(proj["data"]["col_names"]) & set(scene.names)
     ]
     if (
         "eeg" in fitted.get_channel_types()
@@ -50,3 +56,33 @@ def check_finite(inst: mne.io.BaseRaw | mne.BaseEpochs, names: list[str]) -> Non
         for span in reader.good_spans(None, None, True):
             for piece in reader.chunks(span):
                 reader.read_finite(piece)
+
+
+def check_choices(
+    fitted: Fitted, bads: Sequence[str], off: Sequence[str], kept_spans: Sequence[Any]
+) -> Choices:
+    """Check a Cleaner's corrections, with those to its ICA's ``exclude``."""
+    ica, steps = fitted.scene.ica, [step.name for step in fitted.steps]
+    exclude = component_indices("exclude", ica.exclude, ica.n_components_)
+    off = [off] if isinstance(off, str) else off
+    known = [*steps, *(n for step in fitted.steps for n in step.switches(fitted.scene))]
+    if unknown := [name for name in off if name not in known]:
+        raise ValueError(
+            f"{name_some(unknown)} cannot be switched off. This Cleaner has "
+            f"{', '.join(map(repr, dict.fromkeys(known)))}."
+        )
+    spans = []
+    for span in kept_spans:
+        onset, duration, step, *_ = *span, None, None, None
+        is_time = isinstance(onset, Real) and isinstance(duration, Real)
+        if not (is_time and np.isfinite(onset + duration) and float(duration) >= 0):
+            raise ValueError(
+                f"A kept span is (onset, duration, step), in seconds, got {span!r}."
+            )
+        if step not in (None, *steps):
+            raise ValueError(
+                f"A kept span names the step {step!r}. Give None for all steps, or one "
+                f"of {', '.join(map(repr, steps))}."
+            )
+        spans.append((float(onset), float(duration), step))
+    return Choices(tuple(exclude), tuple(bads), frozenset(off), tuple(spans))

@@ -1,40 +1,40 @@
 """The Cleaner."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from copy import deepcopy
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self, TypeAlias
 
 import mne
-import numpy as np
 from mne.preprocessing import ICA
 from mne.utils import logger
 
-from .._choices import STEPS, Step
 from .._logging import log_level, warn
-from .._typing import Verbose
+from .._options import OPTIONS, check_options
+from .._typing import Array, Verbose
 from ..artifacts import Artifacts
 from ..artifacts.labelling import Names
-from ..artifacts.sources import fixed_filters
-from ..filters.spectra import Block
 from ..filters.stream import Stream
-from ..metrics import Quality, probe_lost
+from ..metrics import Quality
 from ..metrics.verdicts import VERDICTS
-from ..recording.channels import match_channels, name_some
 from ..recording.reader import as_list
-from ..recording.spans import FLAT, REPAIRED, UNREPAIRED
-from ._assessment import Assessment, assess
-from ._checks import check_finite, check_like
-from ._file import Saved, read_file, write_file
-from ._fitting import Fit, fit_cleaning
-from ._model import Selection
-from ._operator import Operator
-from ._options import Options
-from ._repair import Interpolation, fit_interpolation
+from . import _format1
+from ._assessment import Assessment, assess, assessed_channels
+from ._checks import check_choices, check_finite, check_like
+from ._file import check_version, read_file, write_file
+from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
+from ._summary import summarize
 from ._survey import open_stream
+from .engine import Engine
+from .fitting import fit_cleaning
+from .scene import Scene
+from .step import Findings, NamedStep, Step
+from .steps import Channels, is_built_in
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+_DEFAULT = {name: option.default for name, option in OPTIONS.items()}
+_PARAMETERS = ("ica", *OPTIONS)
 
 
 class Cleaner:
@@ -53,15 +53,17 @@ class Cleaner:
         three quarters of the rank as components and at most 24. Any ``SMICA`` that
         leaves the number open gets the same. A fitted ICA keeps its components, and
         the artifacts that are found join its ``exclude``.
-    steps : str | list of str
-        Any of these. The default is all.
+    steps : str | list of (str | cleaning.Step)
+        Any of these names, which run in a fixed order. The default is all. A step of
+        your own is copied, and runs after the names that stand before it.
 
         ``"channels"``
             Find bad channels. Interpolate them if they have positions, or mark them.
         ``"line"``
             Remove mains hum and its harmonics, only near their frequencies.
         ``"components"``
-            Remove the components that :func:`find_artifacts` would name.
+            Remove the components that :func:`find_artifacts` would name. It brings
+            ``"eyes"`` and ``"heart"`` along, which can also be asked for alone.
         ``"bursts"``
             Remove brief, large artifacts that no dipole in the brain explains.
         ``"muscle"``
@@ -82,6 +84,11 @@ class Cleaner:
         stay as they are.
     highpass : float
         The ICA is fitted above this frequency in Hz. The output is never filtered.
+    labeller : None | "iclabel" | callable
+        Who labels the components. ``None`` is :func:`find_artifacts`. A function gets
+        the fitted ICA and the data that it was fitted to, with any EOG and ECG. It
+        returns :class:`Artifacts`, the numbers of the components to remove, or a label
+        for each, of which ``"brain"`` and ``"other"`` stay.
     n_jobs : int | None
         The number of threads. ``None`` takes as many as BLAS may use, up to four.
 
@@ -96,10 +103,18 @@ class Cleaner:
         a channel to have it interpolated or marked, or remove one to keep its signal.
     line_freqs_ : list of float
         The frequencies in Hz at which hum is removed.
-    steps_ : list of str
-        The steps that ran.
-    notes_ : list of str
-        What was left out or skipped, and why.
+    off_ : list of str
+        The steps and parts that are switched off, from ``switches_``. What they would
+        take stays in the data. A change holds at the next ``apply``.
+    kept_spans_ : list of tuple
+        Each is ``(onset, duration, step)``: there, that step subtracts nothing, or with
+        ``None`` no step does. Times are in seconds from the first sample, with epochs
+        laid end to end. A change holds at the next ``apply``.
+    steps_ : list of (str | cleaning.Step)
+        The steps that were asked for and ran. A name also has the attributes of its
+        fitted step.
+    named_steps_ : dict of str to cleaning.Step
+        Every fitted step, with those that were brought along.
     assessments_ : list of Assessment
         One for each fitted recording.
     quality_ : metrics.Quality
@@ -132,28 +147,64 @@ class Cleaner:
         self,
         ica: ICA | None = None,
         *,
-        steps: Step | Sequence[Step] = STEPS,
-        line_freq: float | None = None,
-        kinds: Names = None,
-        exclude: Sequence[int] | None = None,
-        eog: Names = None,
-        ecg: Names = None,
-        keep_channels: str | Sequence[str] = (),
-        interpolate_bads: bool = False,
-        highpass: float = 1.0,
-        n_jobs: int | None = None,
+        steps: str | Step | Sequence[str | Step] = _DEFAULT["steps"],
+        line_freq: float | None = _DEFAULT["line_freq"],
+        kinds: Names = _DEFAULT["kinds"],
+        exclude: Sequence[int] | None = _DEFAULT["exclude"],
+        eog: Names = _DEFAULT["eog"],
+        ecg: Names = _DEFAULT["ecg"],
+        keep_channels: str | Sequence[str] = _DEFAULT["keep_channels"],
+        interpolate_bads: bool = _DEFAULT["interpolate_bads"],
+        highpass: float = _DEFAULT["highpass"],
+        labeller: str | Callable[[ICA, Any], Any] | None = _DEFAULT["labeller"],
+        n_jobs: int | None = _DEFAULT["n_jobs"],
     ) -> None:
-        if not (ica is None or isinstance(ica, ICA)):
-            raise TypeError(
-                "ica must be an mne.preprocessing.ICA or None, got "
-                f"{type(ica).__name__}. The recording goes to fit."
-            )
         self.ica, self.steps, self.line_freq = ica, steps, line_freq
         self.kinds, self.exclude, self.eog, self.ecg = kinds, exclude, eog, ecg
         self.keep_channels, self.interpolate_bads = keep_channels, interpolate_bads
-        self.highpass, self.n_jobs = highpass, n_jobs
-        self._fit: Fit | None = None
-        Options.of(self)
+        self.highpass, self.labeller, self.n_jobs = highpass, labeller, n_jobs
+        self._fitted: Fitted | None = None
+        _check_parameters(self.get_params())
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters as they were given.
+
+        Parameters
+        ----------
+        deep : bool
+            Ignored: an ICA is a value, which may be fitted, and is replaced whole.
+
+        Returns
+        -------
+        params : dict
+            By name.
+        """
+        return {name: getattr(self, name) for name in _PARAMETERS}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some parameters, for the next ``fit``.
+
+        Parameters
+        ----------
+        **params
+            By name.
+
+        Returns
+        -------
+        self : Cleaner
+            The cleaner. If a value is refused, none has changed.
+        """
+        if unknown := [name for name in params if name not in _PARAMETERS]:
+            raise ValueError(
+                f"Cleaner has no parameter {unknown[0]!r}. It has "
+                f"{', '.join(_PARAMETERS)}."
+            )
+        _check_parameters(self.get_params() | params)
+        vars(self).update(params)
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**deepcopy(self.get_params()))
 
     def fit(
         self,
@@ -180,8 +231,9 @@ class Cleaner:
             The fitted cleaner.
         """
         with log_level(verbose):
-            options = Options.of(self)
-            fit, stream = fit_cleaning(as_list(inst), picks, self.ica, options)
+            options = _check_parameters(self.get_params())
+            excerpt = fit_cleaning(as_list(inst), picks, self.ica, options)
+            stream, steps, scene = excerpt.stream, excerpt.fitted, excerpt.scene
             parts = [
                 [s for s in stream.spans if s.part == part]
                 for part in range(len(stream.reader.insts))
@@ -191,60 +243,94 @@ class Cleaner:
                     f"Recording {parts.index([])} of the list has no good data. Leave "
                     "it out."
                 )
+            ran = [n for n in scene.options["steps"] if n not in excerpt.skipped]
+            del excerpt
+            scene.choices = replace(scene.choices, bads=tuple(_channels(steps).reasons))
+            engine = Engine(steps, scene, self.n_jobs)
+            names = assessed_channels(engine, stream.reader.insts[0].ch_names)
+            if names != stream.reader.info["ch_names"]:
+                stream = stream.of_channels(names)
             assessments = [
-                self._assess(fit, fit.interpolation, replace(stream, spans=spans))
-                for spans in parts
+                _assess(engine, replace(stream, spans=spans)) for spans in parts
             ]
-            exclude, bads = list(fit.ica.exclude), list(fit.bad_reasons)
-            self._restore(Saved(options, fit, assessments, exclude, bads))
+            self._restore(Fitted(steps, scene, ran, assessments, scene.choices))
             logger.info(self)
             if self.quality_.verdict == "failed":
                 reasons = " ".join(self.quality_.reasons)
                 warn(f"This cleaning is worse than none. {reasons}")
         return self
 
-    def _restore(self, saved: Saved) -> None:
-        fit = self._fit = saved.fit
-        self._options, self._assessed_exclude = saved.options, saved.assessed_exclude
-        self.ica_: ICA = fit.ica
-        self.artifacts_: Artifacts = fit.artifacts
-        self.bads_: list[str] = list(saved.bads)
-        self._interpolations = {frozenset(fit.bad_reasons): fit.interpolation}
-        self.line_freqs_ = [line.freq for line in fit.model.lines]
-        self.steps_, self.notes_ = fit.steps, fit.notes
-        self.assessments_ = saved.assessments
-        qualities = [one.quality for one in saved.assessments]
+    def _restore(self, fitted: Fitted) -> None:
+        self._fitted, scene = fitted, fitted.scene
+        self.ica_: ICA = scene.ica
+        self.artifacts_: Artifacts = scene.artifacts
+        self.bads_: list[str] = list(scene.choices.bads)
+        self.off_: list[str] = sorted(scene.choices.off)
+        self.kept_spans_: list[Any] = list(scene.choices.kept_spans)
+        self.line_freqs_ = list(scene.hum)
+        self.named_steps_ = {step.name: step for step in fitted.steps}
+        self.steps_: list[Any] = [
+            NamedStep.of(step) if is_built_in(step) else step
+            for step in map(self.named_steps_.__getitem__, fitted.ran)
+        ]
+        self._notes, self._step_notes = scene.notes, list[str]()
+        self.assessments_ = fitted.assessments
+        qualities = [one.quality for one in fitted.assessments]
         self.quality_: Quality = max(
             qualities, key=lambda one: VERDICTS.index(one.verdict)
         )
-        self.spans_: mne.Annotations = saved.assessments[0].spans
+        self.spans_: mne.Annotations = fitted.assessments[0].spans
+
+    @property
+    def channels_(self) -> list[str]:
+        """The channels that are cleaned or repaired, and so may be in ``bads_``."""
+        return list(_channels(self._checked().steps).cap.info["ch_names"])
+
+    @property
+    def found_bads_(self) -> list[str]:
+        """The channels that the fit called bad, whatever was corrected since."""
+        return list(_channels(self._checked().steps).reasons)
 
     @property
     def bad_reasons_(self) -> dict[str, str]:
         """Why each of ``bads_`` is bad."""
-        found = self._checked_fit().bad_reasons
+        found = _channels(self._checked().steps).reasons
         return {name: found.get(name, "Bad as asked.") for name in self.bads_}
 
     @property
     def interpolated_(self) -> list[str]:
         """The channels that ``apply`` interpolates. It marks the other ``bads_``."""
-        return list(self._interpolation().targets)
+        return list(_channels(self._checked().steps).repair(self._scene()).targets)
 
-    def _interpolation(self) -> Interpolation:
-        """Return the repair of ``bads_`` as it is now."""
-        fit, key = self._checked_fit(), frozenset(self.bads_)
-        if key not in self._interpolations:
-            names = fit.cap.info["ch_names"]
-            if unknown := [name for name in self.bads_ if name not in names]:
-                raise ValueError(
-                    f"The bad channels {name_some(unknown)} are not among those that "
-                    f"are cleaned: {name_some(names)}."
-                )
-            restored = [n for n in fit.bad_reasons if n not in [*key, *fit.names]]
-            self._interpolations[key] = fit_interpolation(
-                fit.cap, list(dict.fromkeys(self.bads_)), restored
-            )
-        return self._interpolations[key]
+    @property
+    def switches_(self) -> dict[str, str]:
+        """What ``off_`` may hold, each with its words. Idle steps are left out."""
+        scene = self._scene()
+        return {
+            name: words
+            for step in self._checked().steps
+            for name, words in step.switches(scene).items()
+        }
+
+    @property
+    def notes_(self) -> list[str]:
+        """What was left out, skipped or inferred, and why."""
+        # One list lasts, so that a caller's own notes stay in it.
+        own = [note for note in self._notes if note not in self._step_notes]
+        found = [note for one in self.findings().values() for note in one.notes]
+        self._step_notes[:] = [note for note in found if note not in own]
+        self._notes[:] = dict.fromkeys([*own, *found])
+        return self._notes
+
+    def findings(self) -> dict[str, Findings]:
+        """Ask each step what it does, with the corrections as they are now.
+
+        Returns
+        -------
+        findings : dict of str to cleaning.Findings
+            Each step's notes, doubts and sentences for a methods section.
+        """
+        return Engine(self._checked().steps, self._scene()).findings()
 
     def apply(
         self, inst: Instance, *, annotate: bool = False, verbose: Verbose = None
@@ -268,14 +354,14 @@ class Cleaner:
             The same instance.
         """
         with log_level(verbose):
-            fit = self._checked_fit(inst)
+            engine = self._engine(inst)
             if annotate and not isinstance(inst, mne.io.BaseRaw):
                 raise ValueError(
                     "Only a Raw can be annotated. See assess(epochs).spans."
                 )
             spans = self.assess(inst).spans if annotate else None
-            check_finite(inst.load_data(), fit.names)
-            self._operator(fit, self._interpolation(), inst.info).apply(inst)
+            check_finite(inst.load_data(), engine.scene.names)
+            engine.apply(inst)
             if getattr(inst, "baseline", None) is not None:
                 inst.apply_baseline(inst.baseline, verbose="error")
             self._mark_bads(inst.info)
@@ -302,10 +388,35 @@ class Cleaner:
         """
         if not isinstance(raw, mne.io.BaseRaw):
             raise TypeError(f"raw must be a Raw, got {type(raw).__name__}. Use apply.")
-        fit = self._checked_fit(raw)
-        cleaned = self._operator(fit, self._interpolation(), raw.info).lazily(raw)
+        cleaned = self._engine(raw).lazily(raw)
         self._mark_bads(cleaned.info)
         return cleaned
+
+    def removed(self, inst: Instance, start: int, stop: int) -> dict[str, Array]:
+        """Return what each step takes from a window, which alone is read.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            Data that are not cleaned yet. They are not changed.
+        start, stop : int
+            The window in samples, with epochs laid end to end.
+
+        Returns
+        -------
+        removed : dict of str to ndarray, shape (n_channels, stop - start)
+            For each of ``named_steps_``, in all of ``inst``'s channels and their units.
+            The data less their sum are what ``apply`` gives, to about a thousandth of
+            that sum.
+        """
+        engine = self._engine(inst)
+        total = len(inst.times) * len(inst.events) if engine.epoch_length else len(inst)
+        if not 0 <= start < stop <= total:
+            raise ValueError(
+                f"start and stop must be samples from 0 to {total}, in that order, got "
+                f"{start} and {stop}."
+            )
+        return engine.window(inst, start, stop)
 
     def assess(self, inst: Instance, *, verbose: Verbose = None) -> Assessment:
         """Judge the cleaning of any recording, with any corrections made since.
@@ -323,13 +434,10 @@ class Cleaner:
             The scores, the verdict and the spans.
         """
         with log_level(verbose):
-            fit = self._checked_fit(inst)
-            ecg = [name for name in fit.ecg if name in inst.ch_names]
-            stream = open_stream(
-                [inst], list(dict.fromkeys(fit.names + ecg)), self.n_jobs
-            )
-            stream.keep, stream.hum = False, self.line_freqs_
-            return self._assess(fit, self._interpolation(), stream)
+            engine = self._engine(inst)
+            names = assessed_channels(engine, inst.ch_names)
+            stream = open_stream([inst], names, self.n_jobs)
+            return _assess(engine, replace(stream, keep=False))
 
     def report(self, inst: Instance, *, title: str | None = None) -> mne.Report:
         """Make the page that the command writes.
@@ -350,58 +458,49 @@ class Cleaner:
 
         return make_report(self, inst, self.assess(inst), title=title or "Cleaning")
 
-    def _assess(self, fit: Fit, repair: Interpolation, stream: Stream) -> Assessment:
-        inst = stream.reader.insts[stream.spans[0].part]
-        operator = self._operator(fit, repair, inst.info)
-        # The probe tests the filters, without interpolation or pending projectors.
-        filters = replace(
-            operator,
-            unprojected=None,
-            interpolation=replace(repair, targets=[], restored=[], averaged=[]),
-        )
-
-        def clean(part: Any) -> Any:
-            filters.apply(part)
-            return part
-
-        lost = probe_lost(clean, inst, picks=fit.names)
-        return assess(
-            operator, stream, fit.scales, _heart_clock(fit, stream), lost, fit.doubts
-        )
-
-    def _operator(self, fit: Fit, repair: Interpolation, info: mne.Info) -> Operator:
-        unprojected = fit.unprojected
-        pending = {proj["desc"] for proj in info["projs"] if not proj["active"]}
-        if unprojected is not None and not pending.issuperset(unprojected.projectors):
-            unprojected = None
-        selection = Selection.of(fit.ica, fit.model)
-        return Operator(
-            fit.names, fit.model, selection, repair, unprojected, self.n_jobs
-        )
-
-    def _checked_fit(self, inst: Instance | None = None) -> Fit:
-        """Return the fit, after checking that it suits these data."""
-        if self._fit is None:
+    def _checked(self) -> Fitted:
+        if self._fitted is None:
             raise RuntimeError("This Cleaner is not fitted yet. Call fit first.")
-        if self.ica_ is not self._fit.ica:
+        if self.ica_ is not self._fitted.scene.ica:
             raise RuntimeError(
                 "ica_ was replaced, and the other steps no longer match it. Fit a new "
                 "Cleaner(ica) instead."
             )
-        if inst is not None:
-            if not isinstance(inst, Instance):
-                raise TypeError(
-                    f"inst must be a Raw or Epochs, got {type(inst).__name__}. "
-                    "Cleaning varies in time, so clean before you average."
-                )
-            check_like(self._fit, inst.info)
-        return self._fit
+        return self._fitted
+
+    def _scene(self) -> Scene:
+        """Return the scene with the corrections as they are now."""
+        fitted = self._checked()
+        scene = fitted.scene.choosing(
+            check_choices(fitted, self.bads_, self.off_, self.kept_spans_)
+        )
+        scene.artifacts = self.artifacts_
+        return scene
+
+    def _engine(self, inst: Instance) -> Engine:
+        """Return the engine for these data, after checking that the fit suits them."""
+        scene = self._scene()
+        if not isinstance(inst, Instance):
+            raise TypeError(
+                f"inst must be a Raw or Epochs, got {type(inst).__name__}. "
+                "Cleaning varies in time, so clean before you average."
+            )
+        check_like(scene, inst.info)
+        pending = {proj["desc"] for proj in inst.info["projs"] if not proj["active"]}
+        if scene.unprojected and not pending.issuperset(scene.unprojected.projectors):
+            scene.unprojected = None
+        length = len(inst.times) if isinstance(inst, mne.BaseEpochs) else 0
+        return Engine(self._checked().steps, scene, self.n_jobs, length)
+
+    def _as_it_is(self) -> Fitted:
+        """Return the fit with the corrections and the notes as they are now."""
+        scene = self._scene()
+        scene.notes = [note for note in self.notes_ if note not in self._step_notes]
+        return replace(self._checked(), scene=scene, assessments=self.assessments_)
 
     def _mark_bads(self, info: mne.Info) -> None:
-        bads = dict.fromkeys([*info["bads"], *self.bads_])
-        info["bads"] = [
-            n for n in bads if n in info["ch_names"] and n not in self.interpolated_
-        ]
+        bads, repaired = dict.fromkeys([*info["bads"], *self.bads_]), self.interpolated_
+        info["bads"] = [n for n in bads if n in info["ch_names"] and n not in repaired]
 
     def save(self, fname: str | PathLike, *, overwrite: bool = False) -> Self:
         """Write one file, atomically. Nothing in it is pickled.
@@ -418,59 +517,62 @@ class Cleaner:
         self : Cleaner
             The cleaner.
         """
-        fit = replace(self._checked_fit(), artifacts=self.artifacts_)
-        write_file(
-            Saved(
-                self._options,
-                fit,
-                self.assessments_,
-                self._assessed_exclude,
-                list(self.bad_reasons_),
-            ),
-            fname,
-            overwrite,
-        )
+        write_file(self._as_it_is(), fname, overwrite)
         return self
+
+    def __copy__(self) -> Self:
+        other = type(self).__new__(type(self))
+        vars(other).update(vars(self))
+        if self._fitted is not None:
+            other._notes, other._step_notes = list(self._notes), list(self._step_notes)
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the saved fields, so that no private class is named."""
+        state = {"version": FORMAT_VERSION, "params": self.get_params()}
+        if self._fitted is None:
+            return state
+        # The classes of a user's steps are pickled, so that they are imported.
+        classes = [type(step) for step in self._fitted.steps if not is_built_in(step)]
+        return state | {"classes": classes, "fields": to_fields(self._as_it_is())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:
+            fields = state["_fit"] and _format1.migrate(_format1.from_pickle(state))
+            state = {"version": 1, "params": state, "fields": fields}
+        check_version(state["version"], "This pickled Cleaner")
+        params = _DEFAULT | state["params"]
+        vars(self).update({name: params[name] for name in _PARAMETERS}, _fitted=None)
+        if state.get("fields"):
+            self._restore(from_fields(state["fields"]))
 
     def __repr__(self) -> str:
         """Say what was found, what is done about it, and the verdict."""
-        if self._fit is None:
-            return f"<Cleaner | not fitted; steps: {', '.join(Options.of(self).steps)}>"
-        exclude, labels = sorted(self.ica_.exclude), self.artifacts_.labels
-        kinds = ", ".join(
-            f"{n} {kind}" for kind, n in Counter(labels[i] for i in exclude).items()
+        if self._fitted is None:
+            steps = check_options(self.get_params())["steps"]
+            names = ", ".join(getattr(step, "name", step) for step in steps)
+            return f"<Cleaner | not fitted; steps: {names}>"
+        return summarize(self, not self._scene().choices.same_as(self._fitted.assessed))
+
+
+def _check_parameters(params: dict[str, Any]) -> dict[str, Any]:
+    """Return the options in their plain form."""
+    if not (params["ica"] is None or isinstance(params["ica"], ICA)):
+        raise TypeError(
+            "ica must be an mne.preprocessing.ICA or None, got "
+            f"{type(params['ica']).__name__}. The recording goes to fit."
         )
-        spans = Counter(
-            name for one in self.assessments_ for name in one.spans.description
-        )
-        lines = [
-            f"<Cleaner | verdict: {self.quality_.verdict}>",
-            *self.quality_.reasons,
-        ]
-        assessed = sorted(self._assessed_exclude), set(self._fit.bad_reasons)
-        if (exclude, set(self.bads_)) != assessed:
-            lines.append("It was corrected after this verdict. assess gives a new one.")
-        for name, reason in self.bad_reasons_.items():
-            action = "interpolated" if name in self.interpolated_ else "marked as bad"
-            lines.append(f"Channel {name} is {action}. {reason}")
-        for name in self._fit.bad_reasons:
-            if name not in [
-                *self.bads_,
-                *self._fit.names,
-                *self._interpolation().restored,
-            ]:
-                lines.append(f"Channel {name} is kept as asked, and is not cleaned.")
-        if freqs := ", ".join(f"{freq:.4g}" for freq in self.line_freqs_):
-            lines.append(f"Hum is removed at {freqs} Hz.")
-        kinds = kinds and f": {kinds}"
-        lines.append(f"{len(exclude)} of {len(labels)} components are removed{kinds}.")
-        repaired = sum(spans[name] for name in REPAIRED.values())
-        lost = spans[UNREPAIRED] + spans[FLAT]
-        lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
-        lines.append(
-            f"Cleaning takes {self.quality_.scores.power_removed:.1%} of the power."
-        )
-        return "\n  ".join([*lines, *self.notes_])
+    return check_options(params)
+
+
+def _channels(steps: Sequence[Step]) -> Channels:
+    return next(step for step in steps if isinstance(step, Channels))
+
+
+def _assess(engine: Engine, stream: Stream) -> Assessment:
+    doubts = [doubt for one in engine.findings().values() for doubt in one.doubts]
+    averaged = _channels(engine.steps).repair(engine.scene).averaged
+    return assess(engine, stream, averaged, [*engine.scene.contest.doubts, *doubts])
 
 
 def read_cleaner(fname: str | PathLike) -> Cleaner:
@@ -484,7 +586,9 @@ def read_cleaner(fname: str | PathLike) -> Cleaner:
     Returns
     -------
     cleaner : Cleaner
-        Fitted. A new ``fit`` would use the saved options with the default estimator.
+        Fitted. A new ``fit`` would use the saved options with the default estimator,
+        and the default labeller in place of a function. Define the class of any step of
+        your own before you read.
 
     See Also
     --------
@@ -499,9 +603,12 @@ def read_cleaner(fname: str | PathLike) -> Cleaner:
     >>> round(read_cleaner("a-cleaner.npz").line_freqs_[0])
     50
     """
-    saved = read_file(fname)
-    cleaner = Cleaner(**asdict(saved.options))
-    cleaner._restore(saved)
+    fitted = read_file(fname)
+    own = {step.name: step for step in fitted.steps if not is_built_in(step)}
+    options = {name: fitted.scene.options[name] for name in OPTIONS}
+    options["steps"] = [own.get(name, name) for name in options["steps"]]
+    cleaner = Cleaner(**options)
+    cleaner._restore(fitted)
     return cleaner
 
 
@@ -509,18 +616,3 @@ def add_spans(raw: mne.io.BaseRaw, spans: mne.Annotations) -> None:
     """Add the spans of an assessment to its recording's annotations, in place."""
     shift = raw.first_time if spans.orig_time is None else 0.0
     raw.annotations.append(spans.onset + shift, spans.duration, spans.description)
-
-
-def _heart_clock(fit: Fit, stream: Stream) -> Callable[[Block], Block] | None:
-    """Time the heartbeat by an ECG, or else by the component that is most like it."""
-    names, artifacts = stream.reader.info["ch_names"], fit.artifacts
-    if fit.ecg and fit.ecg[0] in names:
-        return lambda block: block.rows(match_channels(names, fit.ecg))
-    hearts = [i for i, label in enumerate(artifacts.labels) if label == "heartbeat"]
-    if not hearts:
-        return None
-    weights = fixed_filters(fit.ica)[[max(hearts, key=artifacts.scores.__getitem__)]]
-    rows = match_channels(names, fit.names)
-    return lambda block: block.holding(
-        (weights @ block.spectrum[rows]).astype(np.complex64)
-    )

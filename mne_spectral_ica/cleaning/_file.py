@@ -1,13 +1,9 @@
 """A Cleaner's file: one NumPy archive of plain values, with nothing pickled."""
 
 import tempfile
-import types
-import zipfile
-import zlib
-from dataclasses import dataclass, fields, is_dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any
 
 import mne
 import numpy as np
@@ -16,111 +12,105 @@ from mne.preprocessing import ICA, read_ica
 from .._atomic import replacing
 from ..estimators import SpectralICA, read_spectral_ica
 from ..estimators.archive import pack, unpack
-from ._assessment import Assessment
-from ._fitting import Fit
-from ._options import Options
+from . import _format1
+from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
 
-FORMAT_VERSION = 1
 _VERSION_KEY = "spectral_ica_cleaner_version"
+_MNE_KEY = "mne_object"  # of a dict that stands for one, with its "content"
 
 
-@dataclass(frozen=True)
-class Saved:
-    """The content of a file. Its fields, and theirs, are saved by name."""
-
-    options: Options
-    fit: Fit
-    assessments: list[Assessment]
-    assessed_exclude: list[int]
-    bads: list[str]
-
-
-def write_file(saved: Saved, fname: Any, overwrite: bool) -> None:
+def write_file(fitted: Fitted, fname: Any, overwrite: bool) -> None:
     """Write beside the target, then rename: a failure leaves an old file intact."""
     path = Path(fname).expanduser()
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
-    content = pack({_VERSION_KEY: FORMAT_VERSION} | _to_plain(saved))
+    try:
+        content = pack({_VERSION_KEY: FORMAT_VERSION} | _encode(to_fields(fitted)))
+    except TypeError as error:
+        raise TypeError(
+            f"A step's state cannot be saved: {error}. Give the step a method state "
+            "that returns arrays and plain values, and a matching from_state."
+        ) from error
     with replacing(path.resolve()) as temporary:
         temporary.write_bytes(content)
 
 
-def read_file(fname: Any) -> Saved:
+def read_file(fname: Any) -> Fitted:
     """Read a file of this or an earlier format."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist. Check the name.")
-    damaged = (
-        f"{path} is truncated, damaged or not a saved Cleaner. Copy it again from its "
-        "source, or fit and save again. For an ICA's file, use read_spectral_ica."
-    )
+    content = path.read_bytes()
+    cure = "Copy it again from its source, or fit and save again."
     try:
-        plain = unpack(path.read_bytes())
-        version = plain[_VERSION_KEY]
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise ValueError(damaged) from error
+        fields = unpack(content)
+        version = int(fields[_VERSION_KEY])
+    except Exception as error:  # a damaged archive can raise almost anything
+        raise ValueError(
+            f"{path} is truncated, damaged or not a saved Cleaner. {cure} For an ICA's "
+            "file, use read_spectral_ica."
+        ) from error
+    check_version(version, str(path))
+    try:
+        if version == 1:
+            return from_fields(_format1.migrate(_format1.from_file(fields, _read)))
+        return from_fields(_decode(fields))
+    except KeyError as error:
+        raise ValueError(
+            f"{path} is damaged: it lacks the field {error}. {cure}"
+        ) from error
+    except (TypeError, ValueError, IndexError, AttributeError, OSError) as error:
+        raise ValueError(f"{path} is damaged ({error}). {cure}") from error
+    except LookupError as error:
+        raise ValueError(f"{path} cannot be read. {error}") from error
+
+
+def check_version(version: int, source: str) -> None:
+    """Refuse what a later release saved."""
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} "
+            f"{source} has format version {version}, newer than the {FORMAT_VERSION} "
             "that this release reads. Upgrade mne-spectral-ica."
         )
-    return _from_plain(Saved, plain)
 
 
-def _to_plain(value: Any) -> Any:
-    if isinstance(value, ICA):
-        with tempfile.TemporaryDirectory() as folder:
-            value.save(Path(folder, "a-ica.fif"), verbose="error")
-            return [
-                isinstance(value, SpectralICA),
-                np.fromfile(Path(folder, "a-ica.fif"), np.uint8),
-            ]
-    if isinstance(value, mne.Info):
-        with tempfile.TemporaryDirectory() as folder:
-            mne.io.write_info(Path(folder, "a-info.fif"), value)
-            return np.fromfile(Path(folder, "a-info.fif"), np.uint8)
+def _encode(value: Any) -> Any:
+    """Replace MNE's objects: an ICA and an Info by the bytes of their FIF files."""
     if isinstance(value, mne.Annotations):
         date = value.orig_time and value.orig_time.isoformat()
-        return [value.onset, value.duration, value.description.tolist(), date]
-    if is_dataclass(value):
-        return {one.name: _to_plain(getattr(value, one.name)) for one in fields(value)}
-    return [_to_plain(item) for item in value] if isinstance(value, list) else value
+        content = [value.onset, value.duration, value.description.tolist(), date]
+        return {_MNE_KEY: "annotations", "content": content}
+    if isinstance(value, ICA | mne.Info):
+        with tempfile.TemporaryDirectory() as folder:
+            if isinstance(value, ICA):
+                kind = "spectral_ica" if isinstance(value, SpectralICA) else "ica"
+                value.save(path := Path(folder, "a-ica.fif"), verbose="error")
+            else:
+                kind = "info"
+                mne.io.write_info(path := Path(folder, "a-info.fif"), value)
+            return {_MNE_KEY: kind, "content": np.fromfile(path, np.uint8)}
+    if type(value) is dict:
+        return {key: _encode(item) for key, item in value.items()}
+    return [_encode(item) for item in value] if type(value) is list else value
 
 
-def _from_plain(kind: Any, value: Any) -> Any:
-    """Rebuild a value by its annotation."""
-    if value is None:
-        return None
-    if kind is ICA:
-        with tempfile.TemporaryDirectory() as folder:
-            value[1].tofile(Path(folder, "a-ica.fif"))
-            return (read_spectral_ica if value[0] else read_ica)(
-                Path(folder, "a-ica.fif"), verbose="error"
-            )
-    if kind is mne.Info:
-        with tempfile.TemporaryDirectory() as folder:
-            value.tofile(Path(folder, "a-info.fif"))
-            return mne.io.read_info(Path(folder, "a-info.fif"), verbose="error")
-    if kind is mne.Annotations:
-        return mne.Annotations(
-            *value[:3], value[3] and datetime.fromisoformat(value[3])
+def _decode(value: Any) -> Any:
+    if type(value) is dict and _MNE_KEY in value:
+        return _read(value[_MNE_KEY], value["content"])
+    if type(value) is dict:
+        return {key: _decode(item) for key, item in value.items()}
+    return [_decode(item) for item in value] if type(value) is list else value
+
+
+def _read(kind: str, content: Any) -> Any:
+    if kind == "annotations":
+        date = content[3] and datetime.fromisoformat(content[3])
+        return mne.Annotations(*content[:3], date)
+    read = {"info": mne.io.read_info, "ica": read_ica}.get(kind, read_spectral_ica)
+    with tempfile.TemporaryDirectory() as folder:
+        content.tofile(
+            path := Path(folder, f"a-{'info' if kind == 'info' else 'ica'}.fif")
         )
-    if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(
-            **{f.name: _from_plain(hints[f.name], value[f.name]) for f in fields(kind)}
-        )
-    if get_origin(kind) is list:
-        return [_from_plain(get_args(kind)[0], item) for item in value]
-    if get_origin(kind) is types.UnionType:
-        return _from_plain(get_args(kind)[0], value)
-    return value
+        return read(path, verbose="error")

@@ -144,14 +144,6 @@ def choose_excerpt(
     return [pieces[index] for index in sorted(chosen)]
 
 
-def read_excerpt(stream: Stream, pieces: list[Piece]) -> list[Block]:
-    """Transform some pieces."""
-    blocks = [b for piece in pieces for b in stream.read(piece).blocks(stream.hum)]
-    if not blocks:
-        raise ValueError("Every picked channel is flat. Check the picks and the data.")
-    return blocks
-
-
 def as_instance(blocks: list[Block], info: mne.Info, insts: list[Any]) -> Any:
     """Join blocks as a Raw or as Epochs, with their conditions, for an ICA to fit."""
     if blocks[0].span.epoch is not None:

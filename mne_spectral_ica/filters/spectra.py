@@ -135,20 +135,30 @@ class Reading:
     ) -> list[Block]:
         """Transform the piece, continuing these frequencies beyond the data's ends.
 
-        NaN, and samples at which every channel holds its value, belong to no block.
         Other ``data`` of the same samples are cut at the same places as these.
         """
-        wide, blocks = self.wide, []
+        return [self.block(cut, hum, data) for cut in self.cuts()]
+
+    def cuts(self) -> list[Span]:
+        """Return the continuous parts that reach into the piece.
+
+        NaN, and samples at which every channel holds its value, belong to none.
+        """
+        wide, piece = self.wide, self.piece
         holes = frozen_stretches(self.data, max(int(self.sfreq / 20), 8))
         if not np.isfinite(self.data.sum()):
             holes += runs(np.asarray(~np.isfinite(self.data).all(0)))
-        data = self.data if data is None else data
-        for part in wide.without([(wide.start + a, wide.start + b) for a, b in holes]):
-            kept = part.cut(self.piece.start, self.piece.stop)
-            if len(kept) and len(part) > 1:
-                own = data[:, part.start - wide.start : part.stop - wide.start]
-                blocks.append(_transform(own, part, kept, Subbands(self.sfreq), hum))
-        return blocks
+        parts = wide.without([(wide.start + a, wide.start + b) for a, b in holes])
+        return [p for p in parts if len(p) > 1 and len(p.cut(piece.start, piece.stop))]
+
+    def block(
+        self, cut: Span, hum: Sequence[float] = (), data: Array | None = None
+    ) -> Block:
+        """Transform one of `cuts`."""
+        data, first = self.data if data is None else data, self.wide.start
+        own = data[:, cut.start - first : cut.stop - first]
+        kept = cut.cut(self.piece.start, self.piece.stop)
+        return _transform(own, cut, kept, Subbands(self.sfreq), hum)
 
 
 def _transform(

@@ -4,7 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from logging import INFO
 from typing import TypeVar
 
@@ -14,6 +14,8 @@ from mne.utils import logger
 from threadpoolctl import threadpool_info
 from tqdm import tqdm
 
+from .._mne_private import picked_info
+from ..recording.channels import match_channels
 from ..recording.reader import Reader
 from ..recording.spans import Span
 from ..solvers.linalg import one_thread
@@ -65,6 +67,16 @@ class Stream:
     def _block_length(self) -> float:
         seconds = _BLOCK_VALUES / self.reader.info["nchan"] / self.reader.sfreq
         return np.clip(seconds, *_LENGTHS) * self.reader.sfreq
+
+    def of_channels(self, names: list[str]) -> "Stream":
+        """Return the same spans of other channels. What was kept is not read again."""
+        insts, known = self.reader.insts, self.reader.info["ch_names"]
+        info = picked_info(insts[0].info, match_channels(insts[0].ch_names, names))
+        info["bads"], kept = [], {}
+        if set(names) <= set(known):
+            rows = match_channels(known, names)
+            kept = {k: replace(r, data=r.data[rows]) for k, r in self._kept.items()}
+        return replace(self, reader=Reader(insts, info), _kept=kept)
 
     def pieces(self) -> list[Piece]:
         """Cut the spans into what one block stands for."""

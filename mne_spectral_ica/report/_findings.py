@@ -30,12 +30,13 @@ class Findings:
     @classmethod
     def of(cls, cleaner: Cleaner) -> "Findings":
         """Look into a fitted Cleaner."""
-        fit, exclude = cleaner._checked_fit(), set(cleaner.ica_.exclude)
-        model = fit.model
+        scene, methods = cleaner._scene(), cleaner.findings()
+        said = " ".join(text for one in methods.values() for text in one.methods)
+        varying = [] if scene.sources is None else scene.sources.components
         return cls(
-            list(fit.cap.info["ch_names"]),
-            list(fit.bad_reasons),
-            [index for index in model.components if index in exclude],
-            model.has_average_blink and model.removes_eyes(exclude),
-            model.removes_heart(exclude),
+            list(cleaner.channels_),
+            cleaner.found_bads_,
+            [index for index in varying if index in cleaner.ica_.exclude],
+            "mean topography" in said,
+            "average heartbeat" in said,
         )

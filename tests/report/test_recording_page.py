@@ -11,7 +11,7 @@ from report.pages import BAD, BURST, curves, html_of, labels, pictures
 from scipy.signal import detrend, welch
 
 from mne_spectral_ica import SMICA, Cleaner, fit_dipoles
-from mne_spectral_ica.cleaning._operator import Operator
+from mne_spectral_ica.cleaning.engine import Engine
 from mne_spectral_ica.report import methods as _methods
 from mne_spectral_ica.report import recording_page
 from mne_spectral_ica.report._excerpt import Pair, read_excerpt
@@ -223,8 +223,8 @@ def test_real_meg(data_file):
 def test_many_bad_spans_do_not_restart_the_cleaning(fitted, recording, monkeypatch):
     raw = recording.copy().crop(0, 12)
     raw.set_annotations(mne.Annotations(np.arange(1, 12), 0.1, "BAD_x"))
-    starts, pieces = [], Operator.pieces
-    monkeypatch.setattr(Operator, "pieces", lambda *a: starts.append(a) or pieces(*a))
+    starts, pieces = [], Engine.pieces
+    monkeypatch.setattr(Engine, "pieces", lambda *a: starts.append(a) or pieces(*a))
     assert len(read_excerpt(Pair(fitted, raw)).views) > 6 and len(starts) == 1
 
 

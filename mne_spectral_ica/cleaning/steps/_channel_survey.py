@@ -1,4 +1,4 @@
-"""The step "channels": find the sensors that do not record the head.
+"""Find the sensors that do not record the head.
 
 Each channel is predicted from the others, band by band, and what they leave unexplained
 is followed second by second. No position is needed. A channel is bad only if it is of
@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._typing import Array
-from ..artifacts.events import ratio
-from ..filters.spectra import Block
-from ..filters.stream import Stream
-from ..filters.subbands import Band
-from ._background import transform, weighted_covariance
+from ..._typing import Array
+from ...artifacts.events import ratio
+from ...filters.spectra import Block
+from ...filters.stream import Stream
+from ...filters.subbands import Band
+from ..background import transform, weighted_covariance
 
 _RANGES = ((0, 4), (4, 20), (20, 45))  # Hz, by the lower edges of the bands
 _SLOW, _MIDDLE, _FAST = range(3)

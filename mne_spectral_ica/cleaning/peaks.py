@@ -5,6 +5,7 @@ the directions that stand out belong to the peak, and only there.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +19,7 @@ from ..filters.subbands import smooth_step
 from ..recording.spans import usual_length
 
 ZONE, FLANK = 1.0, 3.0  # Hz from a peak: where it is filtered, and the flanks' end
+_SAVED = ("freq", "knots", "heights", "patterns", "filters")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,15 @@ class Peak:
     heights: Array
     patterns: list[Array]
     filters: list[Array]
+
+    def state(self) -> dict[str, Any]:
+        """Return the saved fields."""
+        return {name: getattr(self, name) for name in _SAVED}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Peak":
+        """Read the saved fields."""
+        return cls(*(state[name] for name in _SAVED))
 
 
 def estimate_peaks(block: Block, peaks: list[Peak]) -> Array:

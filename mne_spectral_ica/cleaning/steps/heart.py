@@ -1,4 +1,4 @@
-"""The part of the heartbeat that no component holds.
+"""The step "heart": the heart's components, and the average of what they leave.
 
 The heart's field turns during each beat, so one topography cannot hold it, and in EEG
 it is often too weak for a component. A matched filter finds each beat in the cleaned
@@ -6,6 +6,7 @@ channels themselves, and the average beat is subtracted there.
 """
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy.fft import irfft, rfft
@@ -13,8 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import correlate, find_peaks
 from scipy.signal.windows import tukey
 
-from .._typing import Array
-from ..artifacts.events import (
+from ..._typing import Array
+from ...artifacts.events import (
     QRS_BAND,
     SOONEST_BEAT,
     BandPass,
@@ -22,7 +23,12 @@ from ..artifacts.events import (
     find_heartbeats,
     ratio,
 )
-from ..filters.spectra import Block
+from ...filters.spectra import Block
+from ..chunk import Chunk
+from ..excerpt import Excerpt
+from ..scene import Scene
+from ..step import Findings, Removal, Step
+from ._removing import filtered_spectrum, removed_sentences
 
 _QRS = 0.06  # s on each side of the R peak, which the matched filter sees
 _MATCH = (0.55, 2.0)  # a beat's size, over the average one's
@@ -30,24 +36,22 @@ _AGREEMENT = 0.85  # share of the beats on which the filter and the clock must a
 _LOADING = 0.01  # of the mean variance
 _SMOOTHING = 5  # bins of about 1.4 Hz, over which signal and chance are compared
 _FEWEST_BEATS = 12
+_SAVED = ("weights", "shape", "average")
 
 
 @dataclass(frozen=True)
-class Heart:
+class Beat:
     """A detector of beats, and what is subtracted at each.
 
     Attributes
     ----------
-    components : list of int
-        The heart's components. The average goes only if they all do.
     weights : ndarray, shape (p,)
     shape : ndarray, shape (n_qrs,)
         The matched filter in space and in time. It gives 1 at an average beat.
     average : ndarray, shape (p, n_lags)
-        What those components leave of the average beat.
+        What the heart's components leave of the average beat.
     """
 
-    components: list[int]
     weights: Array
     shape: Array
     average: Array
@@ -67,9 +71,86 @@ class Heart:
         return rfft(placed, norm="ortho")
 
 
-def fit_heart(
-    data: Array, rest: Array, clock: Array, sfreq: float, components: list[int]
-) -> Heart | None:
+class Heart(Step):
+    """Remove the heartbeat.
+
+    Attributes
+    ----------
+    components : list of int
+        The heart's.
+    beat : Beat | None
+        The average beat. It goes only if those components all do.
+    """
+
+    name = "heart"
+    context = (1.0, 1.0)
+    reported_as = "components"
+
+    def __init__(self) -> None:
+        self.components: list[int] = []
+        self.beat: Beat | None = None
+
+    def fit(self, excerpt: Excerpt, scene: Scene) -> Self:
+        """Average the beats that the scene's clock times."""
+        self.components = excerpt.claim(scene.labelled("heartbeat"))
+        if scene.clock is None or not excerpt.seeks("heartbeat"):
+            return self
+        blocks = [block.high_passed(1.0) for block in excerpt.blocks]
+        data = rest = np.hstack([block.samples() for block in blocks])
+        if self.components:
+            parts = [filtered_spectrum(b, scene, self.components) for b in blocks]
+            rest = data - np.hstack(
+                [b.holding(x).samples() for b, x in zip(blocks, parts, strict=True)]
+            )
+        clock = scene.clock.weights @ excerpt.further(scene.clock.names)
+        self.beat = _fit_beat(data, rest, clock, scene.sfreq)
+        return self
+
+    def _subtracts_beat(self, scene: Scene) -> bool:
+        return (
+            self.beat is not None
+            and set(self.components) <= set(scene.choices.exclude)
+            and "average_beat" not in scene.choices.off
+        )
+
+    def estimate(self, chunk: Chunk, scene: Scene) -> Removal:
+        """Return the components' part, and the average beat at each beat."""
+        chosen = [i for i in self.components if i in scene.choices.exclude]
+        parts = [filtered_spectrum(chunk.rest, scene, chosen)] if chosen else []
+        if self.beat is not None and self._subtracts_beat(scene):
+            parts.append(self.beat.spectrum(chunk.rest))
+        return Removal(spectrum=np.sum(parts, 0) if parts else None)
+
+    def switches(self, scene: Scene) -> dict[str, str]:
+        """Offer the whole step, and the average beat."""
+        whole = {self.name: "Heartbeat"} if self.components or self.beat else {}
+        return whole | ({"average_beat": "Average heartbeat"} if self.beat else {})
+
+    def findings(self, scene: Scene) -> Findings:
+        """Say which components go, and whether the average does."""
+        methods = removed_sentences(scene, self.components)
+        if not self._subtracts_beat(scene):
+            return Findings(methods=methods)
+        methods.append("The average heartbeat was subtracted at each detected beat.")
+        return Findings(
+            ["The average heartbeat is subtracted at each beat."], methods=methods
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Save the components, the detector and the average."""
+        beat = self.beat and {name: getattr(self.beat, name) for name in _SAVED}
+        return {"version": self.version, "components": self.components, "beat": beat}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Read them."""
+        step, beat = cls(), state["beat"]
+        step.components = state["components"]
+        step.beat = beat and Beat(*(beat[name] for name in _SAVED))
+        return step
+
+
+def _fit_beat(data: Array, rest: Array, clock: Array, sfreq: float) -> Beat | None:
     """Fit to (p, n_times) data, or return None if their beats cannot be found.
 
     ``rest`` is what the heart's components leave of them, and ``clock`` (n_times,)
@@ -89,7 +170,7 @@ def fit_heart(
     qrs = whitener.T @ sharp[:, beats[:, None] + np.arange(-half, half + 1)].mean(1)
     maps, strengths, courses = np.linalg.svd(qrs, full_matrices=False)
     weights = ratio(whitener @ maps[:, 0], sizes[:, 0] * strengths[0])
-    heart = Heart(components, weights, courses[0], np.zeros(0))
+    heart = Beat(weights, courses[0], np.zeros(0))
     found = _whole(heart.find(weights @ data, sfreq), lags, len(clock))
     agreed = found[np.abs(found[:, None] - beats).min(1) <= half / 2]
     if len(agreed) < _AGREEMENT * max(len(found), len(beats)):
@@ -105,7 +186,7 @@ def fit_heart(
     )
     gains = np.maximum(1 - ratio(chance, seen), 0)
     average = irfft(spectra.mean(1) * gains, len(lags)) * tukey(len(lags), 0.1)
-    return Heart(components, weights, courses[0], average.astype(np.float32))
+    return Beat(weights, courses[0], average.astype(np.float32))
 
 
 def _whole(beats: Array, lags: Array, n_times: int) -> Array:

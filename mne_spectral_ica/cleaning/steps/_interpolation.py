@@ -1,17 +1,14 @@
-"""What is done to the channels after the model's artifacts are known."""
+"""Bad channels as sums of good ones."""
 
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-from .._mne_private import picked_info, projection_matrix
-from .._typing import Array
-from ..filters.spectra import Block
-from ..recording.channels import match_channels
-from ..recording.positions import check_positions, has_position
-
-_RIDGE = 0.01  # of the removed signal's mean variance
+from ..._mne_private import picked_info
+from ..._typing import Array
+from ...recording.channels import match_channels
+from ...recording.positions import check_positions, has_position
 
 
 @dataclass(frozen=True)
@@ -30,8 +27,6 @@ class Cap:
         Those that the user marked as bad, and wants interpolated.
     averaged : list of str
         Those that summed to zero, as after an average reference.
-    is_trusted : bool
-        Whether the EEG's positions agree with how its channels correlate.
     """
 
     info: mne.Info
@@ -39,7 +34,6 @@ class Cap:
     bridges: list[list[str]]
     marked: list[str]
     averaged: list[str]
-    is_trusted: bool
 
 
 @dataclass(frozen=True)
@@ -81,8 +75,13 @@ class Interpolation:
             data[rows] -= data[rows].mean(0)
 
 
-def fit_interpolation(cap: Cap, bads: list[str], restored: list[str]) -> Interpolation:
-    """Take MNE's interpolation of those channels whose positions allow it."""
+def fit_interpolation(
+    cap: Cap, bads: list[str], restored: list[str], is_trusted: bool
+) -> Interpolation:
+    """Take MNE's interpolation of those channels whose positions allow it.
+
+    ``is_trusted`` says whether the EEG's positions agree with the data.
+    """
     info, bads = cap.info, list(dict.fromkeys([*bads, *cap.marked]))
     good = [name for name in cap.good if name not in bads]
     bipolar = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
@@ -95,7 +94,7 @@ def fit_interpolation(cap: Cap, bads: list[str], restored: list[str]) -> Interpo
     }
     has_head = info["dev_head_t"] is not None
     rows: dict[str, Array] = {}
-    for types in [("eeg",)] * cap.is_trusted + [("mag", "grad")] * has_head:
+    for types in [("eeg",)] * is_trusted + [("mag", "grad")] * has_head:
         own = [name for name in bads + restored if kinds.get(name) in types]
         others = [name for name in good if kinds.get(name) in types]
         if own and len(others) >= max(4, 2 * len(own)):
@@ -133,69 +132,3 @@ def _weights(info: mne.Info, bads: list[str], good: list[str]) -> Array | None:
     except (ValueError, RuntimeError):
         return None
     return probe.data[: len(bads)] if np.isfinite(probe.data).all() else None
-
-
-@dataclass(frozen=True)
-class Unprojected:
-    """The artifacts in the directions that pending projectors will remove.
-
-    The model sees the data as projected. Without this, a pending average reference
-    would leave each blink's common mode in every channel.
-
-    Attributes
-    ----------
-    projectors : list of str
-        The descriptions of the pending projectors.
-    basis : ndarray, shape (p, d)
-        Their directions.
-    weights : ndarray, shape (n_bands, d, p)
-        The regression of those directions on the artifacts, in each band.
-    """
-
-    projectors: list[str]
-    basis: Array
-    weights: Array
-
-    def complete(self, artifacts: Block) -> Array:
-        """Return the spectrum of the artifacts in all directions."""
-        spectrum, freqs = artifacts.spectrum.copy(), artifacts.freqs
-        for index, (band, weights) in enumerate(
-            zip(artifacts.subbands.bands, self.weights, strict=True)
-        ):
-            near = slice(
-                *np.searchsorted(freqs, [band.rise[0] * bool(index), band.fall[1]])
-            )
-            # The lowest band also serves for the slow part of blinks.
-            share = (
-                band.window(np.maximum(freqs[near], band.rise[1] * (not index))) ** 2
-            )
-            spectrum[:, near] += self.basis @ (
-                weights @ artifacts.spectrum[:, near] * share
-            )
-        return spectrum
-
-
-def fit_unprojected(
-    info: mne.Info, blocks: list[Block], artifacts: list[Array], reduce: Array
-) -> Unprojected:
-    """Regress what the pending projectors remove on the artifacts' spectra."""
-    pending = [proj for proj in info["projs"] if not proj["active"]]
-    lost = np.eye(info["nchan"]) - projection_matrix(info, pending, info["ch_names"])
-    kinds, parts, weights = np.array(info.get_channel_types()), [], []
-    # Volts and tesla stay apart, lest rounding mix them.
-    for group in (np.isin(kinds, ("mag", "grad")), ~np.isin(kinds, ("mag", "grad"))):
-        values, vectors = np.linalg.eigh(lost[np.ix_(group, group)])
-        parts.append(np.eye(len(kinds))[:, group] @ vectors[:, values > 0.5])
-    basis = np.hstack(parts)
-    for band in blocks[0].subbands.bands:
-        inside = [(b.freqs >= max(band.low, 1)) & (b.freqs < band.high) for b in blocks]
-        known = reduce @ np.hstack(
-            [x[:, some] for x, some in zip(artifacts, inside, strict=True)]
-        )
-        wanted = basis.T @ np.hstack(
-            [b.spectrum[:, some] for b, some in zip(blocks, inside, strict=True)]
-        )
-        gram = (known @ known.conj().T).real
-        gram += (_RIDGE * np.trace(gram) / len(gram) + 1e-30) * np.eye(len(gram))
-        weights.append(np.linalg.solve(gram, (known @ wanted.conj().T).real).T @ reduce)
-    return Unprojected([proj["desc"] for proj in pending], basis, np.array(weights))

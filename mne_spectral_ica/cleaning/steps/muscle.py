@@ -5,18 +5,25 @@ lower level. Muscle adds to some directions only, so the quietest ones tell that
 Muscle is also broad. What lacks power an octave away is a rhythm, and stays.
 """
 
+from typing import Any, Self
+
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.stats import gamma
 
-from .._typing import Array
-from ..artifacts.events import ratio
-from ..filters.spectra import Block
-from ..filters.subbands import Band, smooth_step
-from ..recording.space import ChannelSpace
-from ._background import Background
-from ._brain import Sensors, brain_fit
-from ._peaks import FLANK, Peak, Windows
+from ..._typing import Array
+from ...artifacts.events import ratio
+from ...filters.spectra import Block
+from ...filters.subbands import Band, smooth_step
+from ...recording.space import ChannelSpace
+from ..background import SHORTEST, Background, pooled_covariance, transform
+from ..chunk import Chunk
+from ..excerpt import Excerpt
+from ..peaks import FLANK, Peak, Windows, estimate_peaks
+from ..scene import Scene
+from ..sensors import Sensors, brain_fit
+from ..step import Findings, Removal, Step
+from ._removing import scalp_obstacle
 
 LOWEST = 20.0  # Hz; slower bands are left alone
 REFERENCE = (8.0, 20.0)  # Hz
@@ -31,6 +38,96 @@ _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
 _FALSE_PEAKS = 0.01  # expected in a band by chance
 _WINDOW = 2.0  # s, of the spectrum
 _HIGHEST_RHYTHM = 120.0  # Hz
+
+
+class Muscle(Step):
+    """Turn down the steady fast activity that the brain's rhythms do not predict.
+
+    Attributes
+    ----------
+    filters : list of (ndarray, shape (r, r) | None)
+        The muscle in each band's whitened frames.
+    rhythms : list of Peak
+        What is spared.
+    """
+
+    name = "muscle"
+    context = (1.0, 1.0)
+    shortest = SHORTEST
+
+    def __init__(self) -> None:
+        self.filters: list[Array | None] = []
+        self.rhythms: list[Peak] = []
+
+    def obstacle(self, excerpt: Excerpt, scene: Scene) -> str | None:
+        """Also refuse channels inside the skull."""
+        return super().obstacle(excerpt, scene) or scalp_obstacle(scene)
+
+    def fit(self, excerpt: Excerpt, scene: Scene) -> Self:
+        """Compare each fast band's background with that at 8-20 Hz."""
+        backgrounds, space = scene.backgrounds, excerpt.space
+        reference = pooled_covariance(backgrounds, scene.scales, *REFERENCE)
+        has_meg = not {"mag", "grad"}.isdisjoint(scene.info.get_channel_types())
+        duration = sum(len(block.span) for block in excerpt.blocks) / scene.sfreq
+        self.filters = [
+            fit_muscle_filter(
+                background,
+                reference,
+                witness(band, backgrounds),
+                scene.contest.groups,
+                noise_floor(band, space.rank, duration) if has_meg else 0.0,
+            )
+            if band.low >= LOWEST
+            else None
+            for band, background in backgrounds.items()
+        ]
+        self.rhythms = find_rhythms(excerpt.blocks, space, backgrounds, scene.hum)
+        return self
+
+    @property
+    def _is_idle(self) -> bool:
+        return not any(one is not None and one.any() for one in self.filters)
+
+    def estimate(self, chunk: Chunk, scene: Scene) -> Removal:
+        """Filter each fast band, without its rhythms."""
+        if self._is_idle:
+            return Removal()
+        frames = chunk.frames
+        rhythms = chunk.block.holding(estimate_peaks(chunk.framed, self.rhythms))
+        found: list[Array | None] = []
+        for (band, background), rest, matrix in zip(
+            scene.backgrounds.items(), frames, self.filters, strict=True
+        ):
+            low, high = band.low - FLANK, band.high + FLANK
+            if matrix is not None and any(low < p.freq < high for p in self.rhythms):
+                rest = rest - background.frames(rhythms, band)
+            found.append(None if matrix is None else transform(rest, matrix))
+        return Removal(frames=found)
+
+    def switches(self, scene: Scene) -> dict[str, str]:
+        """Offer the step if it found muscle."""
+        return {} if self._is_idle else {self.name: "Steady muscle"}
+
+    def findings(self, scene: Scene) -> Findings:
+        """Describe the filter, if it takes anything."""
+        sentence = (
+            "Above 20 Hz, steady activity beyond that expected from the spatial "
+            "covariance at 8–20 Hz was attenuated as muscle activity."
+        )
+        return Findings(scene.contest.notes, methods=[sentence] * (not self._is_idle))
+
+    def state(self) -> dict[str, Any]:
+        """Save the filters and the rhythms."""
+        rhythms = [one.state() for one in self.rhythms]
+        return {"version": self.version, "filters": self.filters, "rhythms": rhythms}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Read them."""
+        step = cls()
+        step.filters = state["filters"]
+        step.rhythms = [Peak.from_state(one) for one in state["rhythms"]]
+        return step
 
 
 def witness(band: Band, backgrounds: dict[Band, Background]) -> Array:
@@ -85,7 +182,7 @@ def find_rhythms(
     blocks: list[Block],
     space: ChannelSpace,
     backgrounds: dict[Band, Background],
-    lines: list[Peak],
+    hum: list[float],
 ) -> list[Peak]:
     """Find narrow peaks, such as responses to flicker. Muscle has none."""
     windows = Windows(blocks, _WINDOW, space.reduce, space.expand)
@@ -105,7 +202,7 @@ def find_rhythms(
         count = len(white) / 1.3  # windows overlap, and the floor is uncertain too
         chance = gamma.isf(_FALSE_PEAKS / spectra.size, count) / count
         for freq, height in zip(freqs[near], ratio(spectra, floor).max(1), strict=True):
-            is_hum = any(abs(freq - line.freq) <= FLANK for line in lines)
+            is_hum = any(abs(freq - line) <= FLANK for line in hum)
             if band.low <= freq < band.high and not is_hum:
                 found[float(freq)] = height / max(_PEAK, chance)
     rhythms: list[Peak] = []

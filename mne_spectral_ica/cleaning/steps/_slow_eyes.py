@@ -9,12 +9,12 @@ import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from .._typing import Array
-from ..artifacts.events import ratio
-from ..filters.spectra import Block
-from ..filters.subbands import Band, smooth_step
-from ._background import Background
-from ._components import BandSources
+from ..._typing import Array
+from ...artifacts.events import ratio
+from ...filters.spectra import Block
+from ...filters.subbands import Band, smooth_step
+from ..background import Background
+from ..sources import BandSources
 
 _PER_HOP = 4  # samples of the eyes' time courses
 _BASELINE = 9  # hops of the running median; a blink fills under half of them

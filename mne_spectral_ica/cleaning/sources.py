@@ -1,4 +1,4 @@
-"""The step "components": a Wiener filter for artifacts whose power changes in time.
+"""A Wiener filter for artifacts with a fixed map, whose power changes in time.
 
 In each band, a whitened frame is x = A s + b, with white background b. The unbiased
 estimate of the sources is u = L A' x, with noise covariance L = inv(A' A). With the
@@ -12,10 +12,11 @@ import numpy as np
 from scipy.stats import chi2
 
 from .._typing import Array
+from ..filters.spectra import Block
 from ..filters.subbands import FRAME, Band, smooth_step
-from ._background import Background, transform, weighted_covariance
+from .background import Background, transform, weighted_covariance
 
-EYES = ("blink", "saccade")
+EYES = ("blink", "saccade", "eye")
 # The other kinds are always there, and go through the estimator's own filter.
 VARYING = (*EYES, "muscle", "channel_noise")
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
@@ -49,7 +50,76 @@ class BandSources:
     spectrum: Array
 
 
-def fit_band_sources(
+@dataclass(frozen=True)
+class Sources:
+    """All such sources: components, then any average blink, then the eyes' companions.
+
+    Attributes
+    ----------
+    components : list of int
+        The ICA's components among them.
+    is_eye : ndarray of bool
+        Which of those are the eyes'. One more entry stands for the average blink.
+    bands : list of BandSources
+    """
+
+    components: list[int]
+    is_eye: Array
+    bands: list[BandSources]
+
+    @property
+    def count(self) -> int:
+        """The number of sources."""
+        return len(self.bands[0].patterns)
+
+    @property
+    def has_average_blink(self) -> bool:
+        """Whether the average blink is a source beside the components."""
+        return len(self.is_eye) > len(self.components)
+
+    def estimate(self, frames: list[Array]) -> list[Array]:
+        """Return the sources (n_frames, k, m) in each band's whitened frames."""
+        return _estimate(frames, self.bands, self.is_eye, len(self.components))
+
+    def frames_of(self, estimates: list[Array], chosen: Array) -> list[Array] | None:
+        """Return what the chosen sources (a mask) add to the frames, if any are."""
+        if not chosen.any():
+            return None
+        return [
+            transform(some[..., chosen], band.patterns[chosen])
+            for some, band in zip(estimates, self.bands, strict=True)
+        ]
+
+
+def fit_sources(
+    blocks: list[Block],
+    backgrounds: dict[Band, Background],
+    patterns: Array,
+    labels: dict[int, str],
+    average_blink: Array,
+) -> Sources | None:
+    """Describe the components with these labels, and a (p, 0 or 1) average blink.
+
+    ``patterns`` (p, q) are those of all components.
+    """
+    components = [index for index, label in labels.items() if label in VARYING]
+    kinds = [labels[index] for index in components] + ["blink"] * average_blink.shape[1]
+    if not kinds:
+        return None
+    is_eye = np.isin(kinds, EYES)
+    eyes = patterns[:, [index for index in components if labels[index] in EYES]]
+    patterns, bands = np.hstack([patterns[:, components], average_blink]), []
+    for band, background in backgrounds.items():
+        frames = background.gather(blocks, band)
+        if eyes.size and not bands:
+            companions = _find_companions(eyes, frames, background)
+            patterns = np.hstack([patterns, companions])
+            kinds += ["blink"] * companions.shape[1]
+        bands.append(_fit_band(patterns, kinds, frames, band, background))
+    return Sources(components, is_eye, bands)
+
+
+def _fit_band(
     patterns: Array, kinds: list[str], frames: Array, band: Band, background: Background
 ) -> BandSources:
     """Describe sources with these (p, m) patterns, from a band's whitened frames."""
@@ -79,7 +149,7 @@ def fit_band_sources(
     return BandSources(white.astype(np.float32), filters, noise, spectrum)
 
 
-def find_companions(patterns: Array, frames: Array, background: Background) -> Array:
+def _find_companions(patterns: Array, frames: Array, background: Background) -> Array:
     """Find further (p, n) patterns that appear whenever these eye components do.
 
     Lids and eyeballs move together but have different fields, and a fitted pattern is
@@ -102,7 +172,7 @@ def find_companions(patterns: Array, frames: Array, background: Background) -> A
     return (chosen.T @ background.colourer).T
 
 
-def estimate_sources(
+def _estimate(
     frames: list[Array], bands: list[BandSources], is_eye: Array, n_components: int
 ) -> list[Array]:
     """Return the Wiener estimate (n_frames, k, m) of the sources in each band.

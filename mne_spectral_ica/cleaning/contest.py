@@ -1,13 +1,18 @@
-"""The step "bursts": directions that are far stronger in one frame than ever usual."""
+"""Bursts, and whether each is the brain's.
 
-from dataclasses import dataclass
+A burst is a direction that is far stronger in one frame than ever usual.
+"""
 
+from dataclasses import dataclass, field
+
+import mne
 import numpy as np
 
 from .._typing import Array
 from ..filters.subbands import Band, smooth_step
-from ._background import Background, small_gram, strongest_power
-from ._brain import Sensors, brain_fit
+from .background import Background, pooled_covariance, small_gram, strongest_power
+from .sensors import Sensors, brain_fit, describe_sensors
+from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
 _ALPHA_LIMIT = 12.0  # the same at 8-14 Hz, where alpha and spindles wax and wane
@@ -126,6 +131,67 @@ class BrainTest:
             brain_fit(groups, maps[open_]) + excused, *_DIPOLAR
         )
         return shares
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The decision between brain and artifact, at one recording's sensors.
+
+    Attributes
+    ----------
+    notes, doubts : list of str
+        Why it is cautious. A doubt says that the positions cannot be right.
+    power_shares : list of ndarray, shape (r,)
+        The share of the background's power in each band's whitened directions.
+    """
+
+    backgrounds: dict[Band, Background] = field(default_factory=dict)
+    groups: list[Sensors] = field(default_factory=list)
+    tests: list[BrainTest] = field(default_factory=list)
+    known: list[Array] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    power_shares: list[Array] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        info: mne.Info,
+        scales: Array,
+        backgrounds: dict[Band, Background],
+        sources: Sources | None,
+    ) -> "Contest":
+        """Derive it from the sensors and the backgrounds."""
+        if not backgrounds:
+            return cls()
+        groups, notes, doubts = describe_sensors(
+            info, pooled_covariance(backgrounds, scales, 4, 20)
+        )
+        sizes = [scaled_power(groups, one.colourer) for one in backgrounds.values()]
+        total = float(np.sum(sizes))
+        known = (
+            [np.zeros((len(sizes[0]), 0))] * len(sizes)
+            if sources is None
+            else [np.linalg.qr(one.patterns.T)[0] for one in sources.bands]
+        )
+        tests = [BrainTest.fit(one, groups, total) for one in backgrounds.values()]
+        shares = [(one / total).astype(np.float32) for one in sizes]
+        return cls(backgrounds, groups, tests, known, notes, doubts, shares)
+
+    def judge(self, frames: list[Array]) -> list[tuple[Bursts, Array]]:
+        """Return each band's bursts, and how far each is the brain's, from 0 to 1."""
+        judged = []
+        for some, (band, background), test, known in zip(
+            frames, self.backgrounds.items(), self.tests, self.known, strict=True
+        ):
+            bursts = find_bursts(some, band, background)
+            judged.append((bursts, test.shares(bursts, background, self.groups, known)))
+        return judged
+
+    def set_brain_aside(self, frames: list[Array]) -> None:
+        """Take the brain's bursts out of each band's frames, in place."""
+        for some, (bursts, shares) in zip(frames, self.judge(frames), strict=True):
+            bursts.add_to(some, -shares)
 
 
 def scaled_power(groups: list[Sensors], maps: Array) -> Array:

@@ -15,6 +15,8 @@ _LOADING = 0.03
 # power, and in its strongest direction after whitening.
 _LOUD, _PEAKED = 1.5, 2.0
 _PASSES = 2
+_OUT_OF_BAND = 1e-6  # of the strongest band's power: a filter has emptied the band
+SHORTEST = 10.0  # s of data; fewer hold no usual state to judge by
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,39 @@ class Background:
         )
 
 
-def fit_background(
+def fit_backgrounds(
+    blocks: list[Block], reduce: Array, expand: Array
+) -> dict[Band, Background]:
+    """Fit every band that holds a signal, in the range of ``reduce`` (r, p)."""
+    fits = {
+        band: _fit_background(blocks, band, reduce, expand)
+        for band in blocks[0].subbands.bands
+    }
+    levels = {
+        band: ((reduce @ one.colourer.T) ** 2).sum() for band, one in fits.items()
+    }
+    least = _OUT_OF_BAND * max(levels.values())
+    return {band: one for band, one in fits.items() if levels[band] > least}
+
+
+def pooled_covariance(
+    backgrounds: dict[Band, Background], scales: Array, low: float, high: float
+) -> Array:
+    """Sum the (p, p) covariances of a range of bands, each at their mean power."""
+    roots = [
+        one.colourer.astype(float)
+        for band, one in backgrounds.items()
+        if low <= band.low < high
+    ] or [one.colourer.astype(float) for one in backgrounds.values()]
+    levels = [((root / scales) ** 2).sum() for root in roots]
+    shapes = [root.T @ root / level for root, level in zip(roots, levels, strict=True)]
+    return np.mean(shapes, 0) * sum(levels)
+
+
+def _fit_background(
     blocks: list[Block], band: Band, reduce: Array, expand: Array
 ) -> Background:
-    """Estimate the covariance robustly, in the range of ``reduce`` (r, p)."""
+    """Estimate the covariance robustly: loud and peaked frames count less."""
     frames = Background(reduce.T.astype(np.float32), expand.T, 0).gather(blocks, band)
     count, rank = len(frames), len(reduce)
     # Few samples for many channels leave the weak directions unknown.

@@ -1,0 +1,139 @@
+"""The migration of format 1, whose fields mirrored the classes of release 0.2."""
+
+from dataclasses import asdict
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._mne_private import picked_info
+from ..artifacts.sources import fixed_filters
+from ..recording.channels import match_channels
+from ._assessment import Assessment
+from .sources import EYES
+
+# The steps now say these themselves, for as long as they are true.
+_STEP_NOTES = (
+    "The components miss some",
+    "The average heartbeat",
+    "The EEG's positions",
+)
+
+
+class _Record:
+    """Stands for each private class that a pickle of that release names."""
+
+
+Options = Fit = Model = BandModel = Background = BrainTest = BandSources = _Record
+Sensors = Peak = Heart = Cap = Interpolation = Unprojected = _Record
+
+
+def from_pickle(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of format 1 for the attributes of a pickled Cleaner."""
+    state["_fit"].artifacts = state["artifacts_"]
+    return _plain(
+        {
+            "options": state["_options"],
+            "fit": state["_fit"],
+            "assessments": state["assessments_"],
+            "assessed_exclude": state["_assessed_exclude"],
+            "bads": state["bads_"],
+        }
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Assessment):
+        return vars(value) | {"quality": asdict(value.quality)}
+    if isinstance(value, _Record) or hasattr(value, "__dataclass_fields__"):
+        return _plain(vars(value))
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if type(value) is list else value
+
+
+def from_file(fields: dict[str, Any], read: Any) -> dict[str, Any]:
+    """Turn MNE's stored objects into objects, with ``read(kind, form)``."""
+    fit = fields["fit"]
+    is_ours, content = fit["ica"]
+    fit["ica"] = read("spectral_ica" if is_ours else "ica", content)
+    fit["cap"]["info"] = read("info", fit["cap"]["info"])
+    for one in fields["assessments"]:
+        one["spans"] = read("annotations", one["spans"])
+    return fields
+
+
+def migrate(old: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of format 2 for those of format 1."""
+    fit, model = old["fit"], old["fit"]["model"]
+    cap, bands = fit["cap"]["info"], model["bands"]
+    info = picked_info(cap, match_channels(cap["ch_names"], fit["names"]))
+    info["bads"] = []
+    sources = None
+    if bands and bands[0]["sources"] is not None:
+        sources = {name: model[name] for name in ("components", "is_eye")}
+        sources["bands"] = [band["sources"] for band in bands]
+    choices = {"off": [], "kept_spans": []}  # type: dict[str, Any]
+    return {
+        "options": old["options"],
+        "info": info,
+        "scales": fit["scales"],
+        "hum": [line["freq"] for line in model["lines"]],
+        "ica": fit["ica"],
+        "artifacts": fit["artifacts"],
+        "backgrounds": [band["band"] | band["background"] for band in bands],
+        "sources": sources,
+        "clock": _clock(fit, info),
+        "unprojected": fit["unprojected"],
+        "notes": [note for note in fit["notes"] if not note.startswith(_STEP_NOTES)],
+        "steps": [
+            {"name": name, "class": None, "state": {"version": 1} | state}
+            for name, state in _steps(fit, sources).items()
+        ],
+        "ran": fit["steps"],
+        "choices": choices | {"exclude": fit["ica"].exclude, "bads": old["bads"]},
+        "assessed": choices
+        | {"exclude": old["assessed_exclude"], "bads": list(fit["bad_reasons"])},
+        "assessments": [one | one["quality"] for one in old["assessments"]],
+    }
+
+
+def _labelled(fit: dict[str, Any], *kinds: str) -> list[int]:
+    return [i for i, label in enumerate(fit["artifacts"]["labels"]) if label in kinds]
+
+
+def _clock(fit: dict[str, Any], info: mne.Info) -> dict[str, Any] | None:
+    if fit["ecg"]:
+        return {"names": fit["ecg"], "weights": np.ones(1)}
+    if hearts := _labelled(fit, "heartbeat"):
+        best = max(hearts, key=fit["artifacts"]["scores"].__getitem__)
+        return {"names": info["ch_names"], "weights": fixed_filters(fit["ica"])[best]}
+    return None
+
+
+def _steps(fit: dict[str, Any], sources: Any) -> dict[str, dict[str, Any]]:
+    """Return version 1 of the state of each step, in the order in which they run."""
+    model, ran = fit["model"], fit["steps"]
+    eyes, hearts = _labelled(fit, *EYES), _labelled(fit, "heartbeat")
+    if sources is not None:
+        eyes = [i for i, is_eye in zip(model["components"], model["is_eye"]) if is_eye]  # noqa: B905
+    if model["heart"] is not None:
+        hearts = model["heart"]["components"]
+    steps = {
+        "channels": fit["cap"]
+        | {"is_searching": "channels" in ran, "reasons": fit["bad_reasons"]}
+    }
+    if "line" in ran:
+        steps["line"] = {"lines": model["lines"]}
+    others = set(range(fit["ica"].n_components_))
+    if "components" in ran:
+        steps["heart"] = {"components": hearts, "beat": model["heart"]}
+        steps["eyes"] = {"components": eyes}
+        others -= {*eyes, *hearts}
+    steps["components"] = {"components": sorted(others)}
+    if "bursts" in ran:
+        steps["bursts"] = {}
+    if "muscle" in ran:
+        filters = [band["muscle"] for band in model["bands"]]
+        steps["muscle"] = {"filters": filters, "rhythms": model["rhythms"]}
+    return steps

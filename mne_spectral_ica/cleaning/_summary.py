@@ -1,0 +1,33 @@
+"""What a fitted Cleaner prints."""
+
+from collections import Counter
+from typing import Any
+
+from ..recording.spans import REPAIRED
+
+
+def summarize(cleaner: Any, is_corrected: bool) -> str:
+    """Say what was found, what is done about it, and the verdict."""
+    quality = cleaner.quality_
+    lines = [f"<Cleaner | verdict: {quality.verdict}>", *quality.reasons]
+    if is_corrected:
+        lines.append("It was corrected after this verdict. assess gives a new one.")
+    for name, reason in cleaner.bad_reasons_.items():
+        action = "interpolated" if name in cleaner.interpolated_ else "marked as bad"
+        lines.append(f"Channel {name} is {action}. {reason}")
+    if cleaner.line_freqs_ and "line" not in cleaner.off_:
+        freqs = ", ".join(f"{freq:.4g}" for freq in cleaner.line_freqs_)
+        lines.append(f"Hum is removed at {freqs} Hz.")
+    exclude, labels = sorted(cleaner.ica_.exclude), cleaner.artifacts_.labels
+    counts = Counter(labels[index] for index in exclude)
+    kinds = ", ".join(f"{number} {kind}" for kind, number in counts.items())
+    kinds = kinds and f": {kinds}"
+    lines.append(f"{len(exclude)} of {len(labels)} components are removed{kinds}.")
+    spans = [name for one in cleaner.assessments_ for name in one.spans.description]
+    repaired = sum(name in REPAIRED.values() for name in spans)
+    lost = sum(name.startswith("BAD") for name in spans)
+    lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
+    if kept := len(cleaner.kept_spans_):
+        lines.append(f"{kept} spans are kept as asked.")
+    lines.append(f"Cleaning takes {quality.scores.power_removed:.1%} of the power.")
+    return "\n  ".join([*lines, *cleaner.notes_])

@@ -1,0 +1,130 @@
+"""The fit of a Cleaner: each step in turn, and the scene that they share."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.preprocessing import ICA
+
+from .._logging import warn
+from .._mne_private import picked_info
+from ..artifacts.labelling import Search
+from ..artifacts.sources import fixed_filters
+from ..estimators.patterns import get_patterns
+from ..recording.channels import match_channels, name_some
+from ..recording.limits import check_size
+from ._average_blink import find_missed_blink
+from ._decomposing import decompose
+from ._survey import choose_channels, find_empty_channels, open_stream
+from .background import SHORTEST, fit_backgrounds
+from .contest import Contest
+from .default_ica import default_ica
+from .engine import Engine
+from .excerpt import Excerpt
+from .projectors import fit_unprojected
+from .scene import Choices, Clock, Scene
+from .sources import EYES, fit_sources
+from .steps import make_steps
+
+
+def fit_cleaning(
+    insts: list[Any], picks: Any, given: ICA | None, options: dict[str, Any]
+) -> Excerpt:
+    """Fit every step. The excerpt that is returned holds them, and their scene."""
+    steps = make_steps(options["steps"])
+    asked = [getattr(step, "name", step) for step in options["steps"]]
+    excerpt = _open(insts, picks, given, options | {"steps": asked})
+    scene = excerpt.scene
+    last_preparing = max(index for index, step in enumerate(steps) if step.prepares)
+    for index, step in enumerate(steps):
+        if why := step.obstacle(excerpt, scene):
+            excerpt.skip(step.name, why)
+        else:
+            step.fit(excerpt, scene)
+            excerpt.fitted.append(step)
+        if index == last_preparing:
+            _describe(excerpt, scene, {step.name for step in steps})
+    if any(not proj["active"] for proj in scene.info["projs"]):
+        engine = Engine(excerpt.fitted, scene)
+        filtered = list(excerpt.filtered(excerpt.fitted))
+        scene.unprojected = fit_unprojected(
+            scene.info,
+            [one.chunk.block for one in filtered],
+            [engine.removed(one).spectrum for one in filtered],
+            excerpt.space.reduce,
+        )
+    return excerpt
+
+
+def _open(
+    insts: list[Any], picks: Any, given: ICA | None, options: dict[str, Any]
+) -> Excerpt:
+    """Choose the channels, and begin the scene."""
+    ica = default_ica() if given is None else given.copy()
+    names, notes = choose_channels(insts, picks)
+    if options["interpolate_bads"]:
+        notes = [note for note in notes if not note.startswith("Bad channels")]
+    if options["highpass"] >= insts[0].info["lowpass"]:
+        raise ValueError(
+            f"highpass must be below the recording's {insts[0].info['lowpass']:g} Hz, "
+            f"got {options['highpass']:g}."
+        )
+    if ica.current_fit != "unfitted":
+        if picks is not None and set(names) != set(ica.ch_names):
+            raise ValueError(
+                "A fitted ICA brings its own channels, and picks names others. Leave "
+                "picks out, or pass an ICA that is not fitted."
+            )
+        names = list(ica.ch_names)
+    else:
+        check_size(len(names))
+        if empty := find_empty_channels(open_stream(insts, names, 1)):
+            notes.append(
+                f"Channels of nothing but NaN are left as they are: {name_some(empty)}."
+            )
+        names = [name for name in names if name not in empty]
+    info = picked_info(insts[0].info, match_channels(insts[0].ch_names, names))
+    info["bads"] = []
+    eog, ecg, kinds = options["eog"], options["ecg"], options["kinds"]
+    search = Search.of(info, insts, eog, ecg, None, options["line_freq"], kinds)
+    every = list(dict.fromkeys([*names, *search.channels]))
+    scene = Scene(info, options, ica=ica, notes=notes)
+    return Excerpt(open_stream(insts, every, options["n_jobs"]), scene, search)
+
+
+def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
+    """Find, in the prepared data, all that the later steps and the verdict share."""
+    decompose(excerpt, scene)
+    scene.choices = Choices(tuple(scene.ica.exclude))
+    scene.clock = _find_clock(excerpt, scene)
+    if excerpt.duration < SHORTEST:
+        return
+    blocks, space = excerpt.blocks, excerpt.space
+    scene.backgrounds = fit_backgrounds(blocks, space.reduce, space.expand)
+    patterns, labels = get_patterns(scene.ica), dict(enumerate(scene.artifacts.labels))
+    if "components" not in scene.options["steps"]:
+        labels = {i: labels[i] for i in scene.labelled(*EYES) if "eyes" in steps}
+    missed = patterns[:, :0]
+    if "eyes" in steps and excerpt.seeks("blink"):
+        eyes = patterns[:, scene.labelled(*EYES)]
+        missed = find_missed_blink(blocks, scene.info, eyes, patterns)
+    scene.sources = fit_sources(blocks, scene.backgrounds, patterns, labels, missed)
+    scene.contest = Contest.of(
+        scene.info, scene.scales, scene.backgrounds, scene.sources
+    )
+    for message in scene.contest.doubts:
+        warn(message)
+
+
+def _find_clock(excerpt: Excerpt, scene: Scene) -> Clock | None:
+    """Time the beats by an ECG, a component, or else the sum of any magnetometers."""
+    if ecg := excerpt.search.ecg[:1]:
+        return Clock(ecg, np.ones(1))
+    if hearts := scene.labelled("heartbeat"):
+        best = max(hearts, key=scene.artifacts.scores.__getitem__)
+        return Clock(scene.names, fixed_filters(scene.ica)[best])
+    insts = excerpt.stream.reader.insts
+    picks = mne.pick_types(insts[0].info, "mag", ref_meg=False)
+    mags = [insts[0].ch_names[index] for index in picks]
+    mags = [name for name in mags if all(name in one.ch_names for one in insts)]
+    return Clock(mags, np.full(len(mags), 1 / len(mags))) if mags else None

@@ -1,0 +1,119 @@
+"""What is known of a recording. Each thing is found once, and every step reads it."""
+
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import mne
+import numpy as np
+from mne.preprocessing import ICA
+
+from .._typing import Array
+from ..artifacts import Artifacts
+from ..filters.subbands import Band
+from .background import Background
+from .contest import Contest
+from .projectors import Unprojected
+from .sources import Sources
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A weighted sum of channels that shows each heartbeat."""
+
+    names: list[str]
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is to be removed, after any corrections. `Cleaner` documents them."""
+
+    exclude: tuple[int, ...] = ()
+    bads: tuple[str, ...] = ()
+    off: frozenset[str] = frozenset()
+    kept_spans: tuple[tuple[float, float, str | None], ...] = ()
+
+    def same_as(self, other: "Choices") -> bool:
+        """Say whether only the order differs."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return all(set(own) == set(its) for own, its in pairs)
+
+
+@dataclass(repr=False)
+class Scene:
+    """The recording as the steps, the labels and the verdict know it.
+
+    The steps that prepare the data fill in the channels and the lines. The ICA and the
+    backgrounds are then fitted to what they leave, for all later steps.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels that are cleaned, in the order of a chunk's rows.
+    options : dict
+        The Cleaner's, as plain values.
+    scales : ndarray, shape (p,)
+        The usual size of each channel's type.
+    hum : list of float
+        The frequencies in Hz of the lines that are removed.
+    ica : mne.preprocessing.ICA
+    artifacts : Artifacts
+        Its components' labels.
+    backgrounds : dict of Band to Background
+        Each band's steady covariance. It is empty if the data were too short.
+    sources : Sources | None
+        The artifacts with a fixed map, whose power changes in time.
+    contest : Contest
+        It weighs the brain against artifacts, and knows whether positions are sound.
+    clock : Clock | None
+        It times the heartbeat.
+    unprojected : Unprojected | None
+        What pending projectors hide of the artifacts.
+    notes : list of str
+        What was inferred or left out.
+    choices : Choices
+        What is to be removed.
+    memo : dict
+        For what follows from the choices. It is emptied when they change.
+    """
+
+    info: mne.Info
+    options: dict[str, Any]
+    scales: Array = field(default_factory=lambda: np.zeros(0))
+    hum: list[float] = field(default_factory=list)
+    ica: ICA = None
+    artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())
+    backgrounds: dict[Band, Background] = field(default_factory=dict)
+    sources: Sources | None = None
+    contest: Contest = field(default_factory=Contest)
+    clock: Clock | None = None
+    unprojected: Unprojected | None = None
+    notes: list[str] = field(default_factory=list)
+    choices: Choices = Choices()
+    memo: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        """The channels that are cleaned."""
+        return self.info["ch_names"]
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return self.info["sfreq"]
+
+    @property
+    def power_shares(self) -> list[Array]:
+        """The share of the background's power in each band's whitened directions."""
+        return self.contest.power_shares
+
+    def labelled(self, *kinds: str) -> list[int]:
+        """Return the components that have any of these labels."""
+        return [i for i, label in enumerate(self.artifacts.labels) if label in kinds]
+
+    def choosing(self, choices: Choices) -> Self:
+        """Return the same scene with other choices."""
+        scene = copy(self)
+        scene.choices, scene.memo = choices, {}
+        return scene

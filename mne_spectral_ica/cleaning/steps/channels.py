@@ -1,0 +1,207 @@
+"""The step "channels": bad channels stay out of the fit, and are repaired at the end."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from ..._mne_private import picked_info
+from ...filters.spectra import Block
+from ...recording.channels import match_channels, name_some
+from ..chunk import Stretch
+from ..excerpt import Excerpt
+from ..scene import Scene
+from ..step import Findings, Removal, Step
+from . import _channel_survey as surveying
+from ._interpolation import Cap, Interpolation, fit_interpolation
+from ._words import were
+
+_MOST_BAD = 0.15  # share of the channels, above which a person should look
+_SHORTEST = 5.0  # s; fewer hold no usual state to judge by
+
+
+class Channels(Step):
+    """Find bad channels, and interpolate those that are bad after any corrections.
+
+    It is part of every cleaning, since flat channels must stay out of the fit and a
+    user may name bad ones later. It searches only if it is asked for.
+
+    Attributes
+    ----------
+    is_searching : bool
+    reasons : dict of str to str
+        Why each channel that was found bad is so.
+    cap : Cap
+        The sensors.
+    """
+
+    name = "channels"
+    stage = "output"
+    prepares = True
+
+    def __init__(self) -> None:
+        self.is_searching = False
+        self.reasons: dict[str, str] = {}
+        self.cap: Cap
+        self._repairs: dict[frozenset[str], Interpolation] = {}
+
+    def fit(self, excerpt: Excerpt, scene: Scene) -> Self:
+        """Survey the channels, and leave the sound ones in the scene."""
+        self.is_searching = self.name in scene.options["steps"]
+        if self.is_searching and excerpt.duration < _SHORTEST:
+            self.is_searching = False
+            excerpt.skip(
+                self.name,
+                f"it needs {_SHORTEST:g} s of good data, and there are "
+                f"{excerpt.duration:.3g}",
+            )
+        picked, info, blocks = scene.names, excerpt.stream.reader.info, excerpt.read()
+        survey = surveying.survey_channels(excerpt.stream, blocks, excerpt.scales)
+        good, self.reasons, bridges = self._sort(survey, info, scene)
+        first = excerpt.stream.reader.insts[0].info
+        wanted = self.is_searching and scene.options["interpolate_bads"]
+        marked = list(first["bads"]) if wanted else []
+        known = match_channels(first["ch_names"], list(dict.fromkeys(picked + marked)))
+        averaged = _averaged_channels(blocks, info, picked)
+        self.cap = Cap(picked_info(first, known), good, bridges, marked, averaged)
+        usable = {*good, *(group[0] for group in bridges)}
+        excerpt.narrow([name for name in picked if name in usable], survey.loudness)
+        return self
+
+    def _sort(
+        self, survey: surveying.ChannelSurvey, info: mne.Info, scene: Scene
+    ) -> tuple[list[str], dict[str, str], list[list[str]]]:
+        """Return the good channels, why each bad one is bad, and the bridged groups."""
+        every = np.array(info["ch_names"])
+        picked = np.isin(every, scene.names)
+        flat = picked & surveying.find_flat(survey)
+        slow = picked & surveying.find_slow(survey, info)
+        # After a new reference, a channel of zeros is that reference.
+        is_reference = info["custom_ref_applied"] and flat.sum() == 1
+        left = flat & bool(is_reference or not self.is_searching)
+        if left.any():
+            scene.notes.append(
+                f"Flat channels are left as they are: {name_some(every[left])}."
+            )
+        if slow.any():
+            scene.notes.append(
+                "These channels lack the higher frequencies of the others, as if stored"
+                f" at a lower rate, and are left as they are: {name_some(every[slow])}."
+            )
+        bads: dict[str, str] = {}
+        bridges: list[list[str]] = []
+        if self.is_searching:
+            kept = np.isin(every, scene.options["keep_channels"])
+            judged = picked & ~left & ~slow & ~kept
+            bads, bridges = surveying.find_bad_channels(survey, info, judged)
+            bads |= {str(n): "Flat: it holds one value." for n in every[flat & judged]}
+        unusable = {*every[flat | slow].tolist(), *bads}
+        return [name for name in scene.names if name not in unusable], bads, bridges
+
+    def repair(self, scene: Scene) -> Interpolation:
+        """Return the interpolation of the channels that are bad now."""
+        if self.name in scene.choices.off:
+            return Interpolation([], [], [], np.zeros((0, 0)), [])
+        bads = list(dict.fromkeys(scene.choices.bads))
+        if (key := frozenset(bads)) not in self._repairs:
+            names = self.cap.info["ch_names"]
+            if unknown := [name for name in bads if name not in names]:
+                raise ValueError(
+                    f"The bad channels {name_some(unknown)} are not among those that "
+                    f"are cleaned: {name_some(names)}."
+                )
+            restored = [n for n in self.reasons if n not in [*bads, *scene.names]]
+            self._repairs[key] = fit_interpolation(
+                self.cap, bads, restored, not scene.contest.doubts
+            )
+        return self._repairs[key]
+
+    def further_channels(self, scene: Scene) -> list[str]:
+        """Name the channels that the repair changes."""
+        repair = self.repair(scene)
+        return [*repair.targets, *repair.restored, *repair.averaged]
+
+    def estimate(self, chunk: Stretch, scene: Scene) -> Removal:
+        """Return the difference between the channels and their repair."""
+        if not self.further_channels(scene):
+            return Removal()
+        assert chunk.removed is not None
+        repaired = chunk.samples.copy()
+        self.repair(scene).apply(repaired, chunk.removed, chunk.names)
+        return Removal(replacement=repaired)
+
+    def switches(self, scene: Scene) -> dict[str, str]:
+        """Offer the step if it interpolates."""
+        return {self.name: "Interpolation"} if scene.choices.bads else {}
+
+    def findings(self, scene: Scene) -> Findings:
+        """Say which channels are bad, who said so, and what is done with them."""
+        found, bads, methods = list(self.reasons), scene.choices.bads, []
+        if self.is_searching:
+            methods += [
+                "Channels were screened automatically for being flat, noisy, bridged "
+                "or poorly predicted by the others.",
+                f"{were(found) if found else 'None was'} found to be bad.",
+            ]
+        info, targets = self.cap.info, self.repair(scene).targets
+        kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+        fates = {
+            "kept by choice": [name for name in found if name not in bads],
+            "rejected manually": [name for name in bads if name not in found],
+            "interpolated with spherical splines (Perrin et al., 1989)": [
+                name for name in targets if kinds[name] == "eeg"
+            ],
+            "interpolated by minimum-norm field mapping": [
+                name for name in targets if kinds[name] != "eeg"
+            ],
+            "marked as bad, and not interpolated": [
+                name for name in bads if name not in targets
+            ],
+        }
+        methods += [f"{were(names)} {fate}." for fate, names in fates.items() if names]
+        untouched = {*bads, *scene.names, *self.repair(scene).restored}
+        notes = [
+            f"Channel {name} is kept as asked, and is not cleaned."
+            for name in found
+            if name not in untouched
+        ]
+        total = len(self.cap.good) + len(found)
+        doubts = [f"{len(found)} of {total} channels are bad."]
+        return Findings(notes, doubts * (len(found) > _MOST_BAD * total), methods)
+
+    def state(self) -> dict[str, Any]:
+        """Save the reasons and the sensors. The interpolation follows from them."""
+        return {
+            "version": self.version,
+            "is_searching": self.is_searching,
+            "reasons": self.reasons,
+            "info": self.cap.info,
+            "good": self.cap.good,
+            "bridges": self.cap.bridges,
+            "marked": self.cap.marked,
+            "averaged": self.cap.averaged,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Read them."""
+        step = cls()
+        step.is_searching, step.reasons = state["is_searching"], state["reasons"]
+        step.cap = Cap(
+            *(state[name] for name in ("info", "good", "bridges", "marked", "averaged"))
+        )
+        return step
+
+
+def _averaged_channels(
+    blocks: list[Block], info: mne.Info, names: list[str]
+) -> list[str]:
+    """Return the EEG channels if they sum to zero, as after an average reference."""
+    kinds = info.get_channel_types(names)
+    eeg = [name for name, kind in zip(names, kinds, strict=True) if kind == "eeg"]
+    if len(eeg) < 3:
+        return []
+    spectrum = blocks[0].spectrum[match_channels(info["ch_names"], eeg)]
+    return (
+        eeg if np.abs(spectrum.mean(0)).mean() < 1e-3 * np.abs(spectrum).mean() else []
+    )
