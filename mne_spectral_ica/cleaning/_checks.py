@@ -73,7 +73,8 @@ def check_choices(
         )
     spans = []
     for span in kept_spans:
-        onset, duration, step, *_ = *span, None, None, None
+        values: list[Any] = [*span, None, None, None]
+        onset, duration, step = values[:3]
         is_time = isinstance(onset, Real) and isinstance(duration, Real)
         if not (is_time and np.isfinite(onset + duration) and float(duration) >= 0):
             raise ValueError(

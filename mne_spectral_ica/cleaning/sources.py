@@ -108,7 +108,8 @@ def fit_sources(
         return None
     is_eye = np.isin(kinds, EYES)
     eyes = patterns[:, [index for index in components if labels[index] in EYES]]
-    patterns, bands = np.hstack([patterns[:, components], average_blink]), []
+    patterns = np.hstack([patterns[:, components], average_blink])
+    bands: list[BandSources] = []
     for band, background in backgrounds.items():
         frames = background.gather(blocks, band)
         if eyes.size and not bands:

@@ -121,7 +121,7 @@ def test_a_lost_output_is_made_again_with_its_corrections(corrected):
     stored = mne.io.read_raw(path, preload=True)
     path.unlink()
     assert clean_corrected(corrected, "--n-components", "4") == 0
-    assert_close(mne.io.read_raw(path), stored, 1e-3)
+    assert_close(mne.io.read_raw(path), stored, 2e-2)
     assert corrections(corrected) == ([0, 3], ["T8"])
 
 

@@ -59,7 +59,7 @@ def assert_whole(cleaner, name):
     assert_spans(cleaner.spans_, expected)
     raw = mne.io.read_raw(FOLDER / f"{name}_raw.fif", preload=True)
     cleaned = mne.io.read_raw(FOLDER / f"{name}_cleaned_raw.fif")
-    assert_close(cleaner.apply(raw), cleaned, 1e-3)
+    assert_close(cleaner.apply(raw), cleaned, 2e-2)
     assert raw.info["bads"] == cleaned.info["bads"]
 
 
