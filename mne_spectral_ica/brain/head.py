@@ -1,6 +1,7 @@
 """The odds that a map is the brain's, at one recording's sensors."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -29,8 +30,11 @@ class Head:
     Gaussians, so a map's size and sign do not count, and neither does the reference.
     """
 
-    def __init__(self, groups: list[Group], n_channels: int) -> None:
+    def __init__(
+        self, groups: list[Group], n_channels: int, noise: Array | None = None
+    ) -> None:
         self._groups, self._n_channels = groups, n_channels
+        self._blurred = [_Blurred(group, noise) for group in groups]
 
     @classmethod
     def of(cls, info: mne.Info, covariance: Array | None = None) -> "Head":
@@ -55,6 +59,10 @@ class Head:
         if covariance is not None:
             groups = [with_data(group, info, covariance) for group in groups]
         return cls(groups, len(info["chs"]))
+
+    def with_noise(self, noise: Array) -> "Head":
+        """Return a head for many calls with this (p, p) ``noise``, which they omit."""
+        return Head(self._groups, self._n_channels, noise)
 
     @property
     def trust(self) -> float:
@@ -163,13 +171,10 @@ class Head:
             )
         logs = np.zeros((len(KINDS), len(maps)))
         trust, total = np.zeros((2, len(maps)))
-        for group in self._groups:
-            reduce = group.reduce / group.size
-            error = None
-            if noise is not None:
-                error = reduce @ noise[np.ix_(group.picks, group.picks)] @ reduce.T
-            values, powers = _log_densities(group, reduce, maps[:, group.picks], error)
-            evidence = min(1, _INDEPENDENT / len(reduce)) ** _REDUNDANCY
+        head = self if noise is None else self.with_noise(noise)
+        for group, blurred in zip(self._groups, head._blurred, strict=True):
+            values, powers = blurred.log_densities(maps[:, group.picks])
+            evidence = min(1, _INDEPENDENT / len(group.reduce)) ** _REDUNDANCY
             logs += values * (powers * evidence * group.trust)
             trust += powers * group.trust
             total += powers
@@ -185,36 +190,57 @@ def artifact_rates(freq: float | None = None) -> Array:
     return np.array([np.interp(np.log(max(freq, 1)), centres, one) for one in rates.T])
 
 
-def _log_densities(
-    group: Group, reduce: Array, maps: Array, error: Array | None
-) -> tuple[Array, Array]:
-    """Return the (kinds, n) log densities of one group's maps, and their powers."""
-    known = error is not None and np.trace(error) > 0
-    if error is None or not known:
-        error = group.mixtures["brain"].mean_covariance() + 1e-9 * np.eye(len(reduce))
-    # Along its own axes, the error is independent.
-    variances, axes = np.linalg.eigh(error)
-    variances = variances.clip(0)
-    values = (axes.T @ reduce) @ maps.T
-    powers = np.einsum("dn,dn->n", values, values)
-    values = (values / np.sqrt(np.where(powers > 0, powers, 1))).astype(np.float32)
-    ratios = known * variances.sum() / np.maximum(powers, 1e-100)
-    ratios = _BLURS[0] + ratios / (1 - np.minimum(ratios, 0.8))
-    places = np.interp(np.log(ratios), np.log(_BLURS), np.arange(len(_BLURS)))
-    turned = [
-        replace(group.mixtures[kind], factors=axes.T @ group.mixtures[kind].factors)
-        for kind in KINDS
-    ]
-    logs = np.zeros((len(KINDS), len(maps)))
-    for level, blur in enumerate(_BLURS):
-        shares = 1 - np.abs(places - level)
-        used = np.flatnonzero((shares > 1e-9) & (powers > 0))
-        if used.size:
-            densities = [Density(m, blur * variances / variances.sum()) for m in turned]
+class _Blurred:
+    """One group's densities for maps with some error, each worked out when needed."""
+
+    def __init__(self, group: Group, noise: Array | None) -> None:
+        self._group, self._noise = group, noise
+        self._densities: dict[int, list[Density]] = {}
+
+    @cached_property
+    def _error(self) -> tuple[bool, Array, Array]:
+        """Whether it is known; its variances; and its axes, along which it is white."""
+        group, error = self._group, np.zeros((1, 1))
+        if self._noise is not None:
+            reduce = group.reduce / group.size
+            error = reduce @ self._noise[np.ix_(group.picks, group.picks)] @ reduce.T
+        if not (is_known := bool(np.trace(error) > 0)):
+            error = group.mixtures["brain"].mean_covariance()
+            error += 1e-9 * np.eye(len(error))
+        variances, axes = np.linalg.eigh(error)
+        return is_known, variances.clip(0), axes
+
+    @cached_property
+    def _turned(self) -> tuple[Array, list[Mixture]]:
+        """The way from channels to those axes, and each kind's mixture there."""
+        group, axes = self._group, self._error[2]
+        mixtures = [group.mixtures[kind] for kind in KINDS]
+        return axes.T @ group.reduce / group.size, [
+            replace(one, factors=axes.T @ one.factors) for one in mixtures
+        ]
+
+    def log_densities(self, maps: Array) -> tuple[Array, Array]:
+        """Return the (kinds, n) log densities of the group's maps, and their powers."""
+        (is_known, variances, _), (reduce, mixtures) = self._error, self._turned
+        values = reduce @ maps.T
+        powers = np.einsum("dn,dn->n", values, values)
+        values = (values / np.sqrt(np.where(powers > 0, powers, 1))).astype(np.float32)
+        ratios = is_known * variances.sum() / np.maximum(powers, 1e-100)
+        ratios = _BLURS[0] + ratios / (1 - np.minimum(ratios, 0.8))
+        places = np.interp(np.log(ratios), np.log(_BLURS), np.arange(len(_BLURS)))
+        logs = np.zeros((len(KINDS), len(maps)))
+        for level, blur in enumerate(_BLURS):
+            shares = 1 - np.abs(places - level)
+            used = np.flatnonzero((shares > 1e-9) & (powers > 0))
+            if not used.size:
+                continue
+            if level not in self._densities:
+                error = blur * variances / variances.sum()
+                self._densities[level] = [Density(one, error) for one in mixtures]
             for some in np.array_split(used, -(-len(used) // _CHUNK)):
-                chunk = values[:, some]
-                logs[:, some] += shares[some] * [one(chunk) for one in densities]
-    return logs, powers
+                found = [one(values[:, some]) for one in self._densities[level]]
+                logs[:, some] += shares[some] * found
+        return logs, powers
 
 
 def _layout(info: mne.Info) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""The step "channels": bad channels stay out of the fit, and are repaired at the end."""
+"""The step "channels": bad channels stay out of the fit, and are repaired last."""
 
 from typing import Any, Self
 
