@@ -112,6 +112,11 @@ def stored_units(inst: Any) -> dict[str, str]:
     return dict(getattr(inst, "_orig_units", None) or {})
 
 
+def edf_signals(raw: mne.io.BaseRaw) -> tuple[Array, Array]:
+    """Return each channel's index in its EDF file, and its gain, to change in place."""
+    return raw._raw_extras[0]["sel"], raw._raw_extras[0]["units"]
+
+
 def next_fif_part(path: Path) -> Path | None:
     """Return the file in which a split FIF recording goes on."""
     file, tree, _ = fiff_open(path, verbose="error")

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -105,6 +105,11 @@ def open_table(path: Path) -> Table:
     title = "\n".join(" ".join(row) for row in titles if row is not header)
     marks = _find_marks(first_rows)
     return Table(path, title, header, first_rows, numeric[0], delimiter, *marks)
+
+
+def number_reader(rows: list[list[str]]) -> Callable[[str], float]:
+    """Return `Table.number` for cells with the decimal marks that these rows show."""
+    return Table(Path(), "", [], rows, 0, "\t", *_find_marks(rows)).number
 
 
 def _lines(path: Path) -> Iterator[str]:

@@ -19,16 +19,25 @@ from ._sampling import (
     GIVE_RATE,
     ReaderError,
     Timing,
+    annotate_bad,
     choose_rate,
+    count_samples,
     eeg_scale,
     fit_timing,
     make_raw,
     volts_per,
 )
+from .details import recall
 
 # Columns are told by their names, in lower case and without spaces and punctuation.
 _TIME = r"(lsl|unix)?(time|times|timestamps?|datetime)(formatted)?|t|sec(ond)?s"
-_MARKER = r"markers?(\d|valueint|channel)?|elements|events?|stim|trigger|annotations?"
+_HARDWARE = r"(eeg)?markerhardware"  # Emotiv's is 1 at each trigger of its Extender
+_MARKER = (
+    rf"(eeg)?markers?(\d|valueint|channel)?|{_HARDWARE}|elements|events?|stim|trigger|"
+    "annotations?"
+)
+_MADE_UP = r"(eeg)?interpolated"
+_DEVICE_COUNTER = r"sample(index|number|counter)|(eeg)?counter"
 _COUNTER = r"|unnamed\d*|index|n|samples?(index|number|counter)?|counter|packet\w*"
 _AUXILIARY = r".*aux.*|(mot)?(acc|gyro|mag)\w*|ppg\w*|optics\w*|(analog|digital)\w*"
 _SUMMARY = r"(grand )?(totals?|sum|mean|average):?"
@@ -47,8 +56,10 @@ class _Columns:
     device: str = ""
     eeg: dict[int, str] = field(default_factory=dict)
     auxiliary: dict[int, str] = field(default_factory=dict)
-    markers: list[int] = field(default_factory=list)
+    markers: dict[int, str] = field(default_factory=dict)
     time: int | None = None
+    counter: int | None = None
+    made_up: int | None = None
     units: dict[int, str] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
 
@@ -75,12 +86,13 @@ def read_table(
             )
         names = [str(name) for name in ch_names]
     data, stamps, markers = _read_rows(table, columns)
-    eeg, auxiliary = data[: len(names)], data[len(names) :]
+    eeg, auxiliary, (counter, made_up) = np.split(data, [len(names), -2])
+    numbers = count_samples(counter)
 
     stated = re.search(_STATED_RATE, table.title, re.IGNORECASE)
     stated_rate = float(stated[1].rstrip(".")) if stated else None
     stamps = _to_seconds(stamps, table, columns, sfreq or stated_rate)
-    timing = fit_timing(stamps)
+    timing = fit_timing(stamps, numbers)
     if columns.device == "Muse" and sfreq is None:
         _check_muse_rate(timing)
     usual = _MUSE_RATES if columns.device == "Muse" else ()
@@ -93,7 +105,9 @@ def read_table(
     others = np.array(list(columns.auxiliary.values()), object)
     kinds = ["eeg"] * len(names) + ["misc"] * is_whole.sum()
     info = mne.create_info([*names, *others[is_whole]], rate, kinds)
-    raw = make_raw(np.vstack([eeg, auxiliary[is_whole]]), info, timing, markers)
+    data = np.vstack([eeg, auxiliary[is_whole]])
+    raw = make_raw(data, info, timing, markers, numbers)
+    _annotate_made_up(raw, made_up > 0)
     if timing is not None and 1e9 < stamps[0] < 2**31:
         raw.set_meas_date(datetime.fromtimestamp(stamps[0], UTC))
     notes = [f"Read as a table {f'of {columns.device} ' * bool(columns.device)}at "]
@@ -101,6 +115,48 @@ def read_table(
     if unused := [*columns.unused, *others[~is_whole]]:
         notes.append(f"These columns are not in the output: {name_some(unused)}.")
     return raw, notes
+
+
+def complete_emotiv(raw: mne.io.BaseRaw) -> list[str]:
+    """Sort out the signals of an EDF file of Emotiv's, in place, and return notes.
+
+    The file gives microvolts as the unit of counters, markers and grades too.
+    """
+    keys = {name: _key(name) for name in raw.ch_names}
+    others = [name for name in keys if name.casefold() not in standard_sites()]
+    if not {"counter", "interpolated"} <= set(keys.values()) or others == list(keys):
+        return []
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    others = [name for name in others if kinds[name] == "eeg"]
+    raw.set_channel_types(dict.fromkeys(others, "misc"), on_unit_change="ignore")
+    sfreq, stated = raw.info["sfreq"], recall(raw, "units")
+    known = np.round(raw.annotations.onset * sfreq)  # EDF+ has the markers already
+    for name, key in keys.items():
+        if not re.fullmatch(f"{_MARKER}|{_MADE_UP}", key):
+            continue
+        values = np.rint(raw.get_data([name])[0] / stated[name].size)
+        if re.fullmatch(_MADE_UP, key):
+            _annotate_made_up(raw, values > 0)
+            continue
+        samples = np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))
+        samples = np.setdiff1d(samples, known)
+        texts = [_marker_text(key, value) for value in values[samples]]
+        raw.annotations.append(samples / sfreq, 0, texts)
+    return [f"Typed as MISC, as Emotiv's are no EEG: {name_some(others)}."]
+
+
+def _marker_text(key: str, value: float) -> str:
+    return "hardware" if re.fullmatch(_HARDWARE, key) else f"{value:.10g}"
+
+
+def _annotate_made_up(raw: mne.io.BaseRaw, is_made_up: Array) -> None:
+    if is_made_up.all():  # nothing would be left to interpolate from
+        warn(
+            "The file calls every sample interpolated. That cannot be, and is ignored."
+        )
+    else:
+        cause = "were not received, but made up by the headset's software"
+        annotate_bad(raw, is_made_up, "BAD_interpolated", cause)
 
 
 def is_eeg_table(path: Path) -> bool:
@@ -131,7 +187,11 @@ def _find_columns(table: Table) -> _Columns:
         if re.fullmatch(_TIME, key) and columns.time is None:
             columns.time = index
         elif re.fullmatch(_MARKER, key):
-            columns.markers.append(index)
+            columns.markers[index] = key
+        elif re.fullmatch(_DEVICE_COUNTER, key):
+            columns.counter = index
+        elif re.fullmatch(_MADE_UP, key):
+            columns.made_up = index
         elif re.fullmatch(f"{_COUNTER}|{_TIME}", key):
             continue
         elif re.fullmatch(_AUXILIARY, key):
@@ -205,10 +265,15 @@ def _find_headset(header: list[str], title: str) -> tuple[str, dict[int, str]]:
 def _read_rows(
     table: Table, columns: _Columns
 ) -> tuple[Array, Array, list[tuple[float, str]]]:
-    """Return the EEG and auxiliary channels, the time stamps and the markers."""
+    """Return the values, the time stamps and the markers.
+
+    The values are the EEG, the auxiliary channels, the counter and the flag of made-up
+    samples. A column that the table lacks is NaN.
+    """
     values, stamps, markers = array("d"), array("d"), []
     eeg, time = list(columns.eeg), columns.time
-    width = 1 + max(*eeg, *columns.auxiliary, *columns.markers, time or 0)
+    others = [*columns.auxiliary, columns.counter, columns.made_up]
+    width = 1 + max(index or 0 for index in [*eeg, *others, *columns.markers, time])
     widest = max(len(table.header), *map(len, table.first_rows))
     count, short_line = 0, None
 
@@ -228,10 +293,11 @@ def _read_rows(
             raise ReaderError(f"Line {line} is a summary, not a sample. Remove it.")
         is_short = len(cells) <= max(eeg)
         cells += [""] * (width - len(cells))
-        for text in (cells[index] for index in columns.markers):
+        for index, key in columns.markers.items():
+            text = cells[index]
             number = lenient(table.number, text)
             if np.isfinite(number):
-                markers += [(count, f"{number:.10g}")] if number else []
+                markers += [(count, _marker_text(key, number))] if number else []
             elif text and text.casefold() != "nan":
                 markers.append((count, text))
         texts = [cells[index] for index in eeg]
@@ -248,7 +314,9 @@ def _read_rows(
                     f"Line {line} has {text!r} in place of a plain number. Mend or "
                     "remove it."
                 ) from None
-            values.extend([lenient(table.number, cells[i]) for i in columns.auxiliary])
+            values.extend(
+                np.nan if i is None else lenient(table.number, cells[i]) for i in others
+            )
             stamps.append(np.nan if time is None else lenient(table.time, cells[time]))
             count += 1
     if short_line:

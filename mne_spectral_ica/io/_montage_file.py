@@ -3,6 +3,7 @@
 import csv
 import re
 import tempfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import mne
@@ -17,8 +18,8 @@ _NAME_COLUMNS = ("name", "names", "ch_name", "label", "labels", "channel", "elec
 _MISSING = ("", "n/a", "na", "nan")
 _LANDMARKS = {
     "nasion": ("nasion", "nas", "nz", "fidnz"),
-    "lpa": ("lpa", "fidt9"),
-    "rpa": ("rpa", "fidt10"),
+    "lpa": ("lpa", "fidt9", "lhj"),
+    "rpa": ("rpa", "fidt10", "rhj"),
 }
 
 
@@ -116,18 +117,47 @@ def _make_montage(positions: dict[str, Array]) -> DigMontage:
     positions = {n: p for n, p in positions.items() if np.isfinite(p).all() and p.any()}
     if not positions:
         raise ValueError("it holds no position.")
+    positions = in_metres(positions)
+    if not (landmarks := find_landmarks(positions)):
+        return mne.channels.make_dig_montage(positions, coord_frame="head")
+    points = {key: positions.pop(name) for key, name in landmarks.items()}
+    return mne.channels.make_dig_montage(positions, **points)
+
+
+def in_metres(positions: Mapping[str, Array]) -> dict[str, Array]:
+    """Scale positions around a head's centre by the unit that suits a head."""
     radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))
     # Metres, centimetres, millimetres, or else a sphere of any radius.
     scales = [one for one in (1, 1e-2, 1e-3) if 0.04 < radius * one < 0.15]
     scale = 0.095 / radius if not scales else scales[0]
-    positions = {name: position * scale for name, position in positions.items()}
-    landmarks = {
+    return {name: position * scale for name, position in positions.items()}
+
+
+def find_landmarks(names: Iterable[str]) -> dict[str, str]:
+    """Return the names of the nasion and of both ears, or nothing if one is missing."""
+    found = {
         key: name
+        for name in names
         for key, spellings in _LANDMARKS.items()
-        for name in positions
         if name.casefold() in spellings
     }
-    if len(landmarks) < len(_LANDMARKS):
-        return mne.channels.make_dig_montage(positions, coord_frame="head")
-    points = {key: positions.pop(name) for key, name in landmarks.items()}
-    return mne.channels.make_dig_montage(positions, **points)
+    return found if len(found) == len(_LANDMARKS) else {}
+
+
+def to_head(
+    positions: Mapping[str, Array], landmarks: Mapping[str, Array]
+) -> dict[str, Array] | None:
+    """Turn positions into head coordinates in metres, by landmarks in the same axes.
+
+    None means that the landmarks do not fix any axes.
+    """
+    if not (names := find_landmarks(landmarks)) or not positions:
+        return None
+    nasion, lpa, rpa = (np.array(landmarks[names[key]], float) for key in _LANDMARKS)
+    if not np.linalg.norm(np.cross(rpa - lpa, nasion - lpa)) > 0:
+        return None
+    matrix = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
+    points = mne.transforms.apply_trans(matrix, list(positions.values()))
+    if np.median(points[:, 2]) < 0:  # the axes were left-handed
+        points[:, 2] *= -1
+    return in_metres(dict(zip(positions, points, strict=True)))

@@ -1,5 +1,6 @@
 """XDF, the file format of Lab Streaming Layer."""
 
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,9 @@ import mne
 import numpy as np
 
 from .._logging import warn
+from .._typing import Array
 from ..recording.channels import name_some
+from ._montage_file import in_metres, to_head
 from ._sampling import (
     ReaderError,
     choose_rate,
@@ -16,6 +19,8 @@ from ._sampling import (
     make_raw,
     volts_per,
 )
+from .details import Unit, remember
+from .montage import contradicts_names
 
 _TYPES = {"": "eeg", "exg": "eeg", "trg": "stim", "trigger": "stim", "markers": "stim"}
 _TYPES |= {kind: kind for kind in ("eeg", "eog", "ecg", "emg", "stim")}
@@ -35,10 +40,17 @@ def read_xdf(
     streams = [one for one in streams if len(one["time_stamps"])]
     chosen = _choose_stream(streams, stream)
     data = np.array(chosen["time_series"], float).T
-    names, kinds, units = _describe_channels(chosen["info"], len(data))
-    for index, (kind, stated) in enumerate(zip(kinds, units, strict=True)):
+    channels = _listed(chosen["info"], "channels", "channel")
+    channels = channels if len(channels) == len(data) else [{}] * len(data)
+    names, kinds, units = _describe_channels(channels)
+    stated = {}
+    for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        # The user's volts per step stand for both the file's unit and its factor.
+        if kind == "misc" or (kind != "stim" and not isinstance(unit, Real)):
+            data[index] *= _scaling_factor(channels[index], name)
         if kind == "misc":
-            data[index] *= volts_per(stated) or 1
+            stated[name] = Unit(units[index], volts_per(units[index]) or 1.0)
+            data[index] *= stated[name].size
     voltages = [i for i, kind in enumerate(kinds) if kind not in ("misc", "stim")]
     data[voltages] *= eeg_scale(data[voltages], unit, [units[i] for i in voltages])
 
@@ -57,7 +69,10 @@ def read_xdf(
         warn(f"{len(marks) - len(inside)} marker(s) lie outside the EEG, and are lost.")
     samples = timing.samples(np.array([time for time, _ in inside]))
     markers = list(zip(samples, (text for _, text in inside), strict=True))
-    return make_raw(data, mne.create_info(names, rate, kinds), timing, markers), notes
+    raw = make_raw(data, mne.create_info(names, rate, kinds), timing, markers)
+    remember(raw, "units", stated)
+    _set_positions(raw, channels, _listed(chosen["info"], "fiducials", "fiducial"))
+    return raw, notes
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -65,6 +80,52 @@ def _field(node: Any, *keys: str) -> Any:
     for key in keys:
         node = (node.get(key) or [""])[0] if isinstance(node, dict) else ""
     return node or ""
+
+
+def _listed(header: dict[str, Any], group: str, item: str) -> list[Any]:
+    found = _field(header, "desc", group)
+    return found.get(item, []) if isinstance(found, dict) else []
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))  # a program may follow its locale
+    except ValueError:
+        return np.nan
+
+
+def _scaling_factor(channel: dict[str, Any], name: str) -> float:
+    """Return the units per stored step, which the connectors of raw counts state."""
+    text = _field(channel, "scaling_factor") or "1"
+    if not 0 < abs(factor := _number(text)) < np.inf:
+        raise ReaderError(
+            f"The scaling_factor of {name!r} is {text!r}. Give the volts per step, as "
+            "in --reader-option unit=1e-7."
+        )
+    return factor
+
+
+def _location(node: dict[str, Any]) -> Array:
+    return np.array([_number(_field(node, "location", axis)) for axis in "XYZ"])
+
+
+def _set_positions(raw: mne.io.BaseRaw, channels: list[Any], marks: list[Any]) -> None:
+    """Use the locations: to the right, front and top, or else with fiducials."""
+    eeg = mne.pick_types(raw.info, eeg=True)
+    positions = {raw.ch_names[index]: _location(channels[index]) for index in eeg}
+    positions = {n: p for n, p in positions.items() if np.isfinite(p).all() and p.any()}
+    if not positions:
+        return
+    landmarks = {_field(one, "label"): _location(one) for one in marks}
+    positions = to_head(positions, landmarks) or in_metres(positions)
+    montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+    if contradicts_names(montage):
+        warn(
+            "The stream's electrode locations are far from where their names say, so "
+            "they are not used."
+        )
+    else:
+        raw.set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def _name(stream: dict[str, Any]) -> str:
@@ -109,12 +170,8 @@ def _choose_stream(streams: list[Any], wanted: str | int | None) -> dict[str, An
     return found[0]
 
 
-def _describe_channels(
-    header: dict[str, Any], count: int
-) -> tuple[list[str], list[str], list[str]]:
+def _describe_channels(channels: list[Any]) -> tuple[list[str], list[str], list[str]]:
     """Return the channels' names, types and units."""
-    listed = (_field(header, "desc", "channels") or {}).get("channel", [])
-    channels = listed if len(listed) == count else [{}] * count
     names = [_field(one, "label") or f"Ch{i}" for i, one in enumerate(channels, 1)]
     kinds = [_TYPES.get(_field(one, "type").casefold(), "misc") for one in channels]
     if "eeg" not in kinds:  # the types are the maker's own words

@@ -1,36 +1,33 @@
-"""Finding the recordings of a BIDS dataset, and reading their sidecars."""
+"""Finding the recordings of a BIDS dataset, and the sidecars that apply to each."""
 
 import json
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mne
-import numpy as np
-
-from .._logging import one_line, warn
 from ..recording.channels import name_some
-from .extras import require
-from .formats import identify
-from .montage import contradicts_names
+from .files import text_encoding
+from .tsv import Rows, read_tsv
 
 DESCRIPTION = "dataset_description.json"
 _DATATYPES = ("eeg", "meg", "ieeg")
 _EXTENSIONS = ".vhdr .edf .bdf .set .fif .ds .sqd .con .pdf .mefd .cdt".split()
 _NAME = re.compile(r"(sub-[^_]+(?:_[a-z]+-[^_]+)*)_(eeg|meg|ieeg)(\.\w+)?")
+_FREE = ("space", "acq", "task", "run")
 _FILTERS = {"subject": "sub", "session": "ses", "task": "task"}
 # The annotations that say where data are bad or were joined.
 _STRUCTURAL = ("bad", "edge", "boundary", "new segment")
-# What mne-bids says of files that a cleaning does not need.
-_REMARKS = (
-    "Did not find any|participants.tsv|Unable to map the following|Subject .* is not "
-    "listed|Could not (acquire|create) lock|There are channels without locations|"
-    "DigMontage is only a subset|Not setting position|This filename|The unit for|"
-    "This file contains raw Internal Active"
-)
+# The columns that each table must have.
+_COLUMNS = {
+    "channels.tsv": ("name", "type"),
+    "electrodes.tsv": ("name", "x", "y", "z"),
+    "events.tsv": ("onset", "duration"),
+    "scans.tsv": ("filename",),
+    "participants.tsv": ("participant_id",),
+}
+POSITION_FILES = ("electrodes.tsv", "electrodes.json", "coordsystem.json")
 
 
 @dataclass(frozen=True)
@@ -42,19 +39,23 @@ class BIDSFile:
     entities: dict[str, str]
     datatype: str
 
-    def sidecars(self, ending: str, free: Sequence[str] = ()) -> list[Path]:
+    def sidecars(self, ending: str) -> list[Path]:
         """List the files, such as ``eeg.json``, that apply to it, the nearest last.
 
-        They may have any value of the ``free`` entities.
+        Positions may be in any space, and of an acquisition that its name leaves out.
         """
+        is_free = ending in POSITION_FILES
         folders = [one for one in self.path.parents if one.is_relative_to(self.root)]
         found = []
         for folder in reversed(folders):
-            for path in sorted(folder.glob(f"*{ending}"), key=lambda p: len(p.name)):
+            for path in sorted(
+                sorted(folder.glob(f"*{ending}")), key=lambda p: len(p.name)
+            ):
                 *parts, last = path.name.split("_")
                 pairs = [part.partition("-")[::2] for part in parts]
                 if last == ending and all(
-                    key in free or self.entities.get(key) == value
+                    self.entities.get(key, value if is_free and key in _FREE else None)
+                    == value
                     for key, value in pairs
                 ):
                     found.append(path)
@@ -64,8 +65,30 @@ class BIDSFile:
         """Merge the JSON files that apply to it, as BIDS's inheritance has it."""
         merged: dict[str, Any] = {}
         for path in self.sidecars(ending):
-            merged |= json.loads(path.read_bytes())
+            merged |= read_metadata(path)
         return merged
+
+    def table(self, ending: str) -> Rows:
+        """Read the nearest table that applies to it. There may be none."""
+        paths = self.sidecars(ending)
+        return read_table(paths[-1]) if paths else []
+
+
+def read_table(path: Path) -> Rows:
+    """Read one of BIDS's tables, which must have the columns of its kind."""
+    return read_tsv(path, _COLUMNS.get(path.name.split("_")[-1], ()))
+
+
+def read_metadata(path: Path) -> dict[str, Any]:
+    """Read a JSON sidecar, or say what is wrong with it."""
+    content = path.read_bytes()
+    try:
+        metadata = json.loads(content.decode(text_encoding(content), "replace"))
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(metadata, dict):
+        raise ValueError(f"{path} must hold keys and values between braces.")
+    return metadata
 
 
 def is_root(path: Path) -> bool:
@@ -123,89 +146,6 @@ def find_in_dataset(root: Path, filters: Mapping[str, Sequence[str]]) -> list[Pa
     return [one.path for one in people or found]
 
 
-def read_sidecars(source: BIDSFile, plain: Any, options: Mapping[str, Any]) -> Any:
-    """Open a recording again with mne-bids. ``plain`` is the file without sidecars.
-
-    Without mne-bids, this warns and returns None.
-    """
-    try:
-        mne_bids = require("mne_bids", "Reading them")
-    except ImportError as error:
-        warn(f"The BIDS sidecars, with bad channels and events, were not read. {error}")
-        return None
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _REMARKS)
-            inst = _read(mne_bids, source, plain, options)
-    except Exception as error:  # mne-bids raises many kinds on a faulty sidecar
-        raise ValueError(
-            f"The BIDS sidecars cannot be read ({one_line(error).strip(' .')}). Mend "
-            "them, or give --reader-option sidecars=false to do without."
-        ) from error
-    if isinstance(inst, mne.io.BaseRaw):
-        _keep_structure(plain, inst)
-    _check_positions(inst)
-    return inst
-
-
-def _read(
-    mne_bids: Any, source: BIDSFile, plain: Any, options: Mapping[str, Any]
-) -> Any:
-    path = mne_bids.get_bids_path_from_fname(source.path, check=False)
-    path.update(root=source.root, extension=source.path.suffix or ".pdf", check=False)
-    metadata = source.metadata(f"{source.datatype}.json")
-    is_epoched = isinstance(plain, mne.BaseEpochs) or (
-        metadata.get("RecordingType") == "epoched" and source.datatype != "meg"
-    )
-    read = mne_bids.read_epochs_bids if is_epoched else mne_bids.read_raw_bids
-    kind = identify(source.path)
-    taken = {name: options[name] for name in options if kind and name in kind.options}
-    if "exclude" in taken:
-        raise ValueError("mne-bids does not take the option exclude")
-    mismatch = options.get("on_ch_mismatch", "raise")
-    try:
-        inst = read(path, taken, on_ch_mismatch=mismatch)
-    except Exception as error:
-        if "latin1" not in str(error):
-            raise
-        inst = read(path, taken | {"encoding": "latin1"}, on_ch_mismatch=mismatch)
-    # mne-bids reads only the nearest JSON file.
-    mains = metadata.get("PowerLineFrequency")
-    if inst.info["line_freq"] is None and isinstance(mains, int | float):
-        inst.info["line_freq"] = mains
-    return inst
-
-
 def is_structural(description: str) -> bool:
     """Say whether an annotation marks bad data or a join."""
     return description.casefold().startswith(_STRUCTURAL)
-
-
-def _keep_structure(plain: mne.io.BaseRaw, raw: mne.io.BaseRaw) -> None:
-    """Keep the file's bad spans and joins, which mne-bids replaces by the events."""
-    for mark in plain.annotations:
-        onset, known = (
-            mark["onset"] - plain.first_time + raw.first_time,
-            raw.annotations,
-        )
-        is_near = np.abs(known.onset - onset) < 1.5 / raw.info["sfreq"]
-        if is_structural(mark["description"]):
-            if not any(map(is_structural, known.description[is_near])):
-                known.append(onset, mark["duration"], mark["description"])
-
-
-def _check_positions(inst: Any) -> None:
-    """Drop positions whose axes are not the head's, as with the system "Other"."""
-    if "eeg" not in inst or "meg" in inst or not inst.info["dig"]:
-        return
-    eeg = [inst.info["chs"][i] for i in mne.pick_types(inst.info, eeg=True, exclude=())]
-    positions = {channel["ch_name"]: channel["loc"][:3] for channel in eeg}
-    montage = mne.channels.make_dig_montage(positions, coord_frame="head")
-    if contradicts_names(montage):
-        warn(
-            "The dataset's electrode positions are far from where their names say, so "
-            "they are not used. Check its coordsystem.json, or give --montage."
-        )
-        inst.set_montage(None)
-    elif any(ch["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_HEAD for ch in eeg):
-        inst.set_montage(montage, verbose="error")

@@ -8,6 +8,7 @@ from typing import Any
 from .._logging import warn
 from ..recording.channels import name_some
 from ..recording.electrodes import electrodes, words
+from .details import rename_channels
 
 CHANNEL_TYPES = "eeg eog ecg emg stim resp bio misc seeg ecog dbs".split()
 
@@ -76,19 +77,24 @@ def set_types(
 
 def make_names_ascii(inst: Any) -> None:
     """Rename the channels whose names a FIF file cannot hold."""
-    renamed: dict[str, str] = {}
-    for name in inst.ch_names:
-        if not name.isascii():
-            new = ascii_name(name)
-            while new in inst.ch_names or new in renamed.values():
-                new += "_"
-            renamed[name] = new
-    if renamed:
-        inst.rename_channels(renamed)
+    if renamed := ascii_names(inst.ch_names):
+        rename_channels(inst, renamed)
         warn(
             f"FIF files hold only ASCII channel names, so {name_some(renamed)} became "
             f"{name_some(renamed.values())}."
         )
+
+
+def ascii_names(names: Sequence[str]) -> dict[str, str]:
+    """Return new, distinct names for those that are not ASCII."""
+    renamed: dict[str, str] = {}
+    for name in names:
+        if not name.isascii():
+            new = ascii_name(name)
+            while new in names or new in renamed.values():
+                new += "_"
+            renamed[name] = new
+    return renamed
 
 
 def ascii_name(name: str) -> str:

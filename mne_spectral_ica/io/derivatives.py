@@ -1,9 +1,9 @@
 """The files that make a folder of cleaned recordings a BIDS derivatives dataset."""
 
-import csv
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,21 @@ import numpy as np
 
 from .._logging import one_line, warn
 from ..recording.spans import REPAIRED, SPIKE
-from .bids import DESCRIPTION, BIDSFile, is_structural
-from .channels import ascii_name
-from .files import LockedError, text_encoding, write_bytes, write_text
+from ._brainvision import read_units
+from ._edf import read_header, short_names
+from ._sampling import volts_per
+from .bids import (
+    DESCRIPTION,
+    POSITION_FILES,
+    BIDSFile,
+    is_structural,
+    read_metadata,
+    read_table,
+)
+from .channels import ascii_names
+from .files import LockedError, write_bytes, write_text
+from .sidecars import name_events
+from .tsv import MISSING, Rows, format_tsv
 
 _GENERATOR = "mne-spectral-ica"
 _README = """\
@@ -31,8 +43,12 @@ _TYPES = {
 _COUNTS = {f"{kind.upper()}ChannelCount": kind for kind in ("eeg", "eog", "ecg", "emg")}
 _COUNTS |= {"MISCChannelCount": "misc", "MiscChannelCount": "misc"}
 _COUNTS |= {"TriggerChannelCount": "stim"}
-
-Rows = list[dict[str, str]]
+_MEANINGS = {
+    REPAIRED["components"]: "An artifact's components were removed here.",
+    REPAIRED["bursts"]: "A burst was repaired here.",
+    SPIKE: "A sharp wave was removed here, which may have been the brain's.",
+    "event": "An event that has no name in the source dataset.",
+}
 
 
 def derived_name(source: BIDSFile) -> str:
@@ -65,10 +81,13 @@ def check_dataset(out: Path, root: Path) -> None:
     raise ValueError(f"{out} {cause}. Choose another --out, such as {suggestion}.")
 
 
-def write_dataset(out: Path, sources: Sequence[BIDSFile], ignored: list[str]) -> None:
+def write_dataset(
+    out: Path, sources: Sequence[BIDSFile], ignored: list[str], fmt: str | None = None
+) -> None:
     """Write the files that recordings share. Those that a user may edit are kept.
 
-    ``ignored`` holds patterns of the files that BIDS has no names for.
+    ``ignored`` holds patterns of the files that BIDS has no names for. ``fmt`` is
+    the recordings' format, which may change the names of electrodes.
     """
     root = sources[0].root
     original = _read_description(root)
@@ -93,12 +112,37 @@ def write_dataset(out: Path, sources: Sequence[BIDSFile], ignored: list[str]) ->
     lines = ignore.read_text("utf-8").splitlines() if ignore.exists() else []
     _update(ignore, "\n".join([*dict.fromkeys(lines + ignored), ""]).encode())
 
-    shared = {path for path in root.glob("participants.*") if path.is_file()}
+    shared: dict[Path, BIDSFile | None] = dict.fromkeys(root.glob("participants.*"))
     for source in sources:
-        for ending in ("electrodes.tsv", "electrodes.json", "coordsystem.json"):
-            shared.update(source.sidecars(ending, free=["space"]))
-    for path in sorted(shared):
-        _update(out / path.relative_to(root), path.read_bytes())
+        shared |= {path: source for e in POSITION_FILES for path in source.sidecars(e)}
+    for path, owner in sorted(shared.items()):
+        if path.is_file():
+            _update(out / path.relative_to(root), _shared_file(path, owner, fmt))
+
+
+def _shared_file(path: Path, source: BIDSFile | None, fmt: str | None) -> bytes:
+    """Return a file of the source as the derivative needs it."""
+    with suppress(ValueError):  # a recording that needs a faulty file says so itself
+        if path.suffix == ".json":
+            metadata = read_metadata(path)
+            metadata.pop("IntendedFor", None)  # it names files of the source
+            return _json(metadata).encode()
+        if path.suffix == ".tsv" and (rows := read_table(path)):
+            if source is not None:
+                names = [row["name"] for row in source.table("channels.tsv") or rows]
+                renamed = _new_names(names, fmt == "edf")
+                for row in rows:
+                    row["name"] = renamed.get(row["name"], row["name"])
+            return format_tsv(rows).encode()
+    return path.read_bytes()
+
+
+def _new_names(names: list[str], is_edf: bool) -> dict[str, str]:
+    """Return each channel's name in the cleaned file."""
+    changed = ascii_names(names)
+    new = [changed.get(name, name) for name in names]
+    short = short_names(new) if is_edf else {}
+    return {old: short.get(name, name) for old, name in zip(names, new, strict=True)}
 
 
 def write_sidecars(
@@ -110,6 +154,7 @@ def write_sidecars(
 ) -> None:
     """Write a recording's sidecars: the original ones, with what has changed.
 
+    The recording is written already, and ``in_microvolts`` unless it is FIF.
     ``remarks`` say what was done about some channels, and why.
     """
 
@@ -118,22 +163,51 @@ def write_sidecars(
 
     ending = f"{source.datatype}.json"
     write_text(beside(ending), _json(_describe(source, inst)))
-    channels = _channels(source, inst, in_microvolts)
+    original, edf = source.table("channels.tsv"), beside(f"{source.datatype}.edf")
+    names = [row["name"] for row in original]
+    channels = _channels(original, inst, in_microvolts)
     for row in channels:
         if row["name"] in remarks:
             row["status_description"] = one_line(remarks[row["name"]])
-    _write_rows(beside("channels.tsv"), channels)
+    # The table must agree with the file that was written.
+    written: list[tuple[str, str]] = []
+    if edf.exists():
+        header = read_header(edf)
+        written = list(zip(header.labels, header.units, strict=True))
+    elif (vhdr := edf.with_suffix(".vhdr")).exists():
+        written = list(zip(inst.ch_names, read_units(vhdr).values(), strict=True))
+    for row, (name, unit) in zip(channels, written, strict=False):
+        is_stale = volts_per(unit) or volts_per(row["units"]) or row["units"] == MISSING
+        row["name"] = name
+        row["units"] = unit.replace("uV", "µV") or MISSING if is_stale else row["units"]
+    write_text(beside("channels.tsv"), format_tsv(channels))
+    if metadata := source.metadata("channels.json"):
+        write_text(beside("channels.json"), _json(_with_levels(metadata, channels)))
+
     if events := _events(source, inst):
-        _write_rows(beside("events.tsv"), events)
-    for table in ("channels", "events") if events else ("channels",):
-        if metadata := source.metadata(f"{table}.json"):
-            write_text(beside(f"{table}.json"), _json(metadata))
+        renamed = _new_names(names, edf.exists())
+        for row in events:
+            if row.get("channel") in renamed:
+                row["channel"] = renamed[row["channel"]]
+        write_text(beside("events.tsv"), format_tsv(events))
+        if metadata := source.metadata("events.json"):
+            write_text(beside("events.json"), _json(_with_levels(metadata, events)))
+
+
+def _with_levels(metadata: dict[str, Any], rows: Rows) -> dict[str, Any]:
+    """Add the new values of each column whose Levels must list them all."""
+    for column, description in metadata.items():
+        levels = description.get("Levels") if isinstance(description, dict) else None
+        if isinstance(levels, dict):
+            for value in sorted({row.get(column, MISSING) for row in rows} - {MISSING}):
+                levels.setdefault(value, _MEANINGS.get(value, value))
+    return metadata
 
 
 def _read_description(root: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((root / DESCRIPTION).read_bytes()))
-    except (OSError, ValueError, TypeError):  # it gives only a name and a licence
+        return read_metadata(root / DESCRIPTION)
+    except (OSError, ValueError):  # it gives only a name and a licence
         return {}
 
 
@@ -163,9 +237,9 @@ def _describe(source: BIDSFile, inst: Any) -> dict[str, Any]:
     }
 
 
-def _channels(source: BIDSFile, inst: Any, in_microvolts: bool) -> Rows:
-    table = _read_rows(source, "channels.tsv")
-    original = {ascii_name(row.get("name", "")): row for row in table}
+def _channels(table: Rows, inst: Any, in_microvolts: bool) -> Rows:
+    renamed = ascii_names([row["name"] for row in table])
+    original = {renamed.get(row["name"], row["name"]): row for row in table}
     electric = {name for names in _TYPES.values() for name in names}
     rows = []
     for channel, kind in zip(inst.info["chs"], inst.get_channel_types(), strict=True):
@@ -194,27 +268,25 @@ def _channels(source: BIDSFile, inst: Any, in_microvolts: bool) -> Rows:
 
 def _events(source: BIDSFile, inst: Any) -> Rows:
     """Return the original events with all their columns, and any new spans."""
-    rows = _read_rows(source, "events.tsv")
+    rows = source.table("events.tsv")
     if not isinstance(inst, mne.io.BaseRaw):
         return rows
-    # mne-bids names events by the first of these columns that is filled in.
-    columns = ("trial_type", "stim_type", "value")
-    filled = [c for c in columns if any(row.get(c, "n/a") != "n/a" for row in rows)]
-    label = (filled or columns)[0]
-    if not filled:  # it would drop events without a name, once others have one
-        rows = [row | {label: "event"} for row in rows]
-    listed = np.array([_onset(r) for r in rows if is_structural(r.get(label, ""))])
+    named = name_events(rows)
+    listed = np.array([_onset(r) for r in named if is_structural(r["trial_type"])])
     added = []
     for mark in inst.annotations:
         onset, text = mark["onset"] - inst.first_time, one_line(mark["description"])
         is_listed = (np.abs(listed - onset) < 1.5 / inst.info["sfreq"]).any()
         is_ours = text in (*REPAIRED.values(), SPIKE)
         if not rows or is_ours or (is_structural(text) and not is_listed):
-            times = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
-            added.append(times | {label: text})
+            row = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
+            fields = {k: one_line(str(v)) for k, v in mark["extras"].items() if v != ""}
+            added.append(row | {"trial_type": text or MISSING} | fields)
     if not added:
-        return _read_rows(source, "events.tsv")
-    return sorted(rows + added, key=_onset)
+        return rows
+    # mne-bids would drop the events without a trial_type, once others have one.
+    is_filled = any(row.get("trial_type", MISSING) != MISSING for row in rows)
+    return sorted((rows if is_filled else named) + added, key=_onset)
 
 
 def _onset(row: dict[str, str]) -> float:
@@ -222,21 +294,6 @@ def _onset(row: dict[str, str]) -> float:
         return float(row["onset"])
     except (KeyError, ValueError):
         return np.inf
-
-
-def _read_rows(source: BIDSFile, ending: str) -> Rows:
-    paths = source.sidecars(ending)
-    content = paths[-1].read_bytes() if paths else b""
-    lines = content.decode(text_encoding(content), "replace").splitlines()
-    rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
-    return [{key: row[key] or "n/a" for key in row if key} for row in rows]
-
-
-def _write_rows(path: Path, rows: Rows) -> None:
-    """Write cells as they are. A table for spreadsheets would escape a minus sign."""
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    lines = [columns, *([row.get(key, "n/a") for key in columns] for row in rows)]
-    write_text(path, "".join("\t".join(line) + "\n" for line in lines))
 
 
 def _json(content: dict[str, Any]) -> str:

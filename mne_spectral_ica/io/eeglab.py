@@ -12,9 +12,10 @@ from .._logging import log_level, warn
 from .._typing import Array, Verbose
 from ..estimators import SpectralICA
 from ..recording.channels import name_some
+from ._eeglab_file import MICROVOLTS, load_fields, save_fields
 from .export import check_export, export
+from .readback import check_whole
 
-_MICROVOLTS = 1e6  # MNE's exporter multiplies every channel by this
 _MOST_SAMPLES = 20_000  # for the covariance of what the components leave
 
 
@@ -93,18 +94,15 @@ def export_eeglab(
 
 
 def add_ica(path: Path, ica: ICA, inst: Any, title: str) -> None:
-    """Add an ICA, and the channels' types, to a file that MNE has exported."""
-    from scipy.io import loadmat, savemat
-
-    fields = {key: value for key, value in loadmat(path).items() if key[0] != "_"}
+    """Add an ICA to an exported file."""
+    fields = load_fields(path)
     names = [str(label[0]) for label in fields["chanlocs"]["labels"].ravel()]
-    maps = _MICROVOLTS * _complete_maps(ica, inst)
+    maps = MICROVOLTS * _complete_maps(ica, inst)
     # Rows are scaled alike first, as volts and tesla differ by many powers of ten.
     sizes = np.linalg.norm(maps, axis=1)
     rejected = np.isin(np.arange(maps.shape[1]), ica.exclude)
     fields |= {
         "setname": title,
-        "chanlocs": _with_types(fields["chanlocs"], inst.get_channel_types(names)),
         "icawinv": maps,
         "icaweights": np.linalg.pinv(maps / sizes[:, None]) / sizes,
         "icasphere": np.eye(len(maps)),
@@ -112,7 +110,8 @@ def add_ica(path: Path, ica: ICA, inst: Any, title: str) -> None:
         "icaact": np.zeros((0, 0)),
         "reject": {"gcompreject": rejected.astype(float)},
     }
-    savemat(path, fields, appendmat=False)
+    save_fields(path, fields)
+    check_whole(path, inst)
 
 
 def _complete_maps(ica: ICA, inst: Any) -> Array:
@@ -147,12 +146,3 @@ def _complete_maps(ica: ICA, inst: Any) -> Array:
         floor = 1e-6 * max(variances[-1], (maps**2).sum(0).min())
         rest = (rest @ axes * np.sqrt(variances.clip(floor)))[:, ::-1]
     return np.hstack([maps, rest]) * scale[:, None]
-
-
-def _with_types(chanlocs: Array, kinds: list[str]) -> Array:
-    names = dict.fromkeys([*(chanlocs.dtype.names or ()), "type"])
-    typed = np.empty(chanlocs.shape, [(name, object) for name in names])
-    for name in chanlocs.dtype.names or ():
-        typed[name] = chanlocs[name]
-    typed["type"] = [kind.upper() for kind in kinds]
-    return typed

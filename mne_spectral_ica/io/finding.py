@@ -1,18 +1,31 @@
 """The recordings in a folder, and the files that are only parts of others."""
 
+import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from .._mne_private import next_fif_part
+from ._brainvision import linked_files
 from ._fieldtrip import find_structures
 from ._headsets import is_eeg_table
-from .bids import find_in_dataset, is_root
-from .formats import extension, fif_content, identify, whole_of
+from .bids import POSITION_FILES, find_in_dataset, is_root, locate
+from .formats import FILE_OPTIONS, extension, fif_content, identify, whole_of
 
 _NOT_EEG_OR_MEG = ("boxy", "eyelink", "nirx", "snirf")
 _OTHER_FIF = r"([-_](annot|dig|info|cov|trans|fiducials|proj|eve)|ct_sparse.*)\.fif"
+# The extensions of the files that a reader opens beside the one that is named.
+_COMPANIONS = {
+    "artemis123": ".txt .pos",
+    "brainvision": ".eeg .dat .vmrk .amrk",
+    "curry": ".cdt .dat .dap .rs3 .cef .ceo .cdt.dpa .cdt.dpo .cdt.cef .cdt.ceo",
+    "eeglab": ".fdt",
+    "nicolet": ".head",
+    "nihon": ".21e .pnt .log",
+    "persyst": ".dat",
+}
 _LATER_PART = re.compile(r"(-\d+\.fif|split-\d+.*\.fif)(\.gz)?$", re.IGNORECASE)
 
 
@@ -50,6 +63,54 @@ def parts_of_others(paths: list[Path]) -> set[Path]:
                 parts.add(part)
                 part = _next_part(part)
     return parts & given
+
+
+def input_files(path: Path, options: Mapping[str, Any] | None = None) -> list[Path]:
+    """List every file that a recording is read from, with these reader options."""
+    options = options or {}
+    named = [options[key] for key in FILE_OPTIONS if options.get(key)]
+    named = [one for v in named for one in (v if isinstance(v, list | tuple) else [v])]
+    found = [*data_files(path, options), *sidecar_files(path, options)]
+    found += [Path(one) for one in named if isinstance(one, str | Path)]
+    inside = [one for folder in found if folder.is_dir() for one in folder.rglob("*")]
+    return sorted({one for one in found + inside if one.is_file()})
+
+
+def data_files(path: Path, options: Mapping[str, Any] | None = None) -> list[Path]:
+    """List a recording's own file or folder, and those that its reader opens too."""
+    kind, found = identify(path, options), [path]
+    if kind is None or not path.is_file():
+        return found
+    stem = path.name.removesuffix(path.suffix).removesuffix(".cdt")
+    for ending in _COMPANIONS.get(kind.name, "").split():
+        found += [path.with_name(stem + one) for one in (ending, ending.upper())]
+    if kind.name == "brainvision":
+        found += linked_files(path)
+    elif kind.name == "eeglab" and not any(one.exists() for one in found[1:]):
+        # The samples may not have been renamed along with it.
+        found += [one for one in path.parent.glob("*.fdt") if not whole_of(one)]
+    elif kind.name == "bti":
+        found += [path.with_name(name) for name in ("config", "hs_file")]
+    elif kind.name == "fil":
+        found += path.parent.glob(f"{glob.escape(stem.removesuffix('meg'))}*")
+    elif kind.name == "fif":
+        part = _next_part(path)
+        while part is not None and part not in found:
+            found.append(part)
+            part = _next_part(part)
+    return [one for one in dict.fromkeys(found) if one.exists()]
+
+
+def sidecar_files(path: Path, options: Mapping[str, Any] | None = None) -> list[Path]:
+    """List the BIDS sidecars that apply to a recording, inherited ones too."""
+    source = locate(path) if (options or {}).get("sidecars", True) else None
+    if source is None:
+        return []
+    endings = [f"{source.datatype}.json", "channels.json", "events.json"]
+    found = [one for e in (*endings, *POSITION_FILES) for one in source.sidecars(e)]
+    for ending in ("channels.tsv", "events.tsv", "scans.tsv"):
+        found += source.sidecars(ending)[-1:]  # tables are not merged
+    return sorted(found)
 
 
 def _next_part(path: Path) -> Path | None:

@@ -13,13 +13,15 @@ from .._mne_private import loaded_data, stored_rates
 from ..recording.channels import name_some
 from ..recording.electrodes import electrodes, standard_sites
 from ..recording.limits import check_size
-from .bids import locate, read_sidecars
+from .bids import locate
 from .channels import find_channels, find_picks, make_names_ascii, set_types
+from .details import set_date_aside
 from .files import digest, digest_text
 from .memory import check_memory, count_values
 from .montage import set_positions
 from .naming import infer_types
 from .reading import check_ends, load_samples, read_with_notes
+from .sidecars import read_sidecars
 
 _EEG_AND_MEG = ("eeg", "mag", "grad", "csd", "seeg", "ecog", "dbs")
 _MOST_LOADED = 2**23  # samples x channels; a longer recording is read piece by piece
@@ -68,6 +70,7 @@ def open_input(
         with mne.use_log_level("error"):
             make_names_ascii(plain)
     make_names_ascii(inst)
+    set_date_aside(inst)
 
     names = inst.ch_names
     eog = find_channels(eog, names, "--eog")

@@ -104,6 +104,11 @@ def _match(names: list[str], positions: dict[str, Any]) -> dict[str, Any]:
 
 def contradicts_names(montage: DigMontage) -> bool:
     """Say whether a montage puts electrodes with standard names in the wrong places."""
+    return agrees_with_names(montage) is False
+
+
+def agrees_with_names(montage: DigMontage) -> bool | None:
+    """Compare positions with their standard names. None means too few such names."""
     found = montage.get_positions()
     if all(found[landmark] is not None for landmark in ("nasion", "lpa", "rpa")):
         found = mne.channels.transform_to_head(montage).get_positions()
@@ -114,7 +119,7 @@ def contradicts_names(montage: DigMontage) -> bool:
         if site in standard and np.isfinite(positions[name]).all()
     ]
     if len(pairs) < max(8, len(positions) / 2):
-        return False
+        return None
     ours, theirs = np.swapaxes(pairs - np.mean(pairs, axis=0), 0, 1)
     sizes = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
-    return bool(((ours * theirs).sum(0) < 0.5 * sizes)[:2].any())
+    return not ((ours * theirs).sum(0) < 0.5 * sizes)[:2].any()

@@ -3,13 +3,17 @@
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import mne
 
 from .._logging import one_line
+from ._brainvision import complete_brainvision
+from ._edf import complete_edf, read_header
+from ._eeglab_file import complete_eeglab
+from ._headsets import complete_emotiv
 from ._sampling import ReaderError
 from .extras import INSTALL, require
 from .formats import (
@@ -51,8 +55,11 @@ def read_recording(path: Path) -> Any:
 def read_with_notes(path: Path, options: Mapping[str, Any]) -> tuple[Any, list[str]]:
     """Open a recording with the options that its reader takes, and say how."""
     kind = _find_format(path, options)
-    if package := "mffpy" if extension(path) == ".mff" else kind.package:
-        require(package, "Reading this format")
+    # MNE 1.12.0 uses that module of defusedxml without importing it.
+    is_mff = extension(path) == ".mff"
+    for package in ("mffpy", "defusedxml.ElementTree") if is_mff else [kind.package]:
+        if package:
+            require(package, "Reading this format")
     _check_size(path, kind)
     taken = {name: options[name] for name in options if name in kind.options}
     with _reading(taken):
@@ -62,6 +69,7 @@ def read_with_notes(path: Path, options: Mapping[str, Any]) -> tuple[Any, list[s
             inst, notes = _read_as_lower_case(path, kind, taken), []
         else:
             inst, notes = _read(path, kind, taken), []
+        notes += _complete(inst, path, kind, taken)
     if others := [name for name in options if name not in [*taken, *COMMON_OPTIONS]]:
         notes.append(f"This file's reader does not take {', '.join(others)}.")
     return inst, notes
@@ -150,6 +158,20 @@ def _explain(error: Exception, options: Mapping[str, Any]) -> Exception:
     )
 
 
+def _complete(
+    inst: Any, path: Path, kind: Format, options: Mapping[str, Any]
+) -> list[str]:
+    """Add what a file says and MNE's reader leaves out, and return notes."""
+    if kind.name in ("edf", "bdf"):
+        complete_edf(inst, path, options.get("encoding"))
+        return complete_emotiv(inst)
+    if kind.name == "brainvision":
+        complete_brainvision(inst, path)
+    elif kind.name == "eeglab":
+        complete_eeglab(inst, path, options.get("uint16_codec"))
+    return []
+
+
 def _read_as_lower_case(path: Path, kind: Format, options: dict[str, Any]) -> Any:
     """Read a file whose reader insists on a lower-case extension."""
     lower = path.with_suffix(path.suffix.lower())
@@ -175,6 +197,10 @@ def _read(path: Path, kind: Format, options: dict[str, Any]) -> Any:
             raise ReaderError(
                 f"This FIF file holds {content}, not a continuous recording or epochs."
             )
+    if kind.name in ("edf", "bdf"):
+        with suppress(ValueError, IndexError):  # MNE will say what is wrong with it
+            if read_header(path).is_discontinuous:  # its annotations are read again
+                warnings.filterwarnings("ignore", r"(Omitted|Limited) \d+ annotation")
     if kind.name == "nicolet":
         options = {"ch_type": "eeg"} | options
     if kind.name == "bti":
