@@ -12,10 +12,8 @@ ROOT = Path(mne_spectral_ica.__file__).parent
 NAME = ROOT.name
 LAYERS = (
     "solvers recording filters viz estimators localization brain artifacts metrics "
-    "cleaning report io study simulation cli"
+    "report cleaning io study review simulation cli"
 ).split()
-# Cleaner.report hands over to the report, which it imports only when it is called.
-UPWARD = {("cleaning._cleaner", "report")}
 
 
 def imported(source, package):
@@ -42,7 +40,7 @@ def faults(module, source):
             if private and parts[: private[-1]] != folders[: private[-1]]:
                 found.append(name)
             elif layer and parts[0] in LAYERS[LAYERS.index(layer) + 1 :]:
-                found += [] if (module, parts[0]) in UPWARD else [name]
+                found.append(name)
             elif layer and parts[0] in mne_spectral_ica.__all__:
                 found += [] if parts[0] in LAYERS else [name]  # through the top level
     return found

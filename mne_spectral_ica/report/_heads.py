@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 from .._typing import Array
 from ..recording.sphere import fit_head_sphere
 from ..viz.maps import MAPPED_TYPES, MapLayout
-from ._svg import dot, head, picture, rule, text
 from .html import Html, join, note, tag
+from .svg import dot, head, picture, rule, text
 
 _SIZE, _PIXELS = 92, 40  # of a map on the page, and of its image
 _REACH = 0.55  # head radii from a sensor that a map covers, at least

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._typing import Array
-from ._excerpt import Excerpt, Pair
-from ._moments import legend
-from ._svg import Scale, curve, picture, text, unit_of, x_axis, y_axis
+from .excerpt import Excerpt, Pair
 from .html import Html, join, note, tag
+from .moments import legend
+from .svg import Scale, curve, picture, text, unit_of, x_axis, y_axis
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 525, 8, 200  # pixels
 _MOST_RANGE = 70  # dB

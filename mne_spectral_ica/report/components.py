@@ -58,6 +58,22 @@ def name_components(indices: Collection[int], labels: Sequence[str]) -> str:
     return "; ".join(f"{', '.join(some)} ({label})" for label, some in groups.items())
 
 
+def show_share(percent: float) -> str:
+    """Round a share of the variance for reading."""
+    return f"{percent:.1f}%" if percent >= 0.1 else "< 0.1%"
+
+
+def describe_odds(artifacts: Artifacts, index: int) -> str:
+    """Name a component's likely kinds, if its labeller gives probabilities."""
+    odds = {kind: p[index] for kind, p in (artifacts.probabilities or {}).items()}
+    likely = [
+        f"{kind.replace('_', ' ')} {odds[kind]:.0%}"
+        for kind in sorted(odds, key=odds.__getitem__, reverse=True)
+        if odds[kind] >= 0.005
+    ]
+    return f"Probabilities: {', '.join(likely[:4])}." if likely else ""
+
+
 def component_rows(
     ica: ICA,
     artifacts: Artifacts,

@@ -1,18 +1,17 @@
 """A paragraph for a paper, which states only what ran."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import mne
 
 from .. import __version__
-from ..cleaning import Assessment, Cleaner
-from ..filters.subbands import FRAME
-from ._findings import Findings
+from ._protocols import Assessment, Cleaner
 from .html import count
+from .steps import removed_components, row_of, step_sentences
 
 _MNE, _SPLINES = "Gramfort et al., 2013", "Perrin et al., 1989"
+_ICLABEL = "Pion-Tonachini et al., 2019"
 # Each method's name in a sentence, and its source.
 _METHODS = {
     "smica": ("spectral matching ICA", "Ablin et al., 2021"),
@@ -74,44 +73,34 @@ REFERENCES = {
     "Pham and Cardoso, 2001": "Pham D-T, Cardoso J-F (2001). Blind separation of "
     "instantaneous mixtures of nonstationary sources. IEEE Transactions on Signal "
     "Processing 49, 1837–1848.",
+    _ICLABEL: "Pion-Tonachini L, Kreutz-Delgado K, Makeig S (2019). ICLabel: An "
+    "automated electroencephalographic independent component classifier, dataset, and "
+    "website. NeuroImage 198, 181–197.",
 }
-_KINDS = {"channel_noise": "channel noise", "line": "line noise", "other": "unlabelled"}
 
 
 def describe_methods(
     cleaner: Cleaner, assessment: Assessment, info: mne.Info
 ) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
-    steps, runs = cleaner.steps_, len(cleaner.assessments_)
+    runs, scores = len(cleaner.assessments_), assessment.quality.scores
     sentences = [
         f"The data were cleaned with mne-spectral-ica {__version__}, an extension of "
         f"MNE-Python {mne.__version__} ({_MNE}).",
         *([f"One model was fitted to {runs} runs."] if runs > 1 else []),
-        *_channels(cleaner, info),
-        *(_hum(cleaner.line_freqs_) if "line" in steps else ()),
-        *(
-            _components(cleaner)
-            if "components" in steps or cleaner.ica_.exclude
-            else ()
-        ),
+        *_marked_channels(cleaner, info),
     ]
-    if "bursts" in steps:
-        sentences.append(
-            "Brief activity far above the background of its frequency band was "
-            "attenuated, unless its topography was consistent with a source in the "
-            "brain."
-        )
-    if "muscle" in steps and assessment.removed["muscle"].any():
-        sentences.append(
-            "Above 20 Hz, steady activity beyond that expected from the spatial "
-            "covariance at 8–20 Hz was attenuated as muscle activity."
-        )
-    scores = assessment.quality.scores
-    sentences.append(
+    decomposition = list(_decomposition(cleaner))
+    for step, own in step_sentences(cleaner, assessment).items():
+        if row_of(cleaner, step) == "components":  # the first of them introduces it
+            own, decomposition = [*decomposition, *own], []
+        sentences += own
+    sentences += [
+        *_choices(cleaner),
         f"Cleaning removed {scores.power_removed:.1%} of the power above 1 Hz, and "
         f"changed the quieter half of the recording by {scores.quiet_change:.1%} of "
-        "its 1–20 Hz power."
-    )
+        "its 1–20 Hz power.",
+    ]
     paragraph = " ".join(sentences)
     return paragraph, [full for short, full in REFERENCES.items() if short in paragraph]
 
@@ -127,37 +116,11 @@ def _were(items: Collection[object], subject: str | None = None) -> str:
     return f"{subject or listed(items)} {'was' if len(items) == 1 else 'were'}"
 
 
-def _channels(cleaner: Cleaner, info: mne.Info) -> Iterator[str]:
-    if "channels" in cleaner.steps_:
-        yield (
-            "Channels were screened automatically for being flat, noisy, bridged or "
-            "poorly predicted by the others."
-        )
-    bads, automatic = cleaner.bads_, Findings.of(cleaner).found_bads
-    if automatic:
-        yield f"{_were(automatic)} found to be bad."
-    elif "channels" in cleaner.steps_:
-        yield "None was found to be bad."
-    if kept := [name for name in automatic if name not in bads]:
-        yield f"{_were(kept)} kept by choice."
-    if asked := [name for name in bads if name not in automatic]:
-        yield f"{_were(asked)} rejected manually."
-    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    if eeg := [name for name in cleaner.interpolated_ if kinds[name] == "eeg"]:
-        yield f"{_were(eeg)} interpolated with spherical splines ({_SPLINES})."
-    if meg := [name for name in cleaner.interpolated_ if kinds[name] != "eeg"]:
-        yield f"{_were(meg)} interpolated by minimum-norm field mapping."
-    if marked := [name for name in cleaner.bads_ if name not in cleaner.interpolated_]:
-        yield f"{_were(marked)} marked as bad, and not interpolated."
-
-
-def _hum(freqs: list[float]) -> Iterator[str]:
-    if freqs:
-        yield (
-            f"Line noise at {listed([f'{freq:.4g}' for freq in freqs])} Hz was reduced "
-            "to the level of the neighbouring frequencies with narrow-band spatial "
-            "filters."
-        )
+def _marked_channels(cleaner: Cleaner, info: mne.Info) -> Iterator[str]:
+    if marked := info["bads"]:
+        yield f"{_were(marked)} marked as bad in the input."
+    if left := [name for name in marked if name not in cleaner.interpolated_]:
+        yield f"{_were(left)} left marked, and not interpolated."
 
 
 def method_names(ica: Any) -> list[tuple[str, str | None]]:
@@ -168,8 +131,10 @@ def method_names(ica: Any) -> list[tuple[str, str | None]]:
     return [_METHODS.get(key, (f"ICA ({key})", None)) for key in keys if key]
 
 
-def _components(cleaner: Cleaner) -> Iterator[str]:
-    ica, artifacts = cleaner.ica_, cleaner.artifacts_
+def _decomposition(cleaner: Cleaner) -> Iterator[str]:
+    ica = cleaner.ica_
+    if not ("components" in cleaner.steps_ or ica.exclude):
+        return
     method = " combined with ".join(
         f"{name} ({source})" if source else name for name, source in method_names(ica)
     )
@@ -179,33 +144,31 @@ def _components(cleaner: Cleaner) -> Iterator[str]:
         f"by {method}"
         + (f", fitted to data high-passed at {cutoff:g} Hz." if cutoff else ".")
     )
-    yield (
-        "Components were labelled automatically from their topographies, spectra and "
-        "time courses."
-    )
-    exclude, automatic = set(map(int, ica.exclude)), set(artifacts.exclude)
-    if added := exclude - automatic:
-        yield f"{_were(added, count(len(added), 'further component'))} chosen manually."
-    if kept := automatic - exclude:
-        yield f"Of those labelled as artifacts, {_were(kept, str(len(kept)))} kept."
-    kinds = [_KINDS.get(label, label) for label in artifacts.labels]
-    if exclude:
-        counts = Counter(kinds[index] for index in sorted(exclude))
-        found = ", ".join(f"{number} {kind}" for kind, number in counts.items())
-        subject = f"{count(len(exclude), 'component')} ({found})"
-        yield f"In all, {_were(exclude, subject)} removed."
+    if cleaner.labeller is None:
+        how = "automatically from their topographies, spectra and time courses"
+    elif cleaner.labeller == "iclabel":
+        how = f"with ICLabel ({_ICLABEL})"
     else:
+        how = "by a function of the user's"
+    yield f"Components were labelled {how}."
+    if not removed_components(cleaner):
         yield "No component was removed."
-    findings = Findings.of(cleaner)
-    varying = [kinds[index] for index in findings.varying]
-    if findings.average_blink:
-        yield "Blinks that no component held were modelled by their mean topography."
-        varying.append("blink")
-    if varying:
+
+
+def _choices(cleaner: Cleaner) -> Iterator[str]:
+    """Say what a person has switched off, everywhere or in some spans."""
+    if off := [repr(name.replace("_", " ")) for name in cleaner.off_]:
+        subject = f"The step{'s' * (len(off) > 1)} {listed(off)}"
+        yield f"{_were(off, subject)} switched off manually."
+    steps: dict[tuple[float, float], list[str | None]] = {}
+    for onset, duration, *step in cleaner.kept_spans_:
+        steps.setdefault((onset, duration), []).append(step[0] if step else None)
+    spans: dict[str, list[float]] = {}
+    for (_, duration), names in steps.items():
+        who = "" if None in names else f" by {listed(sorted(map(repr, names)))}"
+        spans.setdefault(who, []).append(duration)
+    for who, durations in spans.items():
         yield (
-            f"The {listed(dict.fromkeys(varying))} activity was estimated with a "
-            "Wiener filter that varied with frequency band and with time, in frames "
-            f"of {FRAME:g} s."
+            f"In {count(len(durations), 'manually chosen span')} of "
+            f"{sum(durations):.1f} s in all, nothing was subtracted{who}."
         )
-    if findings.average_beat:
-        yield "The average heartbeat was subtracted at each detected beat."

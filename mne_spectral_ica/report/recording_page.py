@@ -8,18 +8,25 @@ from typing import Any, TypeVar
 import mne
 
 from .._logging import log_level, one_line
-from ..cleaning import Assessment, Cleaner
 from ..estimators.patterns import get_patterns
-from . import _review
-from ._excerpt import Excerpt, Pair, read_excerpt
+from . import _switches
 from ._heads import draw_dipoles, draw_sensors, map_tiles
-from ._moments import choose_moments, draw_moments
+from ._protocols import Assessment, Cleaner
 from ._scores import score_cards
 from ._spectra import draw_spectra, spectrum_tiles
-from ._timeline import draw_timeline
-from .components import component_rows, explained_variance, name_components
+from .components import (
+    component_rows,
+    describe_odds,
+    explained_variance,
+    name_components,
+)
+from .excerpt import Excerpt, Pair, read_excerpt
 from .html import Html, count, embed, join, note, printable, table, tag
 from .methods import describe_methods, listed, method_names
+from .moments import choose_moments, draw_moments
+from .steps import component_remarks, is_idle, removed_components
+from .tiles import bad_channel_tiles, course_tiles
+from .timeline import draw_timeline
 
 T = TypeVar("T")
 _VERDICTS = {
@@ -107,9 +114,13 @@ def make_report(
             shares = explained_variance(ica)
             rows = component_rows(ica, cleaner.artifacts_, shares, dipoles)
         _add_components(page, cleaner, pair, excerpt, rows)
-        _add_channels(page, cleaner, pair, excerpt)
-        drawn = page.attempt("dipoles", draw_dipoles, dipoles, ica.info, ica.exclude)
+        _add_channels(page, cleaner, inst.info, pair, excerpt)
+        drawn = page.attempt(
+            "dipoles", draw_dipoles, dipoles, ica.info, removed_components(cleaner)
+        )
         page.add("Dipoles", "components", drawn)
+    idle = [name for name in cleaner.named_steps_ if is_idle(cleaner, assessment, name)]
+    page.add("Steps", "summary", _switches.step_table(cleaner, idle))
     page.add("Methods", "summary", _methods(cleaner, assessment, inst.info))
 
     report = mne.Report(title=printable(title), image_format="png", verbose="error")
@@ -126,7 +137,7 @@ def make_report(
             embed("print.css"),
             _links(links or {}),
             summary,
-            _review.correction_box(command),
+            _switches.correction_box(command, cleaner.kept_spans_),
         ]
     )
     for name, label, content in [("Verdict", "summary", opening), *page.sections]:
@@ -169,7 +180,11 @@ def _summary(
 
 def _facts(cleaner: Cleaner, inst: Any) -> dict[str, str]:
     ica, labels = cleaner.ica_, cleaner.artifacts_.labels
-    kinds = Counter(kind.upper() for kind in ica.info.get_channel_types())
+    kinds = Counter(
+        kind.upper()
+        for name, kind in zip(ica.ch_names, ica.info.get_channel_types(), strict=True)
+        if name not in ica.info["bads"]
+    )
     if isinstance(inst, mne.io.BaseRaw):
         length = f"{inst.n_times / inst.info['sfreq']:.1f} s"
     else:
@@ -177,22 +192,27 @@ def _facts(cleaner: Cleaner, inst: Any) -> dict[str, str]:
     method = " with ".join(name for name, _ in method_names(ica))
     if not getattr(ica, "converged_", True):
         method += ", which did not converge"
-    named = name_components(ica.exclude, labels)
+    named = name_components(removed_components(cleaner), labels)
     facts = {
         "Data": f"{length} at {inst.info['sfreq']:g} Hz; "
         f"{listed([f'{n} {kind}' for kind, n in kinds.items()])} channels were fitted",
-        "Steps": ", ".join(cleaner.steps_) or "None",
+        "Steps": ", ".join(getattr(one, "name", one) for one in cleaner.steps_)
+        or "None",
         "Components": f"{ica.n_components_}, from {method}",
         "Removed": named or "No component",
     }
-    if cleaner.bads_:
-        facts["Bad channels"] = ", ".join(cleaner.bads_)
+    if bads := dict.fromkeys([*cleaner.bads_, *inst.info["bads"]]):
+        facts["Bad channels"] = ", ".join(bads)
+    if cleaner.off_:
+        facts["Switched off"] = ", ".join(cleaner.off_)
     return facts
 
 
 def _hum(cleaner: Cleaner) -> str:
     freqs = [f"{freq:.4g}" for freq in cleaner.line_freqs_]
-    return f"It is removed at {listed(freqs)}\xa0Hz." if freqs else ""
+    if not freqs or "line" in cleaner.off_:
+        return ""
+    return f"It is removed at {listed(freqs)}\xa0Hz."
 
 
 def _add_signals(
@@ -224,10 +244,16 @@ def _add_components(
         "Spectrum (dB, Hz)": page.attempt(
             "components' spectra", spectrum_tiles, pair, excerpt
         ),
-        "Time course": page.attempt(
-            "time courses", _review.course_tiles, pair, excerpt
-        ),
+        "Time course": page.attempt("time courses", course_tiles, pair, excerpt),
     }
+    remarks = component_remarks(cleaner)
+    rows = [
+        {
+            **row,
+            "remarks": [describe_odds(cleaner.artifacts_, i), remarks.get(i)],
+        }
+        for i, row in enumerate(rows)
+    ]
     columns = {name: tiles for name, tiles in drawn.items() if tiles}
     captions = {
         "Removed components": "Untick a component to keep it. The page then "
@@ -237,24 +263,26 @@ def _add_components(
     }
     for (title, caption), removed in zip(captions.items(), (True, False), strict=True):
         chosen = [i for i in range(len(rows)) if (i in ica.exclude) == removed]
-        listing = _review.component_table(rows, columns, chosen, removed)
+        listing = _switches.component_table(rows, columns, chosen, removed)
         page.add(title, "components", note(caption) if chosen else None, listing)
 
 
 def _add_channels(
-    page: _Page, cleaner: Cleaner, pair: Pair | None, excerpt: Excerpt | None
+    page: _Page,
+    cleaner: Cleaner,
+    info: mne.Info,
+    pair: Pair | None,
+    excerpt: Excerpt | None,
 ) -> None:
-    tiles = page.attempt(
-        "bad channels' traces", _review.bad_channel_tiles, pair, excerpt
-    )
-    sizes = page.attempt("channels' sizes", _review.channel_sizes, pair, excerpt)
-    bads = [*cleaner.bads_, *cleaner.interpolated_]
+    tiles = page.attempt("bad channels' traces", bad_channel_tiles, pair, excerpt)
+    sizes = page.attempt("channels' sizes", _switches.channel_sizes, pair, excerpt)
+    bads = [*cleaner.bads_, *cleaner.interpolated_, *info["bads"]]
     page.add(
         "Bad channels",
         "channels",
-        _review.bad_channel_table(cleaner, tiles or {}),
+        _switches.bad_channel_table(cleaner, info, tiles or {}),
         page.attempt("a map of sensors", draw_sensors, pair and pair.info, bads),
-        _review.good_channel_boxes(cleaner, sizes or {}),
+        _switches.good_channel_boxes(cleaner, info, sizes or {}),
     )
 
 

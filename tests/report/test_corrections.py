@@ -14,7 +14,7 @@ from report.pages import BAD, EVENT, ODD
 
 from mne_spectral_ica import clean_file, read_cleaner
 from mne_spectral_ica.cli import main
-from mne_spectral_ica.report._review import correction_box
+from mne_spectral_ica.report._switches import correction_box
 from mne_spectral_ica.report.html import join, tag
 from mne_spectral_ica.report.recording_page import make_report
 
@@ -30,6 +30,7 @@ WORDS = [
     "@a",
     "1e3",
 ]
+CHOICE = ["--reset", "--exclude", "3", "--set-bads"]
 QUOTES = ['say "a & b"', 'a\\"b', "with space\\", '"']
 
 
@@ -99,18 +100,18 @@ def build(visit):
 def test_a_posix_shell_gets_every_word(build):
     words = [*WORDS, *QUOTES, "a\nb\tc", "", os.fsdecode(b"caf\xe9.fif")]
     line = build([sys.executable, "-c", PRINT, *words], "posix")
-    assert run("sh", "-c", line) == [*words, "--exclude", "3"]
+    assert run("sh", "-c", line) == [*words, *CHOICE]
 
 
 def test_the_command_prompt_gets_every_word(build):
     words = ["program", *WORDS, *QUOTES, "a\\%b"]
-    assert through_cmd(build(words, "cmd")) == [*words, "--exclude", "3"]
+    assert through_cmd(build(words, "cmd")) == [*words, *CHOICE]
     assert build(["program", "a\nb"], "cmd") == ""
 
 
 def test_powershell_quoting(build):
     line = build(["C:\\a b\\p.exe", "it's ‘$x", "--out", "a,b"], "powershell")
-    assert line == "& 'C:\\a b\\p.exe' 'it''s ‘‘$x' --out 'a,b' --exclude 3"
+    assert line == "& 'C:\\a b\\p.exe' 'it''s ‘‘$x' --out 'a,b' " + " ".join(CHOICE)
     assert build(["program", 'a"b'], "powershell") == ""
 
 
@@ -119,7 +120,7 @@ def test_powershell_gets_every_word(build, tmp_path):
     line = build([sys.executable, "-c", PRINT, *WORDS], "powershell")
     (tmp_path / "line.ps1").write_text(line, encoding="utf-8-sig")
     found = run("pwsh", "-NoProfile", "-File", tmp_path / "line.ps1")
-    assert found == [*WORDS, "--exclude", "3"]
+    assert found == [*WORDS, *CHOICE]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
@@ -146,12 +147,29 @@ def test_checkboxes_build_the_command_and_names_stay_text(visit, fitted, recordi
     for index in fitted.ica_.exclude:
         click(page, f"[data-component='{index}']")
     assert panel.is_displayed()
-    assert run("sh", "-c", shown(page)) == [name, "--exclude", "none"]
+    assert run("sh", "-c", shown(page)) == [
+        name,
+        "--reset",
+        "--exclude",
+        "none",
+        "--set-bads",
+        BAD,
+    ]
     for index in (8, 0):
         click(page, f"[data-component='{index}']")
     for channel in (BAD, ODD, "Cz"):
         click_channel(page, channel)
-    options = ["--exclude", "0", "8", "--bads", "Cz", f"--bads={ODD}", "--good", BAD]
+    click(page, "[data-switch*=bursts]")
+    options = [
+        "--reset",
+        "--exclude",
+        "0",
+        "8",
+        "--set-bads",
+        "Cz",
+        f"--set-bads={ODD}",
+    ]
+    options += ["--off", "bursts"]
     assert run("sh", "-c", shown(page)) == [name, *options]
     click(page, "[name=undo]")
     assert not panel.is_displayed()
@@ -162,9 +180,10 @@ def test_in_python_they_build_python(visit, fitted, recording):
     click(page, "[data-component='8']")
     for channel in (BAD, ODD):
         click_channel(page, channel)
+    click(page, "[data-switch*=line]")
     exec(shown(page), {"cleaner": cleaner})
     assert cleaner.ica_.exclude == sorted({8} ^ set(fitted.ica_.exclude))
-    assert cleaner.bads_ == cleaner.interpolated_ == [ODD]
+    assert cleaner.bads_ == cleaner.interpolated_ == [ODD] and cleaner.off_ == ["line"]
 
 
 @pytest.mark.slow
@@ -196,3 +215,9 @@ def test_the_command_that_a_page_builds_corrects_the_recording(
         click_channel(browser, channel)
     assert main(shlex.split(shown(browser))[1:]) == 0
     assert set(read_cleaner(result.outputs["cleaner"]).bads_) == {BAD, "Cz"}
+
+    # A page that was not reloaded still gives just what it shows.
+    for channel in (BAD, "O2"):
+        click_channel(browser, channel)
+    assert main(shlex.split(shown(browser))[1:]) == 0
+    assert set(read_cleaner(result.outputs["cleaner"]).bads_) == {"O2", "Cz"}

@@ -7,16 +7,16 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from report.pages import BAD, BURST, curves, html_of, labels, pictures
+from report.pages import BURST, curves, html_of, labels, pictures
 from scipy.signal import detrend, welch
 
 from mne_spectral_ica import SMICA, Cleaner, fit_dipoles
-from mne_spectral_ica.cleaning.engine import Engine
+from mne_spectral_ica.recording.spans import Span
 from mne_spectral_ica.report import methods as _methods
 from mne_spectral_ica.report import recording_page
-from mne_spectral_ica.report._excerpt import Pair, read_excerpt
-from mne_spectral_ica.report._svg import thin
+from mne_spectral_ica.report.excerpt import Pair, read_excerpt
 from mne_spectral_ica.report.recording_page import make_report
+from mne_spectral_ica.report.svg import thin
 from mne_spectral_ica.simulation import simulate_eeg
 
 
@@ -50,7 +50,7 @@ def test_it_opens_with_the_verdict_and_the_scores(page, fitted):
 def test_the_timeline_shows_the_burst_and_the_bad_span_when_they_were(page):
     (timeline,) = pictures(page, "Timeline")
     zero, forty = (labels(timeline)[tick][0] for tick in ("0", "40"))
-    outline = re.search(r'd="([^"]*)" class="step-bursts"', timeline)[1]
+    outline = re.search(r'd="([^"]*)" data-step="bursts"', timeline)[1]
     tops = np.array(re.findall(r"V(\d+)h1", outline), int)
     assert 40 * tops.argmin() / len(tops) == pytest.approx(BURST, abs=0.4)
     box = re.search(r'd="M(\d+) \d+v-\d+h(\d+)v\d+" class="marked"', timeline)
@@ -107,37 +107,20 @@ def test_spectra_agree_with_scipy_and_mne():
     paragraph, cited = methods(html_of(cleaner.report(raw)))
     assert cited == [("Ablin", "2018"), ("Gramfort", "2013")]
     assert (
-        "5 components by Picard" in paragraph
-        and "1 component (1 blink) was" in paragraph
+        "5 components by Picard" in paragraph and "1 blink component was" in paragraph
     )
     assert not re.search(
         "screened|interpolated|Line noise|Brief|muscle|manually", paragraph
     )
 
 
-def test_the_methods_state_what_ran_and_what_a_person_changed(page, fitted, recording):
-    paragraph, cited = methods(page)
+def test_a_spoiled_cleaning_says_so(page, fitted, recording):
+    cited = methods(page)[1]
     assert cited == [("Ablin", "2021"), ("Gramfort", "2013"), ("Perrin", "1989")]
-    for words in (
-        f"{BAD} was found to be bad",
-        "Line noise at 50 Hz",
-        "Brief activity",
-    ):
-        assert words in paragraph
-    assert "The blink activity was estimated with a Wiener filter" in paragraph
-    assert not re.search("manually|heartbeat", paragraph)
-
     cleaner = deepcopy(fitted)
     cleaner.ica_.exclude = [i for i in range(9) if i not in fitted.ica_.exclude]
     cleaner.bads_ = ["Cz"]
     spoiled = html_of(cleaner.report(recording))
-    paragraph = methods(spoiled)[0]
-    assert "Cz was rejected manually" in paragraph and "Wiener" not in paragraph
-    assert (
-        f"{len(cleaner.ica_.exclude)} further components were chosen manually"
-        in paragraph
-    )
-    assert f"{BAD} was kept by choice" in paragraph
     assert spoiled.count("data-channel=") == 19
     assert "<strong>Failed</strong>" in spoiled and "Kept as asked." in spoiled
 
@@ -158,7 +141,7 @@ def test_epochs(fitted, recording, preload):
     assert "Time in epoch 12 (s)" in pictures(page, "The largest burst")[0]
     pair = Pair(fitted, epochs)
     expected = fitted.apply(epochs.copy()).get_data(pair.info["ch_names"])
-    assert_allclose(list(pair.cleaned(pair.spans[::-1])), expected[::-1], atol=1e-12)
+    assert_allclose(list(map(pair.cleaned, pair.spans)), expected, atol=1e-12)
 
 
 def test_without_positions_there_are_no_maps(recording):
@@ -220,20 +203,10 @@ def test_real_meg(data_file):
     assert len(pictures(page, "Spectra before and after")) == 4
 
 
-def test_many_bad_spans_do_not_restart_the_cleaning(fitted, recording, monkeypatch):
-    raw = recording.copy().crop(0, 12)
-    raw.set_annotations(mne.Annotations(np.arange(1, 12), 0.1, "BAD_x"))
-    starts, pieces = [], Engine.pieces
-    monkeypatch.setattr(Engine, "pieces", lambda *a: starts.append(a) or pieces(*a))
-    assert len(read_excerpt(Pair(fitted, raw)).views) > 6 and len(starts) == 1
-
-
-@pytest.mark.slow
-def test_the_average_beat_is_named_only_while_it_is_subtracted():
-    raw = simulate_eeg(16, sfreq=128, duration=30, artifacts="heartbeat", ecg=True).raw
-    cleaner = Cleaner(SMICA(7), steps="components").fit(raw, verbose="error")
-    arguments = cleaner, cleaner.assessments_[0], raw.info
-    assert "average heartbeat" in _methods.describe_methods(*arguments)[0]
-    cleaner.ica_.exclude = []
-    assert np.array_equal(cleaner.apply(raw.copy()).get_data(), raw.get_data())
-    assert "heartbeat" not in _methods.describe_methods(*arguments)[0]
+def test_windows_of_a_long_recording_are_those_of_apply(fitted, recording):
+    raw = mne.io.RawArray(np.tile(recording.get_data(), 7), recording.info)
+    pair, span = Pair(fitted, raw), Span(128 * 143, 128 * 148)
+    expected = fitted.as_cleaned(raw).get_data(
+        pair.info["ch_names"], span.start, span.stop
+    )
+    assert_allclose(pair.cleaned(span), expected, atol=1e-3 * np.ptp(raw.get_data()))

@@ -81,7 +81,7 @@ def removed_sentences(scene: Scene, components: list[int]) -> list[str]:
         else f", {'' if set(gone) <= set(varying) else 'in part '}with a Wiener filter "
         f"that varied with frequency band and with time, in frames of {FRAME:g} s"
     )
-    return [f"In all, {were(gone, subject)} removed{how}."]
+    return [f"{were(gone, subject)} removed{how}."]
 
 
 def scalp_obstacle(scene: Scene) -> str | None:

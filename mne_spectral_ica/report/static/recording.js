@@ -8,7 +8,9 @@ document.addEventListener("DOMContentLoaded", () => {
   const copy = panel.querySelector("[name=copy]");
   const components = [...document.querySelectorAll("input[data-component]")];
   const channels = [...document.querySelectorAll("input[data-channel]")];
-  const boxes = [...components, ...channels];
+  const switches = [...document.querySelectorAll("input[data-switch]")];
+  const spans = JSON.parse(panel.dataset.spans);
+  const boxes = [...components, ...channels, ...switches];
   const isChanged = (box) => box.checked !== box.defaultChecked;
   const isPlain = (word) => /^((--)?[A-Za-z][\w-]*|\d+)$/.test(word);
 
@@ -44,12 +46,15 @@ document.addEventListener("DOMContentLoaded", () => {
     return [...(plain.length ? [flag, ...plain] : []), ...joined.map((n) => `${flag}=${n}`)];
   }
 
-  function asCommand(exclude, bads, good) {
+  // Both state all that the page shows, so that what was applied before does not matter.
+  function asCommand(exclude, bads, off) {
     const words = [
       ...command,
+      "--reset",
       ...option("--exclude", exclude.length ? exclude.map(String) : ["none"]),
-      ...option("--bads", bads),
-      ...option("--good", good),
+      ...(bads.length ? option("--set-bads", bads) : ["--set-bads"]),
+      ...option("--off", off),
+      ...option("--keep-span", spans.map((span) => span.filter((one) => one !== null).join(","))),
     ];
     const quoted = words.map(quoters[shell.value]);
     if (quoted.includes(null)) return null;
@@ -57,11 +62,12 @@ document.addEventListener("DOMContentLoaded", () => {
     return (needsCall ? "& " : "") + quoted.join(" ");
   }
 
-  function asPython(exclude, bads, good) {
+  function asPython(exclude, bads, off) {
+    const list = (names) => `[${names.map((name) => JSON.stringify(name)).join(", ")}]`;
     return [
-      `cleaner.ica_.exclude = [${exclude.join(", ")}]`,
-      ...bads.map((name) => `cleaner.bads_.append(${JSON.stringify(name)})`),
-      ...good.map((name) => `cleaner.bads_.remove(${JSON.stringify(name)})`),
+      `cleaner.ica_.exclude = ${list(exclude)}`,
+      `cleaner.bads_ = ${list(bads)}`,
+      `cleaner.off_ = ${list(off)}`,
     ].join("\n");
   }
 
@@ -70,11 +76,9 @@ document.addEventListener("DOMContentLoaded", () => {
       .filter((box) => box.checked)
       .map((box) => Number(box.dataset.component))
       .sort((a, b) => a - b);
-    const names = (checked) =>
-      channels
-        .filter((box) => isChanged(box) && box.checked === checked)
-        .map((box) => JSON.parse(box.dataset.channel));
-    const text = (command ? asCommand : asPython)(exclude, names(true), names(false));
+    const bads = channels.filter((box) => box.checked).map((box) => JSON.parse(box.dataset.channel));
+    const off = switches.filter((box) => !box.checked).map((box) => JSON.parse(box.dataset.switch));
+    const text = (command ? asCommand : asPython)(exclude, bads, off);
     code.textContent = text ?? "";
     code.parentNode.hidden = copy.disabled = text === null;
     copy.textContent = "Copy";

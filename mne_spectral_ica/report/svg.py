@@ -28,6 +28,7 @@ class Scale:
     log: bool = False
 
     def __call__(self, values: Any) -> Any:
+        """Return the pixels of some values."""
         warp: Any = np.log if self.log else np.asarray
         share = (warp(values) - warp(self.low)) / (warp(self.high) - warp(self.low))
         return self.start + share * (self.stop - self.start)

@@ -3,17 +3,18 @@
 import numpy as np
 
 from .._typing import Array
-from ..cleaning import Assessment
-from ..recording.spans import FLAT, SPIKE, UNREPAIRED, partition_raw, runs
-from ._excerpt import Pair
-from ._moments import Moment, span_places
-from ._svg import Scale, dot, picture, rule, text, x_axis
+from ..recording.spans import REPAIRED, SPIKE, UNREPAIRED, partition_raw, runs
+from ._protocols import Assessment
+from .excerpt import Pair
 from .html import Html, count, join, note, table, tag
+from .moments import Moment, span_places
+from .steps import step_colours
+from .svg import Scale, dot, picture, rule, text, x_axis
 
 _LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
 _RANGE = (0.003, 100.0)  # of a row, in powers of the background
-_BAD_SPANS = {UNREPAIRED: "Beyond repair", FLAT: "Flat"}
-_MARKED = "Annotated as bad"
+_NAMES = {UNREPAIRED: "Beyond repair", SPIKE: "Possible spikes"}
+_MARKED, _KEPT = "Annotated as bad", "Kept as asked"
 _MOST_LISTED = 50
 
 
@@ -25,22 +26,26 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
     end = inst.n_times / pair.sfreq if is_raw else len(inst.events)
     scale = Scale(0, end, _LEFT, _LEFT + _COLUMNS)
     parts, y = [], _TOP
+    colours, cleaner = step_colours(pair.cleaner), pair.cleaner
     for step, powers in assessment.removed.items():
-        if step in pair.cleaner.steps_:
+        if powers.any() or step in cleaner.steps_:
             y += _ROW
-            parts += _draw_step(step, scale(assessment.times / unit), powers, y)
-    bad = {
-        label: span_places(pair, assessment.spans, name)
-        for name, label in _BAD_SPANS.items()
-    }
-    bad["Possible spikes"] = span_places(pair, assessment.spans, SPIKE)
+            heights = column_heights(scale(assessment.times / unit) - _LEFT, powers)
+            parts += _draw_step(step, heights, colours.get(step, "#555"), y)
+    kinds = sorted(set(assessment.spans.description) - set(REPAIRED.values()))
+    places = {kind: span_places(inst, assessment.spans, kind) for kind in kinds}
+    lost = {_name(kind): places[kind] for kind in kinds if kind.startswith("BAD")}
+    bad = {_name(kind): places[kind] for kind in kinds}
+    kept = [(span[0], span[0] + span[1]) for span in cleaner.kept_spans_]
+    bad[_KEPT] = np.reshape(kept, (-1, 2)) / unit
     if is_raw:
         marked = [(s.start, s.stop) for s, good in partition_raw(inst) if not good]
         bad[_MARKED] = np.reshape(marked, (-1, 2)) / pair.sfreq
-    for label, places in bad.items():
-        if len(places):
+    for label, edges in bad.items():
+        if len(edges):
             y += _STRIP + 4
-            parts += _draw_strip(label, scale(places), y)
+            style = "lost" if label in (*lost, _name(SPIKE)) else "marked"
+            parts += _draw_strip(label, scale(edges), style, y)
     parts += _draw_marks(scale(_middles(pair, moments, unit)), y)
     axis = x_axis(scale, scale.ticks(12, 0 if is_raw else 1), _TOP, y)
     title = text(
@@ -52,8 +57,12 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
         "equals that of the whole background. Hum and interpolation are not drawn. The "
         "numbers mark the moments below."
     )
-    listing = _list_bad_spans({k: bad[k] for k in _BAD_SPANS.values()}, is_raw)
+    listing = _list_bad_spans(lost, is_raw)
     return join([tag("figure", drawn, caption), listing])
+
+
+def _name(kind: str) -> str:
+    return _NAMES.get(kind, kind.removeprefix("BAD_").replace("_", " ").capitalize())
 
 
 def _middles(pair: Pair, moments: list[Moment], unit: float) -> Array:
@@ -75,24 +84,34 @@ def _draw_marks(xs: Array, bottom: int) -> list[Html]:
     return parts
 
 
-def _draw_step(step: str, xs: Array, powers: Array, bottom: int) -> list[Html]:
-    """Draw the highest frame of each column, or a frame over all of its columns."""
-    scale, highest = Scale(*_RANGE, 0, _ROW - 4, log=True), np.zeros(_COLUMNS)
-    heights = scale(np.clip(np.nan_to_num(powers), *_RANGE))
-    width = np.median(np.abs(np.diff(xs))) if len(xs) > 1 else 1.0
+def column_heights(xs: Array, powers: Array, count: int = _COLUMNS) -> Array:
+    """Return the highest frame of each column from 0 to 1, on a logarithmic scale.
+
+    ``xs`` holds the frames' places in columns. A wide frame fills all of its own.
+    """
+    heights = Scale(*_RANGE, 0, 1, log=True)(np.clip(np.nan_to_num(powers), *_RANGE))
+    width, highest = (
+        np.median(np.abs(np.diff(xs))) if len(xs) > 1 else 1.0,
+        np.zeros(count),
+    )
     for shift in np.linspace(-width / 2, width / 2, int(np.ceil(width)) + 2):
-        columns = np.clip(xs - _LEFT + shift, 0, _COLUMNS - 1).astype(int)
-        np.maximum.at(highest, columns, heights)
-    outline = "".join(f"V{bottom - height:.0f}h1" for height in highest)
+        np.maximum.at(highest, np.clip(xs + shift, 0, count - 1).astype(int), heights)
+    return highest
+
+
+def _draw_step(step: str, heights: Array, colour: str, bottom: int) -> list[Html]:
+    scale = Scale(*_RANGE, 0, _ROW - 4, log=True)
+    outline = "".join(f"V{bottom - height:.0f}h1" for height in scale.stop * heights)
+    path = f"M{_LEFT} {bottom}{outline}V{bottom}"
     return [
-        text(step.capitalize(), _LEFT - 8, bottom - _ROW / 2 + 6, "end"),
-        tag("path", d=f"M{_LEFT} {bottom}{outline}V{bottom}", class_=f"step-{step}"),
+        text(_name(step), _LEFT - 8, bottom - _ROW / 2 + 6, "end"),
+        tag("path", d=path, data_step=step, fill=colour),
         rule(_LEFT, bottom, _LEFT + _COLUMNS, bottom),
         rule(_LEFT, bottom - scale(1), _LEFT + _COLUMNS, bottom - scale(1), "level"),
     ]
 
 
-def _draw_strip(label: str, edges: Array, bottom: int) -> list[Html]:
+def _draw_strip(label: str, edges: Array, style: str, bottom: int) -> list[Html]:
     """Fill the columns that any of (n, 2) spans touches."""
     covered = np.zeros(_COLUMNS, bool)
     for first, last in np.clip(edges - _LEFT, 0, _COLUMNS - 1).astype(int):
@@ -101,7 +120,6 @@ def _draw_strip(label: str, edges: Array, bottom: int) -> list[Html]:
         f"M{_LEFT + first} {bottom}v-{_STRIP}h{stop - first}v{_STRIP}"
         for first, stop in runs(covered)
     )
-    style = "marked" if label == _MARKED else "lost"
     return [
         text(label, _LEFT - 8, bottom - 4, "end"),
         tag("path", d=boxes, class_=style),

@@ -1,25 +1,27 @@
 """The short stretches that a report reads, before and after cleaning."""
 
-from collections.abc import Iterator, Sequence
-from copy import copy
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from mne.preprocessing import ICA
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft, rfftfreq
 
 from .._mne_private import picked_info
 from .._typing import Array
-from ..artifacts.sources import source_estimator
-from ..cleaning import Cleaner
+from ..artifacts.sources import fixed_filters, source_estimator
 from ..filters.spectra import Reading
 from ..recording.channels import match_channels
 from ..recording.reader import Reader
 from ..recording.spans import Span, usual_length
-from ._svg import thin
+from ._protocols import Cleaner
+from .svg import thin
 
 _TOTAL, _PIECE = 120.0, 20.0  # s that are read in all, and at once
+_MOST_HELD = 2**23  # samples x channels of a recording that is cleaned whole
 _GROUPS = 6  # places in the recording
 _MOST_PIECES = 100  # of short spans or epochs
 _WINDOW = 2.0  # s, of the spectra
@@ -37,6 +39,8 @@ class Pair:
         The recording, without the epochs that it would drop.
     info : mne.Info
         The fitted channels, and then the bad ones.
+    fitted : list of str
+        The former.
     good : ndarray of bool, shape (n_channels,)
         Which of them are cleaned, rather than interpolated or marked.
     spans : list of Span
@@ -44,20 +48,31 @@ class Pair:
     """
 
     def __init__(self, cleaner: Cleaner, inst: Any) -> None:
-        bads = [*cleaner.bads_, *cleaner.interpolated_]
-        names = [*cleaner.ica_.ch_names, *(n for n in bads if n in inst.ch_names)]
+        ica = cleaner.ica_
+        # An ICA's maps may cover channels that it never reads.
+        self.fitted = np.array(ica.ch_names)[fixed_filters(ica).any(0)].tolist()
+        bads = [*cleaner.bads_, *cleaner.interpolated_, *inst.info["bads"]]
+        names = [*self.fitted, *(name for name in bads if name in inst.ch_names)]
         names = list(dict.fromkeys(names))
-        self.info = picked_info(inst.info, match_channels(inst.ch_names, names))
+        self._rows = match_channels(inst.ch_names, names)
+        self.info = picked_info(inst.info, self._rows)
         self.good = ~np.isin(names, bads)
         self.kinds = np.array(self.info.get_channel_types())
         self.reader = Reader([inst], self.info)
         self.inst, self.sfreq = self.reader.insts[0], self.reader.sfreq
         self.spans = list(self.reader.good_spans(None, None, True))
-        self.cleaner = copy(cleaner)
-        self.cleaner.n_jobs = 1  # further threads would clean ahead, in vain
-        self._cleaned = None
-        if self.reader.is_raw:
-            self._cleaned = Reader([self.cleaner.as_cleaned(inst)], self.info)
+        self.cleaner = cleaner
+
+    @cached_property
+    def _whole(self) -> Reader | None:
+        """A short recording, cleaned at once: each window would need its context."""
+        inst, is_raw = self.inst, self.reader.is_raw
+        n_times = len(inst.times) * len(inst.events) if not is_raw else inst.n_times
+        if n_times > min(2 * _TOTAL * self.sfreq, _MOST_HELD / len(inst.ch_names)):
+            return None
+        if is_raw:
+            return Reader([self.cleaner.as_cleaned(inst).load_data()], self.info)
+        return Reader([self.cleaner.apply(inst.copy())], self.info)
 
     def by_type(self) -> dict[str, Array]:
         """Return the good channels of each type."""
@@ -66,20 +81,17 @@ class Pair:
             kind: np.flatnonzero(self.good & (self.kinds == kind)) for kind in kinds
         }
 
-    def cleaned(self, spans: Sequence[Span]) -> Iterator[Array]:
-        """Yield the samples that ``apply`` gives. Spans in order of time cost least."""
-        if self._cleaned is not None:
-            yield from map(self._cleaned.read, spans)
-            return
-        size = max(round(_PIECE * self.sfreq / len(self.inst.times)), 1)
-        for first in range(0, len(spans), size):
-            some = spans[first : first + size]
-            chosen = list(dict.fromkeys(span.epoch for span in some))
-            reader = Reader([self.cleaner.apply(self.inst[chosen])], self.info)
-            for span in some:
-                yield reader.read(
-                    Span(span.start, span.stop, 0, chosen.index(span.epoch))
-                )
+    def cleaned(self, span: Span) -> Array:
+        """Return the samples that ``apply`` gives."""
+        if self._whole is not None:
+            return self._whole.read(span)
+        start = self.position(span)
+        parts = self.cleaner.removed(self.inst, start, start + len(span))
+        return self.reader.read(span) - sum(part[self._rows] for part in parts.values())
+
+    def position(self, span: Span) -> int:
+        """Return a span's first sample, with epochs laid end to end."""
+        return span.start + (span.epoch * len(self.inst.times) if span.epoch else 0)
 
     def times(self, span: Span) -> tuple[float, float]:
         """Return the times of a span's first and last sample, in a Raw or its epoch."""
@@ -106,6 +118,9 @@ class Excerpt:
         The excerpt, cut to the length of a picture.
     powers : ndarray, shape (2, n_views, n_channels)
         The variance in each view, before and after.
+    changes, roughness, peaks : ndarray, shape (n_views, n_channels)
+        The variance of what was removed, that of the output's steps from one sample to
+        the next, and the output's largest value.
     courses : list of ndarray, shape (n_components, n_points)
         The sources in each view, thinned for drawing.
     source_powers : ndarray, shape (n_views, n_components)
@@ -118,6 +133,9 @@ class Excerpt:
     source_spectra: Array
     views: list[Span]
     powers: Array
+    changes: Array
+    roughness: Array
+    peaks: Array
     courses: list[Array]
     source_powers: Array
 
@@ -127,14 +145,14 @@ def read_excerpt(pair: Pair) -> Excerpt:
     ica, hum, sfreq = pair.cleaner.ica_, pair.cleaner.line_freqs_, pair.sfreq
     window = min(round(_WINDOW * sfreq), usual_length(pair.spans))
     pieces, is_whole = _choose_pieces(pair.spans, window, sfreq)
-    estimate = source_estimator(ica)
+    estimate = sources_from(ica, pair.fitted)
     spectra: Any = 0.0
     source_spectra: Any = 0.0
     views, powers, courses, source_powers, n_windows = [], [], [], [], 0
-    cleaned = pair.cleaned([piece for _, piece in pieces])
-    for (span, piece), after in zip(pieces, cleaned, strict=True):
+    for span, piece in pieces:
+        after = pair.cleaned(piece)
         reading = Reading.of(pair.reader, span, piece, allow_nan=True)
-        for block in reading.rows(len(ica.ch_names)).blocks(hum):
+        for block in reading.rows(len(pair.fitted)).blocks(hum):
             if len(block.span) < window:
                 continue
             own = slice(block.span.start - piece.start, block.span.stop - piece.start)
@@ -151,13 +169,13 @@ def read_excerpt(pair: Pair) -> Excerpt:
             for view in block.span.split(round(len(block.span) / (VIEW * sfreq))):
                 own = slice(view.start - block.span.start, view.stop - block.span.start)
                 views.append(view)
-                powers.append(detrended(both[..., own]).var(-1))
+                powers.append(_measure(*detrended(both[..., own])))
                 courses.append(thin(sources[:, own], COURSE_WIDTH).astype(np.float32))
                 source_powers.append((sources[:, own] ** 2).mean(1))
     if not views:
         raise ValueError("The stretches that were read are all flat.")
 
-    freqs = rfftfreq(window, 1 / sfreq)
+    freqs, measures = rfftfreq(window, 1 / sfreq), np.stack(powers, 1)
     source_spectra[:, _near(freqs, hum, 2 * freqs[1])] = np.nan
     return Excerpt(
         sum(map(len, views)) / sfreq,
@@ -166,10 +184,27 @@ def read_excerpt(pair: Pair) -> Excerpt:
         spectra / n_windows,
         source_spectra / n_windows,
         views,
-        np.stack(powers, 1),
+        measures[:2],
+        measures[2],
+        measures[3],
+        measures[4],
         courses,
         np.array(source_powers),
     )
+
+
+def _measure(before: Array, after: Array) -> Array:
+    """Return each channel's two powers, its change, its roughness and its peak."""
+    parts = (before, after, before - after, np.diff(after))
+    powers = [np.einsum("ct,ct->c", part, part) / part.shape[1] for part in parts]
+    return np.array([*powers, np.abs(after).max(1)])
+
+
+def sources_from(ica: ICA, names: Sequence[str]) -> Callable[[Array, float], Array]:
+    """Return a function from these channels' centred data and rate to the sources."""
+    estimate, places = source_estimator(ica), {n: i for i, n in enumerate(names)}
+    rows = np.array([places.get(name, -1) for name in ica.ch_names])
+    return lambda data, sfreq: estimate(data[rows] * (rows >= 0)[:, None], sfreq)
 
 
 def _choose_pieces(
@@ -186,7 +221,7 @@ def _choose_pieces(
     count = min(int(np.ceil(share * len(pieces))), len(pieces), _MOST_PIECES)
     if count == len(pieces):
         return pieces, True
-    # Short pieces are taken in a few groups of neighbours, which are cleaned together.
+    # Short pieces are taken in a few groups of neighbours.
     size = max(round(count / _GROUPS), 1)
     starts = (np.arange(_GROUPS) + 0.5) * (len(pieces) - size + 1) / _GROUPS
     chosen = np.unique(starts.astype(int)[:, None] + np.arange(size))

@@ -1,6 +1,7 @@
 """The moments of a cleaning that a person should see, and their traces."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -8,17 +9,13 @@ import numpy as np
 from .._mne_private import epoch_starts
 from .._typing import Array
 from ..artifacts.events import ratio
-from ..cleaning import Assessment
 from ..recording.spans import SPIKE, Span
-from ._excerpt import VIEW, Excerpt, Pair, detrended
-from ._svg import Scale, picture, round_up, rule, text, trace, unit_of, x_axis
+from ._protocols import Assessment
+from .excerpt import VIEW, Excerpt, Pair, detrended
 from .html import Html, join, note, tag
+from .svg import Scale, picture, round_up, rule, text, trace, unit_of, x_axis
 
-_REMOVALS = {
-    "bursts": "The largest burst",
-    "components": "The largest removal of components",
-    "muscle": "The most muscle",
-}
+_REMOVALS = {"bursts": "The largest burst", "muscle": "The most muscle"}
 _WORTH_A_LOOK = 0.2  # of the background's power
 _MOST_TRACES, _MOST_EVENTS = 12, 6
 _WIDTH, _LEFT, _RIGHT, _TOP, _ROW = 540, 70, 470, 26, 26  # pixels
@@ -49,13 +46,14 @@ def choose_moments(
     moments: list[Moment] = []
     samples = np.round(assessment.times * pair.sfreq).astype(int)
     length = 0 if pair.reader.is_raw else len(pair.inst.times)
-    if len(spikes := span_places(pair, assessment.spans, SPIKE)):
+    if len(spikes := span_places(pair.inst, assessment.spans, SPIKE)):
         sample = round(spikes[len(spikes) // 2].mean() * (length or pair.sfreq))
         moments.append(Moment("A possible spike", _around(pair, sample)))
-    for step, title in _REMOVALS.items():
+    for step in sorted(assessment.removed):
+        title = _REMOVALS.get(step, f"The largest removal of {step.replace('_', ' ')}")
         powers = np.array(assessment.removed[step], float)
         for moment in moments:
-            first = moment.span.start + length * (moment.span.epoch or 0)
+            first = pair.position(moment.span)
             powers[(samples >= first) & (samples < first + len(moment.span))] = 0
         if powers.max(initial=0) > _WORTH_A_LOOK:
             moments.append(Moment(title, _around(pair, samples[powers.argmax()])))
@@ -75,16 +73,18 @@ def choose_moments(
     return moments
 
 
-def span_places(pair: Pair, spans: mne.Annotations, name: str) -> Array:
+def span_places(inst: Any, spans: mne.Annotations, name: str) -> Array:
     """Return the (n, 2) starts and ends of some spans, in seconds or in epochs."""
     chosen = np.array([one == name for one in spans.description], bool)
     edges = np.column_stack([spans.onset, spans.onset + spans.duration])[chosen]
-    if pair.reader.is_raw:
-        return edges - (0.0 if spans.orig_time is None else pair.inst.first_time)
+    if isinstance(inst, mne.io.BaseRaw):
+        return edges - (0.0 if spans.orig_time is None else inst.first_time)
     # Their times are those of the Raw, so a span lies in every epoch that overlaps it.
-    starts, size, places = epoch_starts(pair.inst), len(pair.inst.times), []
+    starts, size, places = epoch_starts(inst), len(inst.times), []
     for edge in edges:
-        inside = np.clip(np.round((edge - starts[:, None]) * pair.sfreq), 0, size)
+        inside = np.clip(
+            np.round((edge - starts[:, None]) * inst.info["sfreq"]), 0, size
+        )
         epochs = np.flatnonzero(inside[:, 1] > inside[:, 0])
         places.append(epochs[:, None] + inside[epochs] / size)
     return np.vstack([np.zeros((0, 2)), *places])
@@ -101,30 +101,25 @@ def _around(pair: Pair, sample: int) -> Span:
     return span.cut(start, start + size)
 
 
-def read_views(pair: Pair, spans: list[Span]) -> list[Array]:
+def read_view(pair: Pair, span: Span) -> Array:
     """Return (2, n_channels, n_times) in usual units, less the output's trend."""
     factors = np.array([[unit_of(kind)[0]] for kind in pair.kinds])
-    ordered, found = sorted(set(spans), key=lambda span: span.start), {}
-    for span, after in zip(ordered, pair.cleaned(ordered), strict=True):
-        both = factors * np.nan_to_num(
-            [pair.reader.read(span), after], posinf=0, neginf=0
-        )
-        both -= both[1] - detrended(both[1])
-        both[0, ~pair.good] = detrended(both[0, ~pair.good])
-        found[span] = both
-    return [found[span] for span in spans]
+    both = [pair.reader.read(span), pair.cleaned(span)]
+    view = factors * np.nan_to_num(both, posinf=0, neginf=0)
+    view -= view[1] - detrended(view[1])
+    view[0, ~pair.good] = detrended(view[0, ~pair.good])
+    return view
 
 
 def draw_moments(pair: Pair, moments: list[Moment]) -> Html:
     """Draw each moment before and after."""
-    views = read_views(pair, [moment.span for moment in moments])
     figures = [
         tag(
             "figure",
             tag("figcaption", tag("b", number, class_="sica-mark"), " ", moment.title),
-            _draw_traces(pair, moment, both),
+            _draw_traces(pair, moment, read_view(pair, moment.span)),
         )
-        for number, (moment, both) in enumerate(zip(moments, views, strict=True), 1)
+        for number, moment in enumerate(moments, 1)
     ]
     caption = note(
         legend(),

@@ -1,0 +1,71 @@
+"""What each step of a cleaning really did, for any steps."""
+
+from itertools import chain, cycle
+
+from ._protocols import Assessment, Cleaner
+
+# Dark enough for text on white. A step has one colour in every recording, as long as
+# there are enough of them.
+_COLOURS = "#4f565d #8c5a2b #0f7b7b #c2185b #2e7d32 #1f63b4 #b85c00 #7b4fb0".split()
+_ORDER = "damage channels line heart eyes components bursts muscle".split()
+_OTHER_COLOURS = "#6b6b00 #00695c #8e244d #3949ab".split()
+
+
+def step_colours(cleaner: Cleaner) -> dict[str, str]:
+    """Give each step a colour."""
+    others = [name for name in cleaner.named_steps_ if name not in _ORDER]
+    return dict(
+        zip([*_ORDER, *others], chain(_COLOURS, cycle(_OTHER_COLOURS)), strict=False)
+    )
+
+
+def row_of(cleaner: Cleaner, step: str) -> str:
+    """Name the entry of ``Assessment.removed`` that a step adds to."""
+    return cleaner.named_steps_[step].reported_as or step
+
+
+def members_of(cleaner: Cleaner, row: str) -> list[str]:
+    """Name the steps that add to an entry of ``Assessment.removed``."""
+    return [name for name in cleaner.named_steps_ if row_of(cleaner, name) == row]
+
+
+def components_of(cleaner: Cleaner, step: str) -> list[int]:
+    """Return the components that a step removes if they are excluded."""
+    return list(getattr(cleaner.named_steps_[step], "components", ()))
+
+
+def removed_components(cleaner: Cleaner) -> list[int]:
+    """Return the excluded components, but for those whose step is switched off."""
+    off = [name for name in cleaner.off_ if name in cleaner.named_steps_]
+    spared = {index for name in off for index in components_of(cleaner, name)}
+    return sorted(set(map(int, cleaner.ica_.exclude)) - spared)
+
+
+def component_remarks(cleaner: Cleaner) -> dict[int, str]:
+    """Say what else hangs on a component, or that its own checkbox does not decide."""
+    remarks: dict[int, str] = {}
+    step = ""
+    for name, words in cleaner.switches_.items():  # a step's parts follow it
+        step = name if name in cleaner.named_steps_ else step
+        if step and name != step and name not in cleaner.off_:
+            remark = (
+                f"The {words.lower()} is subtracted only along with such components."
+            )
+            remarks |= dict.fromkeys(components_of(cleaner, step), remark)
+    for index in set(cleaner.ica_.exclude) - set(removed_components(cleaner)):
+        remarks[index] = "Its step is switched off, so it stays in the data."
+    return remarks
+
+
+def is_idle(cleaner: Cleaner, assessment: Assessment, step: str) -> bool:
+    """Say whether a step was measured to take nothing from this recording."""
+    powers = assessment.removed.get(row_of(cleaner, step))
+    return powers is not None and not powers.any()
+
+
+def step_sentences(cleaner: Cleaner, assessment: Assessment) -> dict[str, list[str]]:
+    """Return each step's sentences for a paper. One that took nothing has none."""
+    return {
+        name: [] if is_idle(cleaner, assessment, name) else found.methods
+        for name, found in cleaner.findings().items()
+    }
