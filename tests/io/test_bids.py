@@ -1,9 +1,12 @@
 """BIDS datasets in, and datasets of derivatives out."""
 
 import json
+import os
 import shutil
+import subprocess
 import sys
 from datetime import UTC, datetime
+from importlib.resources import files
 
 import mne
 import numpy as np
@@ -12,7 +15,11 @@ from cleaning.scenes import bell
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica import apply_file, clean_file, clean_study, read_spectral_ica
-from mne_spectral_ica.io.bids import find_in_dataset
+from mne_spectral_ica.io.bids import find_in_dataset, locate, read_table
+from mne_spectral_ica.io.finding import input_files
+from mne_spectral_ica.io.reading import read_recording
+from mne_spectral_ica.io.sidecars import read_sidecars
+from mne_spectral_ica.io.tsv import format_tsv
 
 mne_bids = pytest.importorskip("mne_bids")
 DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -224,6 +231,174 @@ def test_positions_with_other_axes_are_not_trusted(root, clean, read):
         .get_positions()["ch_pos"]["Fz"]
     )
     assert y > 5 * abs(x)
+
+
+def described(root):
+    path = root / f"{FIRST}_eeg.vhdr"
+    return read_sidecars(locate(path), read_recording(path), {})
+
+
+def positions(raw):
+    return np.array([channel["loc"][:3] for channel in raw.info["chs"][:18]])
+
+
+def test_tables_as_r_saves_them(original, root):
+    for path in root.rglob("*.tsv"):
+        header, *rows = (
+            line.split("\t") for line in path.read_text("utf-8-sig").splitlines()
+        )
+        lines = [header, *([str(n), *row] for n, row in enumerate(rows, 1))]
+        text = "".join('"' + '"\t"'.join(line) + '"\n' for line in lines)
+        path.write_text(text.replace('"n/a"', "NA"), "utf-8")
+    check_description(described(root), original[1])
+    edit(root / f"{FIRST}_channels.tsv", '"bad"', '"noisy"')
+    with pytest.raises(ValueError, match="rest_channels.tsv has 'noisy' as the status"):
+        described(root)
+
+
+def test_events_without_a_name_and_any_participants(root):
+    rows = ["onset duration trial_type value", "1 0 go 1", "2 0 n/a 7", "3 0 n/a n/a"]
+    text = "\n".join([*rows, "n/a 0 go 1"]).replace(" ", "\t")
+    (root / f"{FIRST}_events.tsv").write_text(text)
+    text = "participant_id id birthday age sex\nsub-01 A12 May 9000 F"
+    (root / "participants.tsv").write_text(text.replace(" ", "\t"))
+    with pytest.warns(RuntimeWarning, match="1 event.* of .*events.tsv have no onset"):
+        raw = described(root)
+    assert list(raw.annotations.description) == ["go", "7", "event"]
+    assert raw.info["subject_info"] == {"his_id": "sub-01", "sex": 2}
+
+
+def set_space(root, truth, name, turn, landmarks=True):
+    """Number the electrodes, so that no name helps, and add a space in millimetres."""
+    stem = (root / FIRST).with_name(f"sub-01_ses-a_space-{name}")
+    rows = [
+        {"name": f"E{index}"}
+        | dict(zip("xyz", map(str, 1e3 * turn(point)), strict=True))
+        for index, point in enumerate(positions(truth))
+    ]
+    stem.with_name(f"{stem.name}_electrodes.tsv").write_text(format_tsv(rows))
+    system = {"EEGCoordinateSystem": name, "EEGCoordinateUnits": "mm"}
+    if landmarks:
+        found = truth.get_montage().get_positions()
+        keys = {"NAS": "nasion", "LPA": "lpa", "RPA": "rpa"}
+        points = {key: list(100 * turn(found[keys[key]])) for key in keys}
+        system["AnatomicalLandmarkCoordinates"] = points
+        system["AnatomicalLandmarkCoordinateUnits"] = "cm"
+    stem.with_name(f"{stem.name}_coordsystem.json").write_text(json.dumps(system))
+
+
+@pytest.fixture
+def numbered(original, root):
+    for path in (root / FIRST).parent.glob("*space-*"):
+        path.unlink()
+    for index, name in enumerate(original[1].ch_names[:18]):
+        edit(root / f"{FIRST}_eeg.vhdr", f"={name},", f"=E{index},")
+        edit(root / f"{FIRST}_channels.tsv", f"\n{name}\t", f"\nE{index}\t")
+    return root
+
+
+@pytest.mark.parametrize(
+    "name, turn",
+    [
+        ("Other", lambda p: np.array([p[1], -p[0], p[2]])),
+        ("Other", lambda p: np.array([p[1], p[0], p[2]]) + 0.3),  # left-handed
+        ("CapTrak", lambda p: p + [0, 0.02, -0.04]),
+    ],
+)
+def test_landmarks_fix_the_axes(name, turn, original, numbered):
+    set_space(numbered, original[1], name, turn)
+    assert_allclose(positions(described(numbered)), positions(original[1]), atol=1e-6)
+
+
+def test_the_best_known_space_is_used(original, numbered):
+    set_space(numbered, original[1], "Other", lambda p: p[::-1], landmarks=False)
+    with pytest.warns(RuntimeWarning, match="Other_electrodes.tsv are not used"):
+        assert np.isnan(positions(described(numbered))).all()
+    set_space(numbered, original[1], "MNI305", lambda p: p - [0, 0.03, 0.04], False)
+    assert_allclose(positions(described(numbered)), positions(original[1]), atol=0.015)
+    set_space(numbered, original[1], "CapTrak", lambda p: p, landmarks=False)
+    assert_allclose(positions(described(numbered)), positions(original[1]), atol=1e-6)
+
+
+def test_every_input_is_listed(root):
+    for name in ("task-rest_eeg.json", "task-oddball_eeg.json", "events.json"):
+        (root / name).write_text("{}")
+    found = input_files(root / f"{FIRST}_eeg.vhdr")
+    own = [p for p in (root / FIRST).parent.iterdir() if "oddball" not in p.name]
+    shared = [
+        "task-rest_eeg.json",
+        "events.json",
+        "sub-01/ses-a/sub-01_ses-a_scans.tsv",
+    ]
+    assert found == sorted([*own, *(root / name for name in shared)])
+    assert len(input_files(root / f"{FIRST}_eeg.vhdr", {"sidecars": False})) == 3
+
+
+LONG = "Schläfe am linken Ohr"
+
+
+@pytest.fixture
+def awkward(root):
+    """Give one subject what a derivative most easily gets wrong."""
+    for path in (root / FIRST).parent.iterdir():
+        if path.suffix == ".vhdr" or path.name.endswith(("channels.tsv", "trodes.tsv")):
+            edit(path, "T7", LONG)
+    edit(root / "sub-01/ses-a/sub-01_ses-a_scans.tsv", "2021", "1877")
+    text = "onset duration trial_type stim_file\n1 0 go a.png\n2 0 n/a n/a\n"
+    (root / f"{FIRST}_events.tsv").write_text(text.replace(" ", "\t"))
+    (root / "stimuli").mkdir()
+    (root / "stimuli" / "a.png").write_bytes(b"a picture")
+    levels = {"trial_type": {"Description": "The cue", "Levels": {"go": "Press"}}}
+    (root / f"{FIRST}_events.json").write_text(json.dumps(levels))
+    (path,) = (root / FIRST).parent.glob("*coordsystem.json")
+    system = json.loads(path.read_text()) | {"IntendedFor": f"bids::{FIRST}_eeg.vhdr"}
+    path.write_text(json.dumps(system))
+    return root
+
+
+@pytest.mark.filterwarnings("ignore:.*(hold only ASCII|EDF cannot hold the names)")
+def test_a_derivative_agrees_with_itself(original, awkward, out, quick):
+    options = dict(subject="01", task="rest", annotate=True, format="edf", **quick)
+    assert not clean_study(awkward, out, **options)[0].error
+    cleaned = read_derivative(out)
+    assert "Schlafe am linke" in cleaned.ch_names
+    assert_allclose(positions(cleaned), positions(original[1]), atol=1e-6)
+    events = out / f"{FIRST}_desc-clean_events.tsv"
+    levels = json.loads(events.with_suffix(".json").read_text())["trial_type"]["Levels"]
+    used = {row["trial_type"] for row in read_table(events)}
+    assert used == {*levels, "n/a"} and len(levels) > 1 and levels["go"] == "Press"
+
+
+def validate(root, cache):
+    """Return the errors that the BIDS validator finds. It is denied the network."""
+    from deno import find_deno_bin
+
+    program = files("bids_validator_deno") / "bids-validator.js"
+    allowed = ["--allow-read", "--allow-env", "--allow-sys", "--no-prompt"]
+    done = subprocess.run(
+        [find_deno_bin(), "run", *allowed, program, root, "--format", "json"],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"DENO_DIR": str(cache), "DENO_NO_UPDATE_CHECK": "1"},
+    )
+    assert done.stdout.startswith("{"), done.stderr
+    report = json.loads(done.stdout)
+    assert report["summary"]["totalFiles"] > 5
+    return [one for one in report["issues"]["issues"] if one["severity"] == "error"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("fmt", [None, "edf", "eeglab"])
+def test_the_validator_accepts_our_outputs(fmt, awkward, out, quick, tmp_path):
+    options = quick | dict(subject="01", task="rest", annotate=True, format=fmt)
+    (result,) = clean_study(awkward, out, **options | dict(report=fmt is None))
+    assert not result.error
+    assert validate(out, tmp_path / "deno") == []
+    if fmt is None:  # and it does look
+        edit(out / f"{FIRST}_desc-clean_events.tsv", "go", "unlisted")
+        codes = [one["code"] for one in validate(out, tmp_path / "deno")]
+        assert codes == ["TSV_VALUE_INCORRECT_TYPE"]
 
 
 @pytest.mark.slow

@@ -197,6 +197,75 @@ def test_doubt_names_the_cure(text, words, options, load):
         assert_allclose(raw.get_data("eeg"), 1e-6 * VALUES.T)
 
 
+COUNTERS = {
+    "Cyton": np.arange(256),
+    "Daisy": np.arange(0, 256, 2),
+    "Ganglion": np.r_[0, np.repeat(np.arange(101, 201), 2)],
+    "later Ganglion": np.repeat(np.arange(100), 2),
+}
+
+
+def openbci(kept, counter, stamps):
+    lines = ["%OpenBCI Raw EXG Data", "%Sample Rate = 250 Hz"]
+    lines.append(f"Sample Index,{','.join(EXG)},Timestamp")
+    for n in kept:
+        cells = [counter[n % len(counter)], *VALUES[n % COUNT], UNIX + stamps[n]]
+        lines.append(",".join(map(str, cells)))
+    return "\n".join(lines)
+
+
+def arrivals(sizes):
+    """Each burst of samples arrives when its last one is taken."""
+    ends = np.cumsum(sizes)
+    return np.repeat(ends / 250, sizes) + 1e-5 * (
+        np.arange(ends[-1]) - np.repeat(ends, sizes)
+    )
+
+
+def joins(raw):
+    marks = raw.annotations
+    return list(np.round(250 * marks.onset[marks.description == "BAD boundary"]))
+
+
+@pytest.mark.parametrize("counter", [COUNTERS["Cyton"], [0]], ids=["counted", "not"])
+@pytest.mark.parametrize(
+    "sizes",
+    [[120] * 25, [60, 124, 124, 186] * 6, [4] * 300 + [400] + [4] * 300],
+    ids=["even", "uneven", "one stall"],
+)
+def test_bursts_are_no_gaps(sizes, counter, load):
+    raw = load(openbci(range(sum(sizes)), counter, arrivals(sizes)))
+    assert raw.info["sfreq"] == 250 and not raw.annotations
+
+
+@pytest.mark.parametrize("board", COUNTERS)
+def test_a_counter_shows_lost_samples(board, load):
+    # The second loss is two whole cycles, which only the time stamps show.
+    count = len(COUNTERS[board])
+    lost = 302  # where a packet starts, on each board
+    kept = np.r_[5:lost, lost + 4 : 1200, 1200 + 2 * count : 2000]
+    with pytest.warns(RuntimeWarning, match="skips 4 lost sample|stamps jump at 1 "):
+        raw = load(openbci(kept, COUNTERS[board], arrivals([4] * 500)))
+    assert raw.info["sfreq"] == 250 and joins(raw) == [lost - 5, 1191]
+
+
+def test_a_lost_burst_is_a_gap(load):
+    with pytest.warns(RuntimeWarning, match="jump at 1 place"):
+        raw = load(openbci(np.r_[:1200, 1320:3000], [0], arrivals([120] * 25)))
+    assert joins(raw) == [1200]
+
+
+def test_emotiv_triggers_and_made_up_samples(load):
+    lines = [f"Timestamp,EEG.Interpolated,EEG.{',EEG.'.join(EPOC)},EEG.MarkerHardware"]
+    for n, values in enumerate(VALUES):
+        cells = [UNIX + n / 128, int(640 <= n < 704), *values, int(n in (128, 256))]
+        lines.append(",".join(map(str, cells)))
+    with pytest.warns(RuntimeWarning, match="64 sample.*made up"):
+        marks = load("\n".join(lines)).annotations
+    assert list(marks.description) == ["hardware", "hardware", "BAD_interpolated"]
+    assert_allclose([marks.onset, marks.duration], [[1, 2, 5], [0, 0, 0.5]])
+
+
 def test_a_headset_file_is_cleaned(raw, tmp_path, clean, read, artifact_left):
     head = ", ".join(f"EXG Channel {index}" for index in range(19))
     head = f"%OpenBCI Raw EXG Data\n%Sample Rate = 128 Hz\n{head}"
@@ -214,8 +283,11 @@ def test_a_headset_file_is_cleaned(raw, tmp_path, clean, read, artifact_left):
     assert artifact_left(read("a").get_data()) < 0.2
 
 
-def write_xdf(path, *streams):
-    """Write streams of (name, type, rate, channels, stamps, samples)."""
+def write_xdf(path, *streams, more=None, desc=""):
+    """Write streams of (name, type, rate, channels, stamps, samples).
+
+    ``more`` holds further XML for each channel, and ``desc`` for each stream.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
@@ -224,14 +296,15 @@ def write_xdf(path, *streams):
     for number, (name, kind, rate, channels, stamps, samples) in enumerate(streams, 1):
         is_text, key = isinstance(samples[0], str), struct.pack("<I", number)
         listed = "".join(
-            f"<channel><label>{label}</label><unit>{unit}</unit></channel>"
+            f"<channel><label>{label}</label><unit>{unit}</unit>"
+            f"{(more or {}).get(label, '')}</channel>"
             for label, unit in channels.items()
         )
         head = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(channels)}"
             f"</channel_count><nominal_srate>{rate}</nominal_srate><channel_format>"
             f"{'string' if is_text else 'double64'}</channel_format><desc><channels>"
-            f"{listed}</channels></desc></info>"
+            f"{listed}</channels>{desc}</desc></info>"
         )
         body = struct.pack("<BI", 4, len(stamps))
         for stamp, sample in zip(stamps, samples, strict=True):
@@ -275,3 +348,34 @@ def test_xdf(tmp_path):
     with pytest.raises(ValueError, match="unit=uV"):
         read_with_notes(path, {"stream": "Other"})
     check(read_with_notes(path, {"stream": 2, "unit": "uV"})[0], MUSE, 256, False)
+
+
+@pytest.mark.parametrize("has_fiducials", [False, True])
+def test_xdf_factors_and_locations(has_fiducials, tmp_path):
+    pytest.importorskip("pyxdf")
+
+    def location(x, y, z):
+        # Fiducials allow any axes: here a digitizer's, with a distant origin.
+        x, y, z = (z + 300, x - 200, y) if has_fiducials else (x, y, z)
+        return f"<location><X>{x}</X><Y>{y}</Y><Z>{z}</Z></location>"
+
+    true = {"E1": (-30, 80, 30), "E2": (0, 0, 95), "E3": (70, -40, 40)}
+    more = {name: location(*point) for name, point in true.items()}
+    more["E1"] += "<scaling_factor>0.1</scaling_factor>"
+    more["E4"] = "<scaling_factor>152.6</scaling_factor>"
+    marks = {"Nasion": (0, 95, 0), "LPA": (-80, 0, 0), "RPA": (80, 0, 0)}
+    desc = "".join(
+        f"<fiducial><label>{name}</label>{location(*point)}</fiducial>"
+        for name, point in marks.items()
+    )
+    units = dict.fromkeys([*true, "E4"], "microvolts")
+    stream = ("Amp", "EEG", 250, units, np.arange(COUNT) / 250, VALUES)
+    desc = f"<fiducials>{desc}</fiducials>" * has_fiducials
+    path = write_xdf(tmp_path / "a.xdf", stream, more=more, desc=desc)
+    raw = read_with_notes(path, {})[0]
+    assert_allclose(raw.get_data(), 1e-6 * (VALUES * [0.1, 1, 1, 152.6]).T)
+    found = [1e3 * channel["loc"][:3] for channel in raw.info["chs"]]
+    assert_allclose(found, [*true.values(), [np.nan] * 3], atol=1e-6)
+    assert_allclose(
+        read_with_notes(path, {"unit": 1e-7})[0].get_data(), 1e-7 * VALUES.T
+    )
