@@ -38,10 +38,11 @@ def choose_space(source: BIDSFile) -> Space | None:
     nearest = {_space_of(path): path for path in source.sidecars("electrodes.tsv")}
     spaces = []
     for label, path in nearest.items():
+        paths = source.sidecars("coordsystem.json")
+        own = [one for one in paths if _space_of(one) in (label, None)]
         system: dict[str, Any] = {}
-        for one in source.sidecars("coordsystem.json"):
-            if _space_of(one) in (label, None) or len(nearest) == 1 and not system:
-                system |= read_metadata(one)
+        for one in own or paths[-1:] * (len(nearest) == 1):
+            system |= read_metadata(one)
         space = Space(path, read_table(path), system)
         spaces.append(_orient(space) if source.datatype == "eeg" and system else space)
     if usable := [space for space in spaces if space is not None]:
@@ -64,7 +65,8 @@ def _space_of(path: Path) -> str | None:
 def _orient(space: Space) -> Space | None:
     """Turn EEG positions into head coordinates where mne-bids would not."""
     name = str(space.system.get("EEGCoordinateSystem"))
-    scale = _METRES.get(str(space.system.get("EEGCoordinateUnits")), 1.0)
+    unit = str(space.system.get("EEGCoordinateUnits", MISSING))
+    scale, system = _METRES.get(unit, 1.0), space.system | {"EEGCoordinateUnits": unit}
     positions = {
         row["name"]: scale * np.array([row[axis] for axis in "xyz"], float)
         for row in space.rows
@@ -72,15 +74,17 @@ def _orient(space: Space) -> Space | None:
     }
     positions = {label: point for label, point in positions.items() if point.any()}
     if not positions:
-        return Space(space.path, space.rows, space.system, 4)
+        return Space(space.path, space.rows, _CAPTRAK, 4)
     doubt, landmarks = 1, _landmarks(space.system, name, scale)
     turned = to_head(positions, landmarks) or to_head(positions, positions)
     if name in _OF_THE_HEAD:
         moves = [np.abs(p - positions[n]).max() for n, p in (turned or {}).items()]
         if max(moves, default=0) < 1e-3:
-            return space
+            return Space(
+                space.path, space.rows, _CAPTRAK | {"EEGCoordinateUnits": unit}
+            )
     if not turned and name in _TURNED:
-        return Space(space.path, space.rows, space.system, 1)
+        return Space(space.path, space.rows, system, 1)
     if not turned and name.startswith(_TEMPLATES):  # as is the standard montage
         template = standard_montage("standard_1005").get_positions()
         landmarks = {key: template[key] for key in ("nasion", "lpa", "rpa")}
@@ -99,7 +103,7 @@ def _orient(space: Space) -> Space | None:
 
 def _landmarks(system: dict[str, Any], name: str, scale: float) -> dict[str, Array]:
     """Return the landmarks that are given in the electrodes' own system."""
-    found = {}
+    found: dict[str, Array] = {}
     for kind in ("Fiducials", "AnatomicalLandmark"):
         points = system.get(f"{kind}Coordinates")
         if system.get(f"{kind}CoordinateSystem", name) == name and isinstance(

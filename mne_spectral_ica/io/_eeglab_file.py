@@ -14,26 +14,32 @@ from .._mne_private import loaded_data
 from .._typing import Array
 from ..recording.positions import has_position
 from .channels import ascii_name
-from .details import recall, remember
+from .details import RESERVED_FIELDS, recall, remember
+from .montage import contradicts_names
 
 Event = dict[str, Any]
 
 _OWN_FIELDS = ("type", "latency", "duration", "epoch")
-_RESERVED_BY_MNE = ("onset", "description", "ch_names", "hed_string")
+_RESERVED_BY_MNE = ("onset", *RESERVED_FIELDS)
+_NOSES = {"+Y": 1j, "-X": -1, "-Y": -1j}  # as x + iy
 _JOINS = ("edge", "bad boundary", "boundary", "new segment")
 _FIELD_LENGTH = 63
 MICROVOLTS = 1e6  # MNE multiplies every channel by this, and divides when it reads
 
 
 def complete_eeglab(inst: Any, path: Path, uint16_codec: str | None = None) -> None:
-    """Give the events their further fields, which MNE's readers drop, in place.
+    """Add, in place, the nose's direction and the events' further fields.
 
-    They become the annotations' extras, or the metadata of epochs.
+    MNE's readers drop both. The fields become the annotations' extras, or the metadata
+    of epochs.
     """
     from pymatreader import read_mat
 
-    content = read_mat(path, ["EEG", "event", "urevent"], uint16_codec=uint16_codec)
+    wanted = ["EEG", "event", "urevent", "chaninfo"]
+    content = read_mat(path, wanted, uint16_codec=uint16_codec)
     content = content.get("EEG", content)
+    if isinstance(content.get("chaninfo"), dict):
+        _turn_nose(inst, str(content["chaninfo"].get("nosedir")).upper())
     events = [e for e in _rows(content.get("event")) if e.get("latency") is not None]
     kept = {
         "urevent": _rows(content.get("urevent")),
@@ -45,6 +51,19 @@ def complete_eeglab(inst: Any, path: Path, uint16_codec: str | None = None) -> N
         kept |= {"event": events, "shape": [len(inst), len(inst.times)]}
         _add_metadata(inst, events)
     remember(inst, "eeglab", json.dumps(kept))  # as text, it costs nothing to copy
+
+
+def _turn_nose(inst: Any, direction: str) -> None:
+    """Turn positions that MNE has read as if the nose were along +X."""
+    if direction not in _NOSES or not (montage := inst.get_montage()):
+        return
+    positions = {}
+    for name, (x, y, z) in montage.get_positions()["ch_pos"].items():
+        turned = complex(x, y) / _NOSES[direction]
+        positions[name] = np.array([turned.real, turned.imag, z])
+    montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+    if not contradicts_names(montage):  # or else they were turned already
+        inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def _rows(struct: Any) -> list[Event]:
@@ -87,15 +106,15 @@ def _add_extras(raw: mne.io.BaseRaw, events: list[Event]) -> None:
     onsets = [(event["latency"] - 1) / sfreq for event in events]
     durations = [(event.get("duration") or 0) / sfreq for event in events]
     marks = mne.Annotations(onsets, durations, "", extras=extras)
-    raw.set_annotations(marks, emit_warning=False)
-    raw.annotations.description = known.description
+    matched = raw.set_annotations(marks, emit_warning=False).annotations.extras
+    raw.set_annotations(known).annotations.extras = matched
 
 
 def _add_metadata(epochs: mne.BaseEpochs, events: list[Event]) -> None:
     """Describe each epoch by its event that is nearest to time zero."""
-    zero, rows = 1 - epochs.tmin * epochs.info["sfreq"], [{}] * len(epochs)
-    count = len(epochs.times)
-    for event in sorted(events, key=lambda e: -abs(e["latency"] % count - zero)):
+    zero, count = -epochs.tmin * epochs.info["sfreq"], len(epochs.times)
+    rows: list[Event] = [{}] * len(epochs)
+    for event in sorted(events, key=lambda e: -abs((e["latency"] - 1) % count - zero)):
         if 1 <= (event.get("epoch") or 0) <= len(epochs):
             rows[int(event["epoch"]) - 1] = _extras(event)
     if {key for row in rows for key in row} - {"urevent"} and find_spec("pandas"):
@@ -163,7 +182,8 @@ def save_fields(path: Path, fields: Mapping[str, Any]) -> None:
 
 def _raw_events(raw: mne.io.BaseRaw, arrays: Sequence[str]) -> list[Event]:
     marks, sfreq, events = raw.annotations, raw.info["sfreq"], []
-    joins, marked = set(), set()
+    joins: set[float] = set()
+    marked: set[float] = set()
     for mark in marks:
         # MNE rounds onsets to microseconds, and EEGLAB's latencies index samples.
         sample, text = mark["onset"] * sfreq, str(mark["description"])

@@ -152,7 +152,8 @@ def _find_gaps(stamps: Array, numbers: Array, least: float) -> Array:
     burst = _burst_interval(steps)
     longest = max(np.quantile(steps[steps > 0], 0.99, method="lower"), burst)
     is_jump = np.abs(steps) > 1.5 * longest
-    step, gaps = steps[~is_jump].sum() / np.diff(numbers)[~is_jump].sum(), []
+    step = steps[~is_jump].sum() / np.diff(numbers)[~is_jump].sum()
+    gaps: list[int] = []
     if not step > 0:
         return np.array(gaps, int)
     lag, width = stamps - step * numbers, max(100, int(3 * burst / step))

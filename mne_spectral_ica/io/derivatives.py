@@ -1,6 +1,7 @@
 """The files that make a folder of cleaned recordings a BIDS derivatives dataset."""
 
 import json
+import shutil
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._atomic import replacing
 from .._logging import one_line, warn
 from ..recording.spans import REPAIRED, SPIKE
 from ._brainvision import read_units
@@ -118,6 +120,25 @@ def write_dataset(
     for path, owner in sorted(shared.items()):
         if path.is_file():
             _update(out / path.relative_to(root), _shared_file(path, owner, fmt))
+    if (root / "stimuli").is_dir():
+        _copy_stimuli(out, sources)
+
+
+def _copy_stimuli(out: Path, sources: Sequence[BIDSFile]) -> None:
+    """Copy the files that events name, which BIDS demands in the same dataset."""
+    names: set[str] = set()
+    for source in sources:
+        with suppress(ValueError):
+            names |= {
+                row.get("stim_file", MISSING) for row in source.table("events.tsv")
+            }
+    for name in map(Path, names):
+        original, copy = (one / "stimuli" / name for one in (sources[0].root, out))
+        is_inside = not name.anchor and ".." not in name.parts
+        if is_inside and original.is_file() and not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(copy) as temporary:
+                shutil.copyfile(original, temporary)
 
 
 def _shared_file(path: Path, source: BIDSFile | None, fmt: str | None) -> bytes:

@@ -14,6 +14,7 @@ from ._sampling import volts_per
 
 _KEY = "mne_spectral_ica"
 _ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
+RESERVED_FIELDS = ("description", "ch_names", "hed_string")
 _FIF_SECONDS = range(-(2**31), 2**31)  # from 1970
 
 
@@ -84,6 +85,11 @@ def fif_unit(unit: Unit) -> int:
     unit = MICROVOLTS if is_voltage(unit) else Unit(text, unit.size)
     codes = {known: code for code, known in _FIF_UNITS.items()}
     return codes.get(unit, FIFF.FIFF_UNIT_NONE)
+
+
+def extra_name(field: str) -> str:
+    """Name an event's further field so that an annotation's extras can hold it."""
+    return f"event_{field}" if field in RESERVED_FIELDS else field
 
 
 def set_date_aside(inst: Any) -> None:

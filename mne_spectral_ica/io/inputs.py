@@ -54,10 +54,12 @@ def open_input(
     bads: Sequence[str],
     keep: Sequence[str],
     channel_types: Mapping[str, str],
+    identify: bool = True,
 ) -> Input:
     """Open a recording, and complete what it says of its channels.
 
     ``check`` may refuse it before the whole file is read for its fingerprint.
+    Without ``identify``, that is left empty.
     """
     source = locate(path) if reader_options.get("sidecars", True) else None
     if source and path.suffix == ".fif":  # BIDS keeps MEG as it was recorded
@@ -98,7 +100,7 @@ def open_input(
             "A file that is compressed or has several sampling rates is loaded whole",
             "Unpack it, or read channels of one rate with --reader-option include=",
         )
-    identity = fingerprint(path, plain)
+    identity = fingerprint(path, plain) if identify else ""
     return Input(inst, eog, ecg, keep, _other_rates(inst), identity, sidecars, notes)
 
 

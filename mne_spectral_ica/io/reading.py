@@ -9,7 +9,7 @@ from typing import Any
 
 import mne
 
-from .._logging import one_line
+from .._logging import one_line, warn
 from ._brainvision import complete_brainvision
 from ._edf import complete_edf, read_header
 from ._eeglab_file import complete_eeglab
@@ -29,7 +29,7 @@ from .formats import (
 from .memory import check_memory, memory_limit
 
 # MNE's remarks on a file that say nothing about its cleaning.
-_REMARKS = "This filename .* does not conform|Not setting positions? of"
+_REMARKS = "This filename .* does not conform|Not setting positions? of|Complex objects"
 # The memory that a loaded file takes while it is cleaned, over its size on disk.
 _BYTES_PER_BYTE = {"fif": 4, "eeglab": 4, "fieldtrip": 2, "xdf": 4, "table": 2}
 # Words in a reader's error that show a sound file, and what to tell the user.
@@ -168,7 +168,10 @@ def _complete(
     if kind.name == "brainvision":
         complete_brainvision(inst, path)
     elif kind.name == "eeglab":
-        complete_eeglab(inst, path, options.get("uint16_codec"))
+        try:
+            complete_eeglab(inst, path, options.get("uint16_codec"))
+        except (TypeError, ValueError) as error:  # a field may hold anything
+            warn(f"The events' further fields are lost ({one_line(error)}).")
     return []
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from .._logging import one_line, warn
 from ._bids_positions import choose_space
 from .bids import DESCRIPTION, BIDSFile, is_structural, read_metadata, read_table
-from .details import recall, remember
+from .details import extra_name, recall, remember
 from .extras import require
 from .finding import data_files
 from .formats import identify
@@ -54,7 +54,7 @@ def read_sidecars(source: BIDSFile, plain: Any, options: Mapping[str, Any]) -> A
     with tempfile.TemporaryDirectory() as folder:
         view = _View(source, Path(folder))
         try:
-            view.fill()
+            view.fill([] if "on_ch_mismatch" in options else plain.ch_names)
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 warnings.filterwarnings("ignore", _REMARKS)
@@ -104,8 +104,8 @@ class _View:
         self.path = root / source.path.relative_to(source.root)
         self.originals: dict[Path, Path] = {}
 
-    def fill(self) -> None:
-        """Link the samples, and write the sidecars."""
+    def fill(self, order: list[str]) -> None:
+        """Link the samples, and write the sidecars, with channels in this order."""
         source = self.source
         self.path.parent.mkdir(parents=True)
         for path in data_files(source.path):
@@ -113,9 +113,10 @@ class _View:
         for ending in (f"{source.datatype}.json", "events.json"):
             if paths := source.sidecars(ending):
                 self._write(ending, paths[-1], _checked(source.metadata(ending), paths))
-        for ending, mend in (("channels.tsv", _channels), ("events.tsv", _events)):
-            if (paths := source.sidecars(ending)) and (rows := read_table(paths[-1])):
-                self._write(ending, paths[-1], mend(rows, paths[-1]))
+        for path in source.sidecars("channels.tsv")[-1:]:
+            self._write("channels.tsv", path, _channels(path, order))
+        for path in source.sidecars("events.tsv")[-1:]:
+            self._write("events.tsv", path, _events(path))
         if space := choose_space(source):
             self._write("electrodes.tsv", space.path, space.rows)
             if space.system:
@@ -175,7 +176,11 @@ def _checked(metadata: dict[str, Any], paths: list[Path]) -> dict[str, Any]:
         ) from None
 
 
-def _channels(rows: Rows, path: Path) -> Rows:
+def _channels(path: Path, order: list[str]) -> Rows:
+    if not (rows := read_table(path)):
+        raise ValueError(f"{path} lists no channel")
+    if sorted(row["name"] for row in rows) == sorted(order):  # BIDS allows any order
+        rows.sort(key=lambda row: order.index(row["name"]))
     for row in rows:
         if row.get("status", "good").lower() not in ("good", "bad", MISSING):
             raise ValueError(
@@ -185,10 +190,11 @@ def _channels(rows: Rows, path: Path) -> Rows:
     return [row | {"type": row["type"].upper()} for row in rows]
 
 
-def _events(rows: Rows, path: Path) -> Rows:
+def _events(path: Path) -> Rows:
+    rows = [{extra_name(key): row[key] for key in row} for row in read_table(path)]
     if count := sum(row["onset"] == MISSING for row in rows):
         warn(f"{count} event(s) of {path.name} have no onset, and are not annotated.")
-    return name_events(rows) if set(_NAME_COLUMNS) & set(rows[0]) else rows
+    return name_events(rows) if rows and set(_NAME_COLUMNS) & set(rows[0]) else rows
 
 
 def _personal(row: dict[str, str]) -> dict[str, str]:

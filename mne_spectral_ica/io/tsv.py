@@ -79,7 +79,7 @@ def _align(lines: _Lines, required: Sequence[str]) -> tuple[list[str], _Lines]:
     """Return the header, and rows that have one cell for each of its names."""
     lines = [(number, cells) for number, cells in lines if any(cells)]
     if not lines:
-        return [], []
+        raise ValueError("it is empty")
     (_, header), *lines = lines
     known = [*_NUMBERS, *_TEXTS.split()]
     spelt = [re.sub(r"[ -]", "_", name.casefold()) for name in header]
@@ -136,7 +136,8 @@ def _read_cells(
                 try:
                     value = read_number(cell)
                 except ValueError:
-                    if name not in required:  # such as an age of 89+
+                    is_ambiguous = re.fullmatch(r"\d+[.,]\d{3}", cell)
+                    if name not in required and not is_ambiguous:  # an age of 89+
                         continue
                     raise ValueError(
                         f"line {line} has {cell!r} as its {name}, in place of a plain "

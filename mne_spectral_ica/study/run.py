@@ -443,7 +443,9 @@ def _plan(
 def _write_dataset(out: Path, targets: list[Target]) -> None:
     if sources := [target.source for target in targets if target.source]:
         with writing(out):
-            write_dataset(out, sources, [*BIDS_IGNORED, INDEX, TABLE])
+            write_dataset(
+                out, sources, [*BIDS_IGNORED, INDEX, TABLE], targets[0].format
+            )
 
 
 def _check_overwrite(overwrite: Any) -> None:

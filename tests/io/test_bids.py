@@ -268,6 +268,16 @@ def test_events_without_a_name_and_any_participants(root):
     assert raw.info["subject_info"] == {"his_id": "sub-01", "sex": 2}
 
 
+def test_any_order_of_channels_and_any_column_of_events(original, root):
+    path = root / f"{FIRST}_channels.tsv"
+    path.write_text(format_tsv(read_table(path)[::-1]), "utf-8")
+    path = root / f"{FIRST}_events.tsv"
+    path.write_text(format_tsv([r | {"description": "x"} for r in read_table(path)]))
+    raw = described(root)
+    check_description(raw, original[1])
+    assert raw.annotations.extras == [{"event_description": "x"}] * 2
+
+
 def set_space(root, truth, name, turn, landmarks=True):
     """Number the electrodes, so that no name helps, and add a space in millimetres."""
     stem = (root / FIRST).with_name(f"sub-01_ses-a_space-{name}")

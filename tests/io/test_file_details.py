@@ -146,7 +146,7 @@ def test_emotiv_edf(tmp_path):
     ]
 
 
-def write_set(path, events, trials=1):
+def write_set(path, events, trials=1, **more):
     """Write a file as EEGLAB does, with its fields inside the variable EEG."""
 
     def struct(rows):
@@ -162,8 +162,18 @@ def write_set(path, events, trials=1):
     if trials > 1:
         types = [[e["type"] for e in events if e["epoch"] == k] for k in (1, 2)]
         fields["epoch"] = struct([{"eventtype": np.array(t, object)} for t in types])
-    savemat(path, {"EEG": fields})
+    savemat(path, {"EEG": fields | more})
     return path
+
+
+def test_the_nose_of_an_eeglab_file(tmp_path):
+    true = [[-60, 0, 60], [60, 0, 60], [-45, -50, 55], [45, -50, 55]]
+    rows = [(f"E{index}", *map(float, point)) for index, point in enumerate(true)]
+    chanlocs = np.array(rows, [(key, "O") for key in ("labels", *"XYZ")])
+    more = dict(chanlocs=chanlocs, chaninfo={"nosedir": "+Y"})
+    path = write_set(tmp_path / "a.set", [{"type": "go", "latency": 9.0}], **more)
+    found = [1e3 * channel["loc"][:3] for channel in read_recording(path).info["chs"]]
+    assert_allclose(found, true, atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:The data contains 'boundary'")

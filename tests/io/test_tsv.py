@@ -58,6 +58,7 @@ def test_text_stays_text(cell, text, read):
 @pytest.mark.parametrize(
     "text, cause",
     [
+        ("", "it is empty"),
         (PLAIN.replace("\t", ";"), "first line has no tabs"),
         ((R_HEADER + R_ROWS).replace("\t", " "), "first line has no tabs"),
         ("Study\t1\n" + PLAIN, "lacks the column 'onset'"),
@@ -67,7 +68,7 @@ def test_text_stays_text(cell, text, read):
         (PLAIN.replace("1200.5", "1,200"), "line 3 has '1,200' as its onset"),
         (PLAIN.replace("1200.5", "01.Mai"), "line 3 has '01.Mai'"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_refusals_name_the_file_and_the_cause(text, cause, read):
     with pytest.raises(ValueError, match=f"a_events.tsv cannot be read: .*{cause}"):
