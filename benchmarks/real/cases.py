@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import product
 
-from . import averages, scores
+from . import averages, scores, sources
 from . import recordings as real
 
 RUNS = (3, 4, 7, 8)
@@ -71,4 +71,6 @@ def cases(held_out):
         "exponent": each(averages.exponent, adults),
         "gain": runs(averages.gain_steps, (2, *RUNS)),
         "epochs": runs(averages.raw_and_epochs),
+        "phantom": each(sources.phantom, (5, 20)),
+        "meg": each(sources.meg, range(len(sources.PLACES))),
     }

@@ -61,6 +61,13 @@ def picard_iclabel(raw):
     return Cleaning(ica.apply)
 
 
+def picard(raw):
+    """Follow MNE's tutorial for MEG, with its detectors."""
+    ica = mne.preprocessing.ICA(30, method="picard", random_state=0).fit(raw)
+    ica.exclude = ica.find_bads_eog(raw)[0] + ica.find_bads_ecg(raw)[0]
+    return Cleaning(ica.apply)
+
+
 def asr(raw):
     from mne_denoise.asr import ASR
 
@@ -93,6 +100,7 @@ METHODS = {
     "Linear": (partial(ours, linear=True), None),
     "Rejection": (rejection, "mne"),
     "Picard+ICLabel": (picard_iclabel, "mne-icalabel"),
+    "Picard": (picard, "python-picard"),
     "ASR": (asr, "mne-denoise"),
     "ZapLine-plus": (zapline, "mne-denoise"),
     "GEDAI": (gedai, "gedai"),

@@ -78,6 +78,14 @@ TABLES = {
             ("Epochs against Raw", "epochs differ", HIGH),
         ],
     ),
+    "Added error, mm": (
+        ["Input", "Cleaner", "Linear", "Picard"],
+        [
+            (f"{data.capitalize()}: {method}", f"{data} {method}", HIGH)
+            for data in ("phantom", "person")
+            for method in ("dipole", "beamformer")
+        ],
+    ),
     "Verdict and stability": (
         ["Cleaner", "Linear"],
         [
