@@ -4,6 +4,7 @@ from .._choices import STEPS
 from .._options import OPTIONS as OPTIONS
 from .._options import check_steps
 from ._assessment import Assessment
+from ._audit import Audit, ConditionAudit
 from ._cleaner import Cleaner, add_spans, read_cleaner
 from ._survey import check_recording
 from .step import Findings, Removal, Step
@@ -11,7 +12,9 @@ from .step import Findings, Removal, Step
 __all__ = [
     "STEPS",
     "Assessment",
+    "Audit",
     "Cleaner",
+    "ConditionAudit",
     "Findings",
     "Removal",
     "Step",

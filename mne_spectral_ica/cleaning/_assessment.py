@@ -22,6 +22,7 @@ from ..recording.spans import (
     runs,
     usual_length,
 )
+from ._event_doubts import Trial, TrialCutter, event_doubts
 from ._spikes import Event, find_removed_events, recurring_spikes
 from .chunk import Chunk
 from .engine import Engine, Filtered
@@ -91,6 +92,8 @@ def assess(
     shared = np.isin(scene.names, averaged)
     eeg = np.flatnonzero(np.array(scene.info.get_channel_types()) == "eeg")
 
+    cutter, trials = TrialCutter.of(inst), list[Trial]()
+
     def measured(block: Block) -> Block:
         if not shared.any():
             return block
@@ -110,6 +113,7 @@ def assess(
                 rest = block.spectrum - engine.removed(one).spectrum
                 before.append(measured(block))
                 after.append(measured(block.holding(rest)))
+                trials.extend(cutter.cut(before[-1], after[-1]))
                 frames.append((block.span, block.frame_samples, _powers(engine, one)))
                 clocks.append(_clock(one.chunk))
                 marked += [
@@ -142,6 +146,7 @@ def assess(
             f"{len(spikes)} removed events are too brief for blinks, and may be spikes "
             'of the brain. If they are, use only the step "line".',
         ]
+    doubts = [*doubts, *event_doubts(trials, scene, cutter.times)]
     length = 0 if reader.is_raw else len(inst.times)
     times = np.concatenate(
         [samples + length * (span.epoch or 0) for span, samples, _ in frames]

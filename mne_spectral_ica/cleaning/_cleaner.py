@@ -21,7 +21,10 @@ from ..metrics.verdicts import VERDICTS
 from ..recording.reader import as_list
 from . import _format1
 from ._assessment import Assessment, assess, assessed_channels
+from ._audit import Audit
+from ._auditing import Interval, make_audit
 from ._checks import check_choices, check_finite, check_like
+from ._events import Design, EventId
 from ._file import check_version, read_file, write_file
 from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
 from ._summary import summarize
@@ -438,6 +441,62 @@ class Cleaner:
             names = assessed_channels(engine, inst.ch_names)
             stream = open_stream([inst], names, self.n_jobs)
             return _assess(engine, replace(stream, keep=False))
+
+    def audit(
+        self,
+        inst: Instance,
+        events: Array | None = None,
+        event_id: EventId = None,
+        *,
+        tmin: float = -0.2,
+        tmax: float = 0.8,
+        baseline: Interval | None = (None, 0),
+        window: Interval | None = None,
+        assessment: Assessment | None = None,
+        verbose: Verbose = None,
+    ) -> Audit:
+        """Show what the cleaning does to each condition's average.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            Data that are not cleaned yet. They are not changed.
+        events : ndarray of int, shape (n_events, 3) | None
+            For a Raw. ``None`` takes its annotations, or its trigger channel if that
+            has more events.
+        event_id : dict | list | int | str | None
+            The conditions, as in :class:`mne.Epochs`. ``None`` makes one of each kind
+            of event, and pools the rarest if there are over 24.
+        tmin, tmax : float
+            A trial's ends in seconds from its event. Epochs keep their own.
+        baseline : tuple of (float | None) | None
+            As in :class:`mne.Epochs`. Epochs that have one keep it.
+        window : tuple of (float | None) | None
+            The seconds whose mean amplitude the measurement error is of. ``None`` is
+            0.3 to 0.5, or all after the event if the trials end sooner.
+        assessment : Assessment | None
+            Of these data, if you have one. It saves a pass over them.
+        verbose : bool | str | int | None
+            MNE's logging level.
+
+        Returns
+        -------
+        audit : Audit
+            Print it, or call its ``plot``. :doc:`/erp` explains it.
+        """
+        with log_level(verbose):
+            scene = self._engine(inst).scene
+            if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+                inst = inst.copy().load_data()  # that may drop some
+            design, spans = (
+                Design.of(inst, events, event_id),
+                mne.Annotations([], 0, ""),
+            )
+            if design.names:
+                spans = (assessment or self.assess(inst)).spans
+            return make_audit(
+                self, scene, inst, design, spans, tmin, tmax, baseline, window
+            )
 
     def report(self, inst: Instance, *, title: str | None = None) -> mne.Report:
         """Make the page that the command writes.

@@ -10,6 +10,7 @@ import mne
 from .._logging import log_level, one_line
 from ..estimators.patterns import get_patterns
 from . import _switches
+from ._averages import draw_averages
 from ._heads import draw_dipoles, draw_sensors, map_tiles
 from ._protocols import Assessment, Cleaner
 from ._scores import score_cards
@@ -110,6 +111,8 @@ def make_report(
         pair = page.attempt("the signals", Pair, cleaner, inst)
         excerpt = page.attempt("spectra and time courses", read_excerpt, pair)
         _add_signals(page, pair, excerpt, assessment)
+        averages = page.attempt("averages", draw_averages, cleaner, inst, assessment)
+        page.add("Averages", "data", averages)
         if rows is None:
             shares = explained_variance(ica)
             rows = component_rows(ica, cleaner.artifacts_, shares, dipoles)

@@ -1,0 +1,239 @@
+"""What the events say about a cleaning, which has not used their conditions.
+
+A response that was removed repeats with its events, and has a cortical map. Artifacts
+that differ between conditions can pass for an effect, if any of them is left.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.fft import dct, idct
+from scipy.linalg import eigh
+from scipy.stats import ttest_1samp
+
+from .._typing import Array
+from ..brain import Head
+from ..filters.spectra import Block
+from ._events import Design
+from .background import pooled_covariance
+from .scene import Scene
+
+WINDOW = (-0.2, 0.8)  # s around an event
+_TOP = 30.0  # Hz; the mains lies above, and may be locked to a screen's events
+_FEWEST, _MOST = 16, 400  # trials: of a condition that is judged, and of all together
+_ALPHA = 2e-3  # the chance of each doubt, over all its comparisons, when it is wrong
+_EXCEEDING = 5  # permutations that reach the limit of significance
+_TERMS = 6  # patterns that are tested
+_CORTICAL = 3.0  # log odds; a map of gaze that is partly removed can reach 2
+_LOST = 0.15  # share of a response's amplitude
+_DIFFERENCE = 0.5  # between conditions' averages, in SD of the cleaned single trials
+
+
+def slowed(trial: Array, sfreq: float, top: float = _TOP) -> Array:
+    """Resample (p, n_times) to about twice ``top`` in Hz, without the mean."""
+    size = trial.shape[-1]
+    kept = min(size, max(round(2 * top * size / sfreq), 2))
+    spectrum = dct(trial, norm="ortho")[..., :kept] * np.sqrt(kept / size)
+    spectrum[..., 0] = 0
+    return idct(spectrum, norm="ortho").astype(np.float32)
+
+
+def choose_trials(design: Design) -> Array:
+    """Choose some trials of each common condition, evenly over the recording."""
+    counts = np.bincount(design.conditions, minlength=len(design.names))
+    common = [
+        c for c in np.argsort(-counts)[: _MOST // _FEWEST] if counts[c] >= _FEWEST
+    ]
+    chosen = [np.zeros(0, int)]
+    for condition in common:
+        own = np.flatnonzero(design.conditions == condition)
+        count = min(len(own), _MOST // len(common))
+        chosen.append(own[np.linspace(0, len(own) - 1, count).astype(int)])
+    return np.sort(np.concatenate(chosen))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What was kept and what was removed of one trial, each from `slowed`."""
+
+    onset: int
+    condition: str
+    kept: Array
+    removed: Array
+
+
+@dataclass(frozen=True)
+class TrialCutter:
+    """Takes the chosen trials from the blocks of a pass over a recording."""
+
+    conditions: list[str]
+    onsets: Array
+    lags: tuple[int, int]  # samples from a Raw's event, or from an epoch's start
+    times: tuple[float, float]  # the same in s from the event
+
+    @classmethod
+    def of(cls, inst: Any) -> "TrialCutter":
+        design, sfreq = Design.of(inst), inst.info["sfreq"]
+        chosen, (first, last), zero = choose_trials(design), WINDOW, 0.0
+        if isinstance(inst, mne.BaseEpochs):
+            length, zero = min(last - first, inst.tmax - inst.tmin), inst.tmin
+            first = np.clip(first, inst.tmin, inst.tmax - length)
+            last = first + length
+        lags = round((first - zero) * sfreq), round((last - zero) * sfreq)
+        names = [design.names[index] for index in design.conditions[chosen]]
+        return cls(names, design.onsets[chosen], lags, (first, last))
+
+    def cut(self, before: Block, after: Block) -> list[Trial]:
+        """Return the trials that lie wholly in a block."""
+        span, (first, last) = before.span, self.lags
+        starts = first - span.start + self.onsets * (span.epoch is None)
+        inside = (starts >= 0) & (starts + last - first <= len(span))
+        if span.epoch is not None:
+            inside &= self.onsets == span.epoch
+        step = before.step_for(4 * _TOP)
+        size, sfreq = (last - first) // step, before.subbands.sfreq / step
+        if not inside.any() or size < 2:
+            return []
+        kept = after.samples(step)
+        both = np.array([kept, before.samples(step) - kept])
+        return [
+            Trial(
+                self.onsets[index],
+                self.conditions[index],
+                *slowed(both[..., at : at + size], sfreq),
+            )
+            for index, at in zip(
+                np.flatnonzero(inside), starts[inside] // step, strict=True
+            )
+        ]
+
+
+def event_doubts(
+    trials: Sequence[Trial],
+    scene: Scene,
+    times: tuple[float, float],
+) -> list[str]:
+    """Return the reasons for a person to look. ``times`` are a trial's ends in s."""
+    trials = sorted(trials, key=lambda trial: trial.onset)  # threads cut them
+    names = np.array([trial.condition for trial in trials], object)
+    common = [x for x in dict.fromkeys(names) if np.sum(names == x) >= _FEWEST]
+    if not common:
+        return []
+    trials = [trial for trial in trials if trial.condition in common]
+    labels = np.array([common.index(trial.condition) for trial in trials])
+    kept = np.array([trial.kept for trial in trials])
+    removed = np.array([trial.removed for trial in trials])
+    # Each type of channel is measured in the usual size of its cleaned trials.
+    kinds, sizes = (
+        np.array(scene.info.get_channel_types()),
+        np.median(kept.std(2), axis=0),
+    )
+    scales = np.array([np.median(sizes[kinds == kind]) or 1.0 for kind in kinds])
+    kept, removed = (x / scales[:, None].astype(np.float32) for x in (kept, removed))
+    seconds = np.linspace(*times, 2 * kept.shape[2] + 1)[1::2]
+
+    def place(values: Array) -> str:
+        values = np.abs(
+            values - values[:, seconds <= max(seconds[0], 0)].mean(1)[:, None]
+        )
+        channel, time = np.unravel_index(values.argmax(), values.shape)
+        return f"at {scene.names[channel]}, {seconds[time]:.2f} s from the event"
+
+    losses = [
+        (share, name, pattern)
+        for index, name in enumerate(common)
+        for share, pattern in _locked_terms(
+            kept[labels == index], removed[labels == index], _ALPHA / len(common)
+        )
+        if _is_cortical(scales[:, None] * pattern, scene)
+    ]
+    doubts = []
+    if losses:
+        share, name, pattern = max(losses, key=lambda loss: loss[0])
+        doubts.append(
+            f'Removed activity is locked to "{name}" and has a cortical map. It is '
+            f"{min(share, 1):.0%} of the response {place(pattern)}. See the audit."
+        )
+    if len(common) > 1 and (found := _largest_difference(kept, removed, labels)):
+        first, second, pattern = found
+        doubts.append(
+            f'The artifacts differ between "{common[first]}" and "{common[second]}", '
+            f"most {place(pattern)}. What is left of them could pass for an effect."
+        )
+    return doubts
+
+
+def _is_cortical(pattern: Array, scene: Scene) -> bool:
+    """Judge the map of a (p, n_times) pattern of rank one."""
+    background = None
+    if scene.backgrounds:
+        background = pooled_covariance(scene.backgrounds, scene.scales, 4, 20)
+    head = Head.of(scene.info, background)
+    peak = pattern[:, np.abs(pattern).sum(0).argmax()]
+    return bool(head.log_odds(peak[None])[0] > _CORTICAL)
+
+
+def _weights(removed: Array) -> Array:
+    """Discount the trials with large artifacts, so that a few cannot decide."""
+    return 1 / np.sqrt(1 + np.mean(removed**2, (1, 2), keepdims=True))
+
+
+def _locked_terms(
+    kept: Array, removed: Array, alpha: float
+) -> Iterator[tuple[float, Array]]:
+    """Yield the removed (p, n_times) patterns that repeat, with their share.
+
+    The patterns are found in every second trial and tested in the others.
+    """
+    # Whitening lets a small response be found beside large artifacts.
+    evened = removed * _weights(removed)
+    covariance = np.tensordot(evened, evened, ((0, 2), (0, 2))) / evened[:, 0].size
+    values, vectors = eigh(covariance.astype(float))
+    whitener = (vectors / np.sqrt(values.clip(0) + 0.1)).T
+    maps, _, courses = np.linalg.svd(whitener @ evened[::2].mean(0), False)
+    shares = _weights(removed).ravel() ** 2
+    lost, left = (np.average(one, 0, shares) for one in (removed, kept))
+    for weights, course in list(zip(maps.T @ whitener, courses, strict=False))[:_TERMS]:
+        taken, whole = lost @ course, (lost + left) @ course
+        if not taken @ whole > _LOST * (whole @ whole):
+            continue
+        sizes = evened[1::2] @ course @ weights
+        spread = sizes.std() > 1e-6 * abs(sizes.mean())
+        chance = ttest_1samp(sizes, 0, alternative="greater").pvalue if spread else 0
+        if sizes.mean() > 0 and chance < alpha / _TERMS:
+            yield float(taken @ whole / (whole @ whole)), np.outer(taken, course)
+
+
+def _largest_difference(
+    kept: Array, removed: Array, labels: Array
+) -> tuple[int, int, Array] | None:
+    """Return two conditions whose artifacts differ, and their (p, n_times) difference.
+
+    The trials' principal components do not depend on the conditions. The statistic is
+    the most of any one's variance that lies between conditions, and the conditions are
+    permuted to test it.
+    """
+    evened = removed * _weights(removed)
+    flat = (evened - evened.mean(0)).reshape(len(removed), -1)
+    scores = eigh((flat @ flat.T).astype(float))[1][:, ::-1][:, :_TERMS]
+    scores = scores - scores.mean(0)
+    counts = np.bincount(labels)
+    means = np.array([scores[labels == k].mean(0) for k in range(len(counts))])
+    # Only differences that are large beside the brain's activity count.
+    noise = np.median(kept.std(2), axis=0).clip(1)[:, None]
+    peaks = np.abs(np.tensordot(scores.T, removed, 1) / noise).max((1, 2))
+    shares = counts @ means**2 * (np.ptp(means, axis=0) * peaks > _DIFFERENCE)
+    if not shares.any():
+        return None
+    rng, repeats = np.random.default_rng(0), round(_EXCEEDING / _ALPHA)
+    shuffled = rng.permuted(np.tile(labels.astype(np.int8), (repeats, 1)), axis=1)
+    chance = sum(((shuffled == k) @ scores) ** 2 / n for k, n in enumerate(counts))
+    if np.sum(np.max(chance, axis=1) >= shares.max()) >= _EXCEEDING:
+        return None
+    along = means[:, shares.argmax()]
+    first, second = sorted([int(along.argmin()), int(along.argmax())])
+    difference = evened[labels == first].mean(0) - evened[labels == second].mean(0)
+    return first, second, difference
