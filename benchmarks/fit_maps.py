@@ -31,6 +31,7 @@ SKULLS = (0.006, 0.015, 0.05)  # S/m, from an adult's to an infant's
 N_MAPS = 12000
 BLUR = 0.02  # the background's share of a strong burst's map
 PRIOR_COUNT = 40  # the bursts that physics is worth, in each part of a mixture
+SLACK = {"eyes": 0.003}  # the share of a map that may stray from physics
 # The scalp is sampled here, as far down as any cap reaches.
 SITES = bases.spread_points(900)[:760]
 
@@ -214,10 +215,13 @@ def physical_potentials(rng):
     # Movement shifts the contacts of neighbouring electrodes, mostly on one side.
     sides = np.exp(1.5 * SITES @ bases.spread_points(12)[:10].T).T
     movement = [smooth_noise(0.3) * np.outer(side, side) for side in sides]
+    # Where each side is referred to its own ear, one ear's movement shifts that side.
+    step = np.tanh(SITES[:, 0] / 0.1)
+    ears = np.outer(step, step) + smooth_noise(0.3) * np.outer(1 - step**2, 1 - step**2)
     return {
         "eyes": [moment(values) for values in eyes],
         "muscle": [moment(values) for values in muscle],
-        "movement": [*movement, smooth_noise(0.25)],
+        "movement": [*movement, smooth_noise(0.25), ears, ears + smooth_noise(0.4)],
         "heart": [moment(slopes + bends)],
     }
 
@@ -253,8 +257,8 @@ def fit_eeg_artifacts(cortical, basis, rng):
     physics = physical_potentials(rng)
     kinds = [kind for kind, parts in physics.items() for _ in parts]
     priors = [
-        scaled(to_basis @ part @ to_basis.T) + 0.02 * slack
-        for parts in physics.values()
+        scaled(to_basis @ part @ to_basis.T) + SLACK.get(kind, 0.02) * slack
+        for kind, parts in physics.items()
         for part in parts
     ]
     fields, floors = list(priors), np.full(len(priors), 0.03)
@@ -267,13 +271,18 @@ def fit_eeg_artifacts(cortical, basis, rng):
         kinds + ["brain"] * len(cortical["weights"]) + ["electrode"] * len(sites)
     )
     weights = np.full(len(kinds), 1 / len(kinds))
+    # The eyes make no fast bursts, and muscles no slow ones.
+    barred = np.outer(kinds == "eyes", bands > 2) | np.outer(
+        kinds == "muscle", bands < 2
+    )
     for _ in range(25):
         free = [
             seen @ c @ seen.T + f * white for c, f in zip(fields, floors, strict=True)
         ]
         covariances = np.array(free + fixed) + blur
         logs, forms = log_densities(maps, covariances)
-        shares = softmax(logs + np.log(weights)[:, None], axis=0) * counts
+        logs += np.log(weights)[:, None] - 50 * barred
+        shares = softmax(logs, axis=0) * counts
         weights = shares.sum(1) + PRIOR_COUNT
         for k in np.flatnonzero(kinds[: len(priors)] != "heart"):
             total, inverse = shares[k].sum(), np.linalg.inv(covariances[k])
@@ -298,9 +307,8 @@ def fit_eeg_artifacts(cortical, basis, rng):
     )
     print("Bursts of each kind, by band:", brain.KINDS[1:], rates.round(), sep="\n")
     print("Taken for the brain's:", shares[kinds == "brain"].sum().round())
-    rates += 0.005 * rates.sum(1, keepdims=True)
-    # The eyes' usual maps: a blink as it was fitted, and gaze as physics has it.
-    eyes = [factor(c, basis, 1)[0][:, 0] for c in (fields[0], priors[2], fields[1])]
+    rates += np.outer(rates.sum(1), [0.02, 0.02, 0.02, 0.02, 0.005])
+    eyes = [factor(c, basis, 1)[0][:, 0] for c in (fields[0], priors[2], priors[1])]
     front, right = bases.scalp_basis(unit(np.array([[0, 1, 0], [0.8, 0.6, 0]])))
     eyes *= np.sign([[front @ eyes[0]], [front @ eyes[1]], [right @ eyes[2]]])
     return fitted, eyes, rates / rates.sum(1, keepdims=True)
@@ -340,7 +348,7 @@ def fit_meg(rng):
         return pack(np.ones(len(parts)), covariances, floor, basis, rank)
 
     def eyes(moment, scatter):
-        at = rng.normal([0.031, 0.06, -0.045], 0.006, (400, 3))
+        at = rng.normal([0.031, 0.063, -0.045], [0.004, 0.009, 0.008], (400, 3))
         moments = rng.normal(moment, scatter, at.shape)
         return sum(
             sphere_fields(at * [side, 1, 1], moments, points, normals)

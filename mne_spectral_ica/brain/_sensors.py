@@ -11,7 +11,7 @@ from .._mne_private import projection_matrix
 from .._typing import Array
 from ..localization.scalp import Scalp
 from ..recording.positions import has_position
-from .bases import coil_basis, scalp_basis
+from .bases import coil_basis, is_head_placed, scalp_basis
 from .mixture import Mixture
 
 _FITTED = ("brain", "eyes", "muscle", "movement", "heart")
@@ -158,7 +158,7 @@ def _meg_group(info: mne.Info, picks: Array) -> Group:
     eyes = parameters()["meg/eye_maps"] @ (expand @ reduce @ basis).T
     size = float(np.mean([_USUAL_SIZES[kind] for kind in kinds] / scales))
     group = Group("meg", picks, reduce, expand, mixtures, eyes, size)
-    if info["dev_head_t"] is None:
+    if not is_head_placed(info):
         doubt = f"The head's place among the MEG sensors is unknown, {_CAUTION}."
         group = replace(group, trust=0.7, doubt=doubt)
     return _doubt_few(group)

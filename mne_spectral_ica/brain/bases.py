@@ -47,11 +47,17 @@ def field_basis(points: Array, normals: Array) -> Array:
     return along / squares**1.5 * (poles**2).sum(1)
 
 
+def is_head_placed(info: mne.Info) -> bool:
+    """Say whether the head's place in the helmet is known. An identity says nothing."""
+    move = info["dev_head_t"]
+    return move is not None and not np.allclose(move["trans"], np.eye(4))
+
+
 def coil_basis(info: mne.Info, picks: Array) -> Array:
     """Return what MEG sensors measure of `field_basis`, shape (n, 340)."""
     channels = [info["chs"][pick] for pick in picks]
     places = np.array([ch["loc"][:12] for ch in channels]).reshape(-1, 4, 3)
-    if info["dev_head_t"] is not None:
+    if is_head_placed(info):
         move = info["dev_head_t"]["trans"]
         places = places @ move[:3, :3].T
         places[:, 0] += move[:3, 3] - ORIGIN
