@@ -31,7 +31,7 @@ def export_eeglab(
 
     The file holds only the ICA's fixed filter. An estimator that has a filter for
     each band, such as :class:`SMICA`, therefore removes a component a little
-    differently from EEGLAB. See :doc:`/export`.
+    differently from EEGLAB. See :doc:`/formats`.
 
     Parameters
     ----------

@@ -129,7 +129,7 @@ def clean_file(
     reader_options : dict
         Arguments of the file's reader, such as ``{"data_format": "int16"}``.
     format : "fif" | "edf" | "brainvision" | "eeglab" | None
-        The format of the cleaned recording (:doc:`/export`). ``None`` is FIF, except
+        The format of the cleaned recording (:doc:`/formats`). ``None`` is FIF, except
         for EEG in a BIDS dataset of derivatives, where it is BrainVision.
 
     See Also

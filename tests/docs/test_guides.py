@@ -83,7 +83,7 @@ def test_localize(follow, folder):
 @pytest.mark.filterwarnings("ignore:EEGLAB cannot hold the date|Estimated head radius")
 def test_eeglab(follow, folder):
     pytest.importorskip("eeglabio", "0.1.4")
-    found = follow("doc/guides/eeglab.rst", folder)
+    found = follow("doc/formats.rst", folder)
     assert_blinks_removed(found["raw"], found["cleaned"])
     original = mne.io.read_raw(folder / "recording_raw.fif")
     places = [
