@@ -45,6 +45,7 @@ __all__ = [
     "separate_single_channel",
     "simulation",
     "solvers",
+    "summarize_study",
 ]
 
 if TYPE_CHECKING:
@@ -74,7 +75,13 @@ if TYPE_CHECKING:
         plot_dipoles,
     )
     from .recording import Cospectra, compute_cospectra
-    from .study import CleaningResult, apply_file, clean_file, clean_study
+    from .study import (
+        CleaningResult,
+        apply_file,
+        clean_file,
+        clean_study,
+        summarize_study,
+    )
 else:
     # The packages whose ``__all__`` hold those names, the quickest to import first.
     _HOMES = "recording estimators localization artifacts cleaning io study".split()

@@ -1,14 +1,22 @@
-"""The command line's grammar."""
+"""The command line's grammar. The flags of a cleaning come from ``study.options``."""
 
 import argparse
 import ast
 import re
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._choices import FORMATS, KINDS, METHODS, PROGRAM, STEPS
+from .._choices import PROGRAM
+from ..study.options import (
+    ALTERNATIVES,
+    CORRECTIONS,
+    RUNNING,
+    SETTINGS,
+    Setting,
+    key_of,
+)
 
-BIDS_FILTERS = ("subject", "session", "task")
 _CONSTANTS = {"true": True, "false": False, "none": None}
 
 
@@ -58,36 +66,38 @@ def make_parser() -> argparse.ArgumentParser:
         "runs of clean keep the result. Other options default to those that clean had.",
         argument_default=argparse.SUPPRESS,
     )
+    text = "write a study's tables, methods and page again, as with other rules"
+    summary = commands.add_parser("summary", help=text, description=f"W{text[1:]}.")
+    summary.add_argument("out", metavar="DIR", help="the folder of the results")
     for command in (clean, apply):
         command.add_argument(
-            "files",
+            "inputs",
             metavar="INPUT",
-            nargs="+",
+            nargs="*",
             help="a recording (any EEG or MEG format of MNE's, XDF, or a headset's "
             "CSV), a folder of recordings, or a BIDS dataset",
         )
-        command.add_argument(
-            "--out", metavar="DIR", required=True, help="the folder for the results"
-        )
+        command.add_argument("--out", metavar="DIR", help="the folder for the results")
+    for command in (clean, apply, summary):
+        text = "settings in TOML, with the flags' names as keys; a flag overrides them"
+        command.add_argument("--config", metavar="FILE", help=text)
     for command in (demo, clean, apply):
-        _add_shared(command)
-    _add_removal(clean.add_argument_group("what is removed").add_argument)
-    _add_method(clean.add_argument_group("method").add_argument)
-    _add_corrections(apply.add_argument_group("corrections").add_argument)
-    for command in (clean, apply):
-        _add_reading(command.add_argument_group("what is read").add_argument)
-        _add_writing(command.add_argument_group("what is written").add_argument)
-        _add_dipoles(command.add_argument_group("dipoles").add_argument)
-        _add_study(command.add_argument_group("studies"), pools=command is clean)
+        _add_overwriting(command)
+    for command in (demo, clean, apply, summary):
+        add_printing(command)
+    _add_flags(clean, SETTINGS | RUNNING)
+    _add_flags(apply, CORRECTIONS, "corrections")
+    without_fit = {name: one for name, one in SETTINGS.items() if one.needs_no_fit}
+    running = {name: one for name, one in RUNNING.items() if "pool" not in name}
+    _add_flags(apply, without_fit | running)
     return parser
 
 
-def _add_shared(command: argparse.ArgumentParser) -> None:
+def _add_overwriting(command: argparse.ArgumentParser) -> None:
     either = command.add_mutually_exclusive_group()
     either.add_argument(
         "--overwrite",
         action="store_true",
-        default=False,
         help="do all the work again, and replace the outputs",
     )
     either.add_argument(
@@ -95,9 +105,12 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         dest="overwrite",
         action="store_const",
         const="stale",
-        default=False,
         help="replace only outputs that do not fit the input and the options",
     )
+
+
+def add_printing(command: argparse.ArgumentParser) -> None:
+    """Add the flags that every command has."""
     for flag, text in (
         ("--quiet", "print only warnings and errors"),
         ("--debug", "print the traceback of an error"),
@@ -105,184 +118,53 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         command.add_argument(flag, action="store_true", default=False, help=text)
 
 
-def _add_reading(add: Any) -> None:
-    add(
-        "--reader-option",
-        dest="reader_options",
-        metavar="NAME=VALUE",
-        type=_option,
-        action="append",
-        help="an argument of the file's reader, such as data_format=int16, sfreq=256 "
-        "or unit=uV; may be repeated",
-    )
-    for name in BIDS_FILTERS:
-        text = f"clean only these {name}s of a BIDS dataset"
-        add(f"--{name}", metavar="LABEL", nargs="+", action="extend", help=text)
-    add(
-        "--montage",
-        metavar="NAME|FILE",
-        help="one of MNE's montages, a file of positions, or none (default: the "
-        "recording's positions, or else those of the 10-05 system)",
-    )
-    for flag, text in (
-        ("--eog", "the channels that record the eyes"),
-        ("--ecg", "the channels that record the heart"),
-    ):
-        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
-    add(
-        "--channel-type",
-        dest="channel_types",
-        metavar="NAME=TYPE",
-        type=_channel_type,
-        nargs="+",
-        action="extend",
-        help="set a channel's type, such as EXG1=eog or Status=stim",
-    )
+def _add_flags(command: Any, table: Mapping[str, Setting], title: str = "") -> None:
+    groups: dict[Any, Any] = {}
+    for name, setting in table.items():
+        if (key := title or setting.group) not in groups:
+            groups[key] = command.add_argument_group(key)
+        group = groups[key]
+        for pair in (pair for pair in ALTERNATIVES if name in pair):
+            if pair not in groups:
+                groups[pair] = group.add_mutually_exclusive_group()
+            group = groups[pair]
+        how = {"help": setting.help.replace("%", "%%")} | _how_given(name, setting)
+        group.add_argument(f"--{key_of(name, setting)}", dest=name, **how)
 
 
-def _add_method(add: Any) -> None:
-    add("--method", choices=list(METHODS), type=str.lower, help="default: smica")
-    add(
-        "--n-components",
-        metavar="N",
-        type=_count,
-        help="a number, a share of the variance such as 0.99, or auto",
-    )
-    add("--fmin", metavar="HZ", type=float, help="the lowest frequency of the fit")
-    add("--fmax", metavar="HZ", type=float, help="the highest frequency of the fit")
-    add(
-        "--highpass",
-        metavar="HZ",
-        type=float,
-        help="of the copy that is fitted; 0 for none (default: 1)",
-    )
-    add(
-        "--option",
-        dest="method_options",
-        metavar="NAME=VALUE",
-        type=_option,
-        action="append",
-        help="an argument of the estimator, such as refine=picard or bands=1,4,8,13; "
-        "may be repeated",
-    )
+def _how_given(name: str, setting: Setting) -> dict[str, Any]:
+    """Say how argparse reads an option. Each value of a list gives a list."""
+    if setting.type is bool:  # its opposite overrides a settings file, or a record
+        is_stored = name not in CORRECTIONS
+        return {"action": argparse.BooleanOptionalAction if is_stored else "store_true"}
+    if setting.type is dict and not setting.is_list:
+        return {"metavar": "NAME=VALUE", "type": _option, "action": _Gather}
+    read = _READERS.get(name) or (_value if setting.type is object else setting.type)
+    how = {"metavar": setting.metavar, "type": read}
+    if setting.is_list:
+        how |= {"nargs": "*" if setting.may_be_empty else "+", "action": _Gather}
+        if setting.choices:
+            text = f"{setting.help}; any of {', '.join(setting.choices)}"
+            how |= {"type": _words, "help": text}
+    elif setting.choices:
+        how |= {"choices": setting.choices, "type": str.lower}
+    return how
 
 
-def _add_removal(add: Any) -> None:
-    add(
-        "--steps",
-        metavar="STEP",
-        type=_words,
-        nargs="+",
-        action="extend",
-        help=f"any of: {', '.join(STEPS)} (default: all, or only what --artifacts and "
-        "--exclude name)",
-    )
-    add(
-        "--artifacts",
-        metavar="KIND",
-        type=_words,
-        nargs="+",
-        action="extend",
-        help=f"remove only these, of: {', '.join(KINDS)}",
-    )
-    add("--line-freq", metavar="HZ", type=float, help="the mains frequency")
-    _add_exclude(add, "remove exactly these components of the saved fit, and no more")
-    for flag, text in (
-        ("--picks", "the types or channels to clean (default: all EEG and MEG)"),
-        ("--bads", "channels to mark as bad, and so to leave as they are"),
-        ("--keep-channels", "channels that are never called bad"),
-    ):
-        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
-    add(
-        "--interpolate-bads",
-        action="store_true",
-        help="also interpolate the channels that the file or --bads marks",
-    )
+class _Gather(argparse.Action):
+    """Collect the values of a flag that may be repeated, as a list or a dict."""
 
-
-def _add_exclude(add: Any, text: str) -> None:
-    add(
-        "--exclude",
-        metavar="N",
-        type=_components,
-        nargs="*",
-        action="extend",
-        help=text,
-    )
-
-
-def _add_corrections(add: Any) -> None:
-    _add_exclude(add, "all components to remove, or none; the other steps stay")
-    add("--table", metavar="FILE", help="the edited table, if it has another name")
-    for flag, text in (
-        ("--bads", "more channels to interpolate, or to mark if they have no position"),
-        ("--good", "channels that were found bad, and are to keep their signal"),
-    ):
-        add(flag, metavar="NAME", nargs="+", action="extend", help=text)
-    add(
-        "--cleaner",
-        metavar="FILE",
-        help="another recording's -cleaner.npz, to use here",
-    )
-
-
-def _add_writing(add: Any) -> None:
-    add(
-        "--format",
-        choices=FORMATS,
-        type=str.lower,
-        help="of the cleaned recording; eeglab also holds the ICA (default: fif, or "
-        "brainvision for the EEG of a BIDS dataset)",
-    )
-    for flag, text in (
-        ("--annotate", "annotate repairs, spans beyond repair and possible spikes"),
-        ("--write-failed", "write the recording even if its verdict is 'failed'"),
-    ):
-        add(flag, action="store_true", help=text)
-    add("--no-report", dest="report", action="store_false", help="write no report")
-
-
-def _add_dipoles(add: Any) -> None:
-    for flag, text in (
-        ("--bem", "a BEM solution, in place of a sphere; it needs --trans"),
-        ("--trans", "the head-to-MRI transform, or fsaverage; adds MRI coordinates"),
-        ("--noise-cov", "a noise covariance, or an empty-room recording"),
-    ):
-        add(flag, metavar="FILE", help=text)
-    add("--no-dipoles", dest="dipoles", action="store_false", help="fit no dipoles")
-
-
-def _add_study(group: Any, pools: bool) -> None:
-    where = group.add_mutually_exclusive_group()
-    where.add_argument(
-        "--n-jobs", metavar="N", type=int, help="fits to run at once; -1 for all cores"
-    )
-    where.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run the fits on this Dask cluster"
-    )
-    if not pools:
-        return
-    pooling = group.add_mutually_exclusive_group()
-    pooling.add_argument(
-        "--pool", action="store_true", help="the files are runs that share one fit"
-    )
-    pooling.add_argument(
-        "--pool-by",
-        dest="pool",
-        metavar="folder|REGEX",
-        help="share one fit among the files of each folder, or among those in whose "
-        r"paths a pattern such as 'sub-\d+' finds the same text",
-    )
-
-
-def job_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Put the options that were given in parts into the form that Python takes."""
-    options = dict(arguments)
-    for name in {"steps", "artifacts", "exclude"} & set(options):
-        options[name] = [item for part in options[name] for item in part]
-    for name in {"method_options", "reader_options", "channel_types"} & set(options):
-        options[name] = dict(options[name])
-    return options
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: Any = None
+    ) -> None:
+        values = [values] if self.nargs is None else values
+        if self.type in (_words, _components):
+            values = [item for part in values for item in part]
+        earlier = getattr(namespace, self.dest, None)
+        if self.type in (_option, _channel_type):
+            setattr(namespace, self.dest, (earlier or {}) | dict(values))
+        else:
+            setattr(namespace, self.dest, [*(earlier or ()), *values])
 
 
 def _value(text: str) -> Any:
@@ -332,3 +214,11 @@ def _components(text: str) -> list[int]:
     if not all(found):
         raise argparse.ArgumentTypeError(f"expected component numbers, got {text!r}")
     return [int(match[1]) for match in found if match]
+
+
+# The flags whose values are written in a way of their own.
+_READERS = {
+    "n_components": _count,
+    "exclude": _components,
+    "channel_types": _channel_type,
+}

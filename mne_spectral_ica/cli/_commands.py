@@ -1,11 +1,10 @@
 """What each command runs and prints, and how it exits."""
 
-import glob
-import os
 import sys
 import traceback
 import warnings
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +13,13 @@ from mne.utils import logger
 
 from .._choices import PROGRAM
 from .._logging import one_line
+from ..study.commands import clean_many, clean_one, gather, select_inputs
+from ..study.options import ALTERNATIVES, CORRECTIONS, SETTINGS
 from ..study.results import CleaningResult, describe_error
-from ..study.run import clean_many, clean_one
+from ..study.run import summarize_study
 from ..study.saved import Request
-from ..study.selection import absolute, select
-from ..study.settings import Settings
-from ..study.summary import INDEX
-from ._arguments import BIDS_FILTERS, job_options
+from ..study.selection import absolute
+from ..study.tables import INDEX
 from ._demo import run_demo
 
 _FAILED, _BAD_USE = 1, 2
@@ -46,29 +45,38 @@ def run_command(arguments: dict[str, Any]) -> int:
 
 
 def _run(arguments: dict[str, Any], debug: bool) -> int:
-    out, overwrite = absolute(arguments.pop("out")), arguments.pop("overwrite")
-    if (command := arguments.pop("command")) == "demo":
-        status = _conclude(run_demo(out, overwrite), out / "demo.fif", debug)
+    command, source = arguments.pop("command"), arguments.pop("config", None)
+    if command == "demo":
+        out = absolute(arguments["out"])
+        status = _conclude(
+            run_demo(out, arguments["overwrite"]), out / "demo.fif", debug
+        )
         if not status:
             logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
         return status
-    files = _expand(arguments.pop("files"))
-    filters = {name: arguments.pop(name, None) for name in BIDS_FILTERS}
-    pool = arguments.pop("pool", False)
-    n_jobs, scheduler = arguments.pop("n_jobs", None), arguments.pop("scheduler", None)
-    options, request = job_options(arguments), None
-    if command == "apply":
-        names = {"cleaner", "exclude", "table", "bads", "good"} & set(options)
-        request = Request(**{name: options.pop(name) for name in names})
-    settings, selection = Settings.from_options(options), select(files, out, filters)
-    if selection.is_one_file and (pool, n_jobs, scheduler) == (False, None, None):
-        (fname,) = selection.fnames
-        outcome = clean_one(fname, out, settings, overwrite, request)
-        return _conclude(outcome, fname, debug)
+    if command == "summary":
+        rows = summarize_study(out := absolute(arguments["out"]), config=source)
+        excluded = sum(bool(row["excluded"]) for row in rows)
+        logger.info(
+            f"{excluded} of {len(rows)} excluded.\nOpen {(out / INDEX).as_uri()}"
+        )
+        return 0
 
-    results = clean_many(
-        selection, out, settings, overwrite, pool, n_jobs, scheduler, request
-    )
+    def take(names: Collection[str]) -> dict[str, Any]:
+        return {name: arguments.pop(name) for name in names if name in arguments}
+
+    corrections = take(CORRECTIONS) if command == "apply" else None
+    config = gather(source, take(SETTINGS), arguments, corrections)
+    running, selection = config.running, select_inputs(config)
+    request = None if corrections is None else Request(**config.corrections)
+    debug = debug or running.get("debug", False)
+    if running.get("quiet"):
+        mne.set_log_level("warning")
+    if selection.is_one_file and not any(running[n] for p in ALTERNATIVES for n in p):
+        outcome = clean_one(config, request, selection)
+        return _conclude(outcome, selection.fnames[0], debug)
+
+    results, out = clean_many(config, selection, request), running["out"]
     for result in results:
         _say_warnings(result)
     for result in results:
@@ -97,18 +105,6 @@ def _conclude(outcome: CleaningResult | Exception, fname: Path, debug: bool) -> 
     if "report" in outcome.outputs:
         logger.info(f"Open the report: {outcome.outputs['report'].as_uri()}")
     return _FAILED if outcome.error else 0
-
-
-def _expand(patterns: list[str]) -> list[str]:
-    """Expand the wildcards that the shell has not, as on Windows."""
-    return [
-        name
-        for one in patterns
-        for name in (
-            not os.path.lexists(one) and sorted(glob.glob(one, recursive=True))
-        )
-        or [one]
-    ]
 
 
 def _short(path: Path) -> Path:

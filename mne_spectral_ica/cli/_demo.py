@@ -10,10 +10,9 @@ from mne.utils import logger
 from .._atomic import replacing
 from ..io.files import writing
 from ..simulation import SimulatedEEG, simulate_eeg
-from ..study.outputs import Overwrite
+from ..study.commands import clean_one, gather
+from ..study.decision import Overwrite
 from ..study.results import CleaningResult
-from ..study.run import clean_one
-from ..study.settings import Settings
 
 _ARTIFACTS = ("blink", "heartbeat", "muscle", "line")
 _LOOSE, _MOVEMENTS = "C3", (12, 31, 47)  # a channel, and times in seconds
@@ -30,8 +29,9 @@ def run_demo(out: Path, overwrite: Overwrite) -> CleaningResult | Exception:
     )
     fname = out / "demo.fif"
     _save(raw, fname, overwrite)
+    running = {"inputs": [fname], "out": out, "overwrite": overwrite}
     with mne.use_log_level("warning"):
-        result = clean_one(fname, out, Settings(), overwrite)
+        result = clean_one(gather(None, {}, running))
     if not isinstance(result, Exception) and not result.error:
         logger.info(_describe(simulation, result))
     return result

@@ -1,4 +1,4 @@
-"""Small files: tables that stay text, versioned JSON, digests and atomic writes."""
+"""Small files: tables that stay text, digests and atomic writes."""
 
 import codecs
 import csv
@@ -15,8 +15,6 @@ from typing import Any
 from .._atomic import replacing
 from .._logging import one_line
 
-FORMAT_VERSION = 1  # of a recording's record, and of a study's
-_VERSION_KEY = "spectral_ica_format_version"
 _WAITS = (0.02, 0.1, 0.3)  # seconds; a virus scanner holds a new file for a moment
 
 
@@ -109,27 +107,6 @@ def _cell(value: Any) -> str:
     # A spreadsheet would run text that starts like a formula.
     text = one_line(value)
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write a record, with its format version."""
-    write_text(path, json.dumps({_VERSION_KEY: FORMAT_VERSION} | content, indent=1))
-
-
-def read_json(path: Path) -> dict[str, Any] | None:
-    """Read a record. None means that there is none, or that the file is not one."""
-    try:
-        content = json.loads(path.read_bytes())
-        is_newer = content[_VERSION_KEY] > FORMAT_VERSION
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None
-    if is_newer:
-        raise ValueError(
-            f"{path} has format version {content[_VERSION_KEY]}, newer than the "
-            f"{FORMAT_VERSION} that this release reads. Upgrade mne-spectral-ica, or "
-            "write to another folder."
-        )
-    return content
 
 
 def digest(*paths: Path) -> str:

@@ -7,14 +7,16 @@ starts, and what its results were.
 
 import json
 import os
+import pickle
 import threading
 import uuid
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mne.utils import logger
-
+from .. import __version__
+from .._logging import warn
 from ..io.extras import require
 from ._job import Job
 from ._runners import Ended, Results, fail, run_in_worker
@@ -44,13 +46,15 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Ended:
     from distributed import KilledWorker, as_completed
 
     if not client.nthreads():
-        logger.info("The cluster has no workers yet; waiting for them")
+        warn("The cluster has no workers yet. This waits until one has started.")
     run, futures = f"spectral-ica-{uuid.uuid4().hex}", {}
     ending, tries = as_completed(loop=client.loop), [0] * len(jobs)
 
     def submit(index: int) -> None:
         tries[index] += 1
-        future = client.submit(_run_once, jobs[index], [run, str(index)], pure=False)
+        future = client.submit(
+            _make_task(), pickle.dumps(jobs[index]), [run, str(index)], pure=False
+        )
         futures[future] = index
         ending.add(future)
 
@@ -71,11 +75,39 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Ended:
             except Exception as error:
                 message = f"The cluster could not run the job ({error!r})."
                 results = fail(jobs[index], message)
+            if isinstance(results, str):
+                results = fail(jobs[index], results)
             yield jobs[index], results and list(map(_check_visible, results))
     finally:
         if client.status == "running":
             client.cancel(list(futures))
             client.set_metadata(run, None)
+
+
+def _make_task() -> Callable[[bytes, list[str]], Any]:
+    """Return a function that travels whole, and gives words if it cannot run a job.
+
+    A worker that fails to unpickle a task closes for good, and the client is not told.
+    """
+    version, module = __version__, __name__
+
+    def clean(job: bytes, key: list[str]) -> Any:
+        import pickle
+        from importlib import import_module
+
+        cure = f"Install mne-spectral-ica {version} for all workers, and run again."
+        try:
+            cluster = import_module(module)
+            found = import_module(module.partition(".")[0]).__version__
+        except Exception as error:
+            return (
+                f"A worker of the cluster cannot import the package ({error}). {cure}"
+            )
+        if found != version:
+            return f"A worker of the cluster has version {found}. {cure}"
+        return cluster._run_once(pickle.loads(job), key)
+
+    return clean
 
 
 def _run_once(job: Job, key: list[str]) -> Results | None:
@@ -101,6 +133,12 @@ def _decode(fields: dict[str, Any]) -> CleaningResult:
 
 
 def _check_visible(result: CleaningResult) -> CleaningResult:
+    if result.error.startswith("There is no such file") and result.fname.exists():
+        message = (
+            "A worker of the cluster cannot see this file. Put the inputs on a file "
+            "system that all share, under the same path."
+        )
+        return failure(result.fname, RuntimeError(message))
     # Listing a folder also refreshes what a network file system has cached of it.
     for path in result.outputs.values():
         if path.exists():

@@ -138,14 +138,13 @@ def _make_cleaner(
     return Cleaner(
         ica,
         steps=steps,
-        line_freq=settings.line_freq,
         kinds=settings.artifacts or None,
         exclude=exclude,
         eog=inputs[0].eog or None,
         ecg=inputs[0].ecg or None,
         keep_channels=inputs[0].keep,
-        interpolate_bads=settings.interpolate_bads,
         highpass=settings.cutoff,
+        **settings.passed_on,
     )
 
 

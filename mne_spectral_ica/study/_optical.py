@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..artifacts import Artifacts
-from ..estimators import SpectralICA
+from ..estimators import SpectralICA, read_spectral_ica
 from ..estimators.options import component_indices
 from ..io.export import export
 from ..io.files import write_table, writing
 from ..report.components import component_rows, explained_variance
+from ._writing import read_back
 from .outputs import Target
 from .results import CleaningResult
 
@@ -36,6 +37,7 @@ def write_optical(
         path = target.cleaned_files(is_raw, folder)[0]
         notes = export(cleaned, path, target.choose_format(is_raw))
         ica.save(target.path("ica", folder))
+        read_back(read_spectral_ica, target.path("ica", folder))
         rows = component_rows(ica, unjudged, explained_variance(ica), None)
         write_table(target.path("components", folder), rows)
     return CleaningResult(
@@ -45,5 +47,4 @@ def write_optical(
         labels=list(unjudged.labels),
         removed_variance=round(float(100 * removed / np.nanvar(before, -1).sum()), 3),
         notes=[_NOTE, *notes],
-        corrected=exclude is not None,
     )

@@ -45,7 +45,8 @@ def make_targets(
         taken.add(name.casefold())
     paths = {fname: out / names[fname] for fname in fnames}
     targets = [
-        Target(f, out, p.parent, p.name, fmt, sources[f]) for f, p in paths.items()
+        Target(f, out, p.parent, p.name, fmt, sources[f], is_bids=bool(sources[f]))
+        for f, p in paths.items()
     ]
     _check_distinct(targets)
     _protect_inputs(targets)

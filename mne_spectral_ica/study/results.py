@@ -6,6 +6,7 @@ from typing import Any
 
 from .._logging import one_line
 from ..recording.channels import name_some
+from ..report.components import name_components
 
 _WORDED = (ImportError, OSError, RuntimeError, TypeError, ValueError)
 
@@ -48,7 +49,7 @@ class CleaningResult:
     bads : list of str
         The bad channels that were interpolated or marked.
     corrected : bool
-        Whether a person has chosen components or channels.
+        Whether a person has chosen otherwise than the fit did.
     reminder : str
         What a rerun left undone to keep earlier work, and how to have it done.
     """
@@ -104,12 +105,13 @@ def describe_result(result: CleaningResult) -> str:
     """Say in one line what became of a recording."""
     if result.status == "failed":
         return "FAILED"
-    removed = f" ({describe_removed(result)})" if result.exclude else ""
+    named = name_components(result.exclude, result.labels)
+    removed = f", {named}" if result.exclude else ""
     if result.status == "cleaned":
         count = f"{len(result.exclude)} of {len(result.labels)}"
         parts = [
             f"removed {count} components{removed}",
-            f"{result.removed_variance:.1f} % of the power is gone",
+            f"what was subtracted had {result.removed_variance:.1f} % of the power",
         ]
     elif result.corrected:
         parts = ["already cleaned"]

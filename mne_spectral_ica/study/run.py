@@ -1,45 +1,25 @@
 """Cleaning files from Python, as the command does."""
 
-import logging
-import time
-import warnings
+import os
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
-from dataclasses import replace
-from functools import partial
-from numbers import Integral
-from pathlib import Path
 from typing import Any
-
-from mne.utils import logger
 
 from .._logging import log_level, warn
 from .._typing import Verbose
-from ..io.derivatives import check_dataset, is_our_dataset, write_dataset
-from ..io.extras import require
-from ..io.files import writing
-from ..io.formats import identify
-from ._cluster import connect, run_on_cluster
-from ._job import Job, run_job
-from ._runners import Results, Runner, run_in_processes, run_jobs
-from .outputs import BIDS_IGNORED, Overwrite, Target
-from .plan import group_targets, make_targets
-from .results import CleaningResult, describe_result
-from .saved import Request, check_one_fit
-from .selection import Selection, absolute, select
-from .settings import Settings
-from .summary import INDEX, TABLE, Summary, is_study
-
-APPLY_OPTIONS = (
-    "reader_options montage eog ecg channel_types format annotate write_failed report "
-    "dipoles bem trans noise_cov"
-).split()
+from .commands import clean_many, clean_one, gather, select_inputs
+from .config import read_config
+from .options import SETTINGS
+from .results import CleaningResult
+from .saved import Request
+from .selection import absolute
+from .summary import Summary
 
 
 def clean_file(
     fname: Any,
     out: Any,
     *,
+    config: Any = None,
     overwrite: bool | str = False,
     verbose: Verbose = None,
     **options: Any,
@@ -56,6 +36,9 @@ def clean_file(
         are read too.
     out : path-like
         The folder for the outputs. It is made if need be.
+    config : path-like | dict | None
+        A settings file in TOML, or a dict of its content (:ref:`settings-file`).
+        Arguments override it, and ``fname`` and ``out`` may be ``None`` if it has them.
     overwrite : bool | "stale"
         ``False`` skips finished work, and refuses to replace anything else. ``True``
         does the work again. ``"stale"`` skips finished work, and replaces the rest,
@@ -78,8 +61,9 @@ def clean_file(
     Other Parameters
     ----------------
     steps : str | list of str
-        Those of :class:`Cleaner`. The default is all, unless ``exclude`` or
-        ``artifacts`` is given: then nothing is removed but what they name.
+        Those of :class:`Cleaner`, whose other options are taken too. The default is
+        all, unless ``exclude`` or ``artifacts`` is given: then nothing is removed but
+        what they name.
     method : str
         ``"smica"`` (the default), ``"ajdc"``, ``"jdiag"``, ``"sobi"``,
         ``"multiband"``, ``"color"`` or ``"factor"``.
@@ -149,9 +133,12 @@ def clean_file(
     'one_raw_clean_raw.fif'
     """
     with log_level(verbose):
-        settings = Settings.from_options(options)
-        outcome = clean_one(absolute(fname), absolute(out), settings, overwrite)
-        return _raise_or_warn(outcome)
+        running = {
+            "inputs": fname and [fname],
+            "out": out,
+            "overwrite": overwrite or None,
+        }
+        return _raise_or_warn(clean_one(gather(config, options, running)))
 
 
 def apply_file(
@@ -163,6 +150,14 @@ def apply_file(
     table: Any = None,
     bads: str | Sequence[str] = (),
     good: str | Sequence[str] = (),
+    set_bads: str | Sequence[str] | None = None,
+    off: str | Sequence[str] = (),
+    on: str | Sequence[str] = (),
+    set_off: str | Sequence[str] | None = None,
+    keep_spans: Sequence[Any] = (),
+    reset: bool = False,
+    undo: bool = False,
+    config: Any = None,
     overwrite: bool | str = False,
     verbose: Verbose = None,
     **options: Any,
@@ -189,6 +184,21 @@ def apply_file(
         More channels to interpolate, or to mark if they have no position.
     good : str | list of str
         Channels that were found bad, and are to keep their own signal.
+    set_bads : list of str | None
+        All the bad channels, in place of the saved ones.
+    off, on : str | list of str
+        The steps to switch off, and on again, among the Cleaner's ``switches_``.
+    set_off : list of str | None
+        All that are off, in place of the saved ones.
+    keep_spans : list of tuple
+        More spans in which nothing is subtracted: an onset and a duration in seconds
+        from the first sample, and perhaps the one step that this holds for.
+    reset : bool
+        Whether to start from the automatic result. Otherwise corrections add up.
+    undo : bool
+        Whether to take back the last correction, and do nothing else.
+    config : path-like | dict | None
+        As in :func:`clean_file`. Its table ``corrections`` is followed.
     overwrite : bool | "stale"
         As in :func:`clean_file`. A correction needs it only to replace a file that was
         changed by another program.
@@ -219,17 +229,33 @@ def apply_file(
     (['Cz'], True)
     """
     with log_level(verbose):
-        if refused := [name for name in options if name not in APPLY_OPTIONS]:
+        allowed = [name for name, setting in SETTINGS.items() if setting.needs_no_fit]
+        if refused := [name for name in options if name not in allowed]:
             raise TypeError(
                 f"apply_file has no option {refused[0]!r}, as it fits nothing. Choose "
-                f"among {', '.join(APPLY_OPTIONS)}, or use clean_file."
+                f"among {', '.join(allowed)}, or use clean_file."
             )
-        request = Request(cleaner, exclude, table, bads, good)
-        settings = Settings.from_options(options)
-        outcome = clean_one(
-            absolute(fname), absolute(out), settings, overwrite, request
+        request = Request(
+            cleaner,
+            exclude,
+            table,
+            bads,
+            good,
+            set_bads,
+            off,
+            on,
+            set_off,
+            keep_spans,
+            reset,
+            undo,
         )
-        return _raise_or_warn(outcome)
+        running = {
+            "inputs": fname and [fname],
+            "out": out,
+            "overwrite": overwrite or None,
+        }
+        gathered = gather(config, options, running, request.given())
+        return _raise_or_warn(clean_one(gathered, Request(**gathered.corrections)))
 
 
 def _raise_or_warn(outcome: CleaningResult | Exception) -> CleaningResult:
@@ -252,11 +278,12 @@ def clean_study(
     pool: bool | str = False,
     n_jobs: int | None = None,
     scheduler: Any = None,
+    config: Any = None,
     overwrite: bool | str = False,
     verbose: Verbose = None,
     **options: Any,
 ) -> list[CleaningResult]:
-    r"""Clean many recordings, and write ``summary.tsv`` and ``index.html``.
+    r"""Clean many recordings, and write the study's tables, methods and page.
 
     A broken file raises no error: the others are cleaned, and a warning names it. A
     second call does only what is left. See :doc:`/studies`.
@@ -279,6 +306,9 @@ def clean_study(
     scheduler : str | distributed.Client | None
         The address of a Dask scheduler to run the fits on, or a client of one. Its
         workers need this package, and must see the files under the same paths.
+    config : path-like | dict | None
+        As in :func:`clean_file`. It may hold exceptions for single subjects, and the
+        rules by which ``subjects.tsv`` excludes people.
     overwrite : bool | "stale"
         As in :func:`clean_file`.
     verbose : bool | str | int | None
@@ -309,12 +339,21 @@ def clean_study(
     ['cleaned', 'cleaned']
     """
     with log_level(verbose):
-        settings = Settings.from_options(options)
-        filters = {"subject": subject, "session": session, "task": task}
-        selection = select(fnames, out := absolute(out), filters)
-        results = clean_many(
-            selection, out, settings, overwrite, pool, n_jobs, scheduler
-        )
+        if not (fnames is None or isinstance(fnames, str | os.PathLike)):
+            fnames = list(fnames)
+        running = {
+            "inputs": [fnames] if isinstance(fnames, str | os.PathLike) else fnames,
+            "out": out,
+            "subject": subject,
+            "session": session,
+            "task": task,
+            "pool_by" if isinstance(pool, str) else "pool": pool or None,
+            "n_jobs": n_jobs,
+            "scheduler": scheduler,
+            "overwrite": overwrite or None,
+        }
+        gathered = gather(config, options, running)
+        results = clean_many(gathered, select_inputs(gathered))
         for result in results:
             if result.status == "failed":
                 warn(f"{result.fname} was not cleaned. {result.error}")
@@ -323,133 +362,51 @@ def clean_study(
     return results
 
 
-def clean_one(
-    fname: Path,
-    out: Path,
-    settings: Settings,
-    overwrite: Overwrite,
-    request: Request | None = None,
-) -> CleaningResult | Exception:
-    """Clean one recording aloud, and keep its study's summary up to date."""
-    _check_overwrite(overwrite)
-    summary = Summary(out, overwrite) if is_study(out) else None
-    targets = _plan(Selection([fname]), out, settings, summary)
-    (job,) = _make_jobs(targets, settings, overwrite, False, request)
-    if logger.isEnabledFor(logging.INFO):
-        job = replace(job, level="info")
-    if (kind := identify(fname, settings.reader_options)) and kind.can_crash:
-        trial = replace(job, only_read=True)
-        for results in run_jobs([trial], partial(run_in_processes, n_jobs=1)):
-            if results:
-                return ValueError(results[0].error)
-    (outcome,) = run_job(job)
-    if not isinstance(outcome, Exception):
-        logger.info(f"{fname.name}: {describe_result(outcome)}")
-        _write_dataset(out, targets)
-        if summary:
-            summary.start(targets)
-            summary.add([outcome])
-            summary.finish()
-    return outcome
+def summarize_study(
+    out: Any, *, config: Any = None, verbose: Verbose = None
+) -> list[dict[str, Any]]:
+    """Write a study's tables, methods and page again, from its recordings' records.
 
+    No recording is read, so it is the quick way to try other rules of exclusion.
 
-def clean_many(
-    selection: Selection,
-    out: Path,
-    settings: Settings,
-    overwrite: Overwrite,
-    pool: bool | str,
-    n_jobs: int | None,
-    scheduler: Any,
-    request: Request | None = None,
-) -> Results:
-    """Clean a study, with a line of progress for each recording."""
-    _check_overwrite(overwrite)
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise ValueError(
-            f"n_jobs must be a count, or -1 for all cores, got {n_jobs!r}."
-        )
-    if n_jobs is not None and scheduler is not None:
-        raise ValueError(
-            "Give n_jobs or a scheduler, not both: a cluster has its size."
-        )
-    if selection.root is not None:
-        require("mne_bids", "A BIDS dataset")
-        check_dataset(out, selection.root)
-    summary = Summary(out, overwrite)
-    targets = _plan(selection, out, settings, summary)
-    jobs = _make_jobs(targets, settings, overwrite, pool, request)
-    with ExitStack() as stack, warnings.catch_warnings():
-        # joblib says so when it renews a worker that has grown, which harms nothing.
-        warnings.filterwarnings("ignore", "A worker stopped while")
-        runner: Runner = partial(run_in_processes, n_jobs=n_jobs or 1)
-        if scheduler is not None:
-            client, is_ours = connect(scheduler)
-            client = stack.enter_context(client) if is_ours else client
-            runner = partial(run_on_cluster, client=client)
-        running = stack.enter_context(closing(run_jobs(jobs, runner)))
-        _write_dataset(out, targets)
-        summary.start(targets, corrects=jobs[0].request is not None)
-        stack.callback(summary.finish)
-        logger.info(f"Cleaning {len(targets)} recording(s) in {len(jobs)} fit(s)")
-        began, done = time.monotonic(), {}
-        for results in running:
-            summary.add(results)
-            for result in results:
-                done[result.fname] = result
-                minutes, seconds = divmod(round(time.monotonic() - began), 60)
-                logger.info(
-                    f"[{len(done)}/{len(targets)} {minutes}:{seconds:02}] "
-                    f"{summary.rows[result.fname]['name']}: {describe_result(result)}"
-                )
-    return [done[fname] for fname in selection.fnames]
+    Parameters
+    ----------
+    out : path-like
+        The folder that the study was cleaned into.
+    config : path-like | dict | None
+        A settings file, of which the tables ``people``, ``trials`` and ``exclusion``
+        count here (:ref:`settings-file`). ``None`` keeps the rules that were last used.
+    verbose : bool | str | int | None
+        MNE's logging level.
 
+    Returns
+    -------
+    rows : list of dict
+        Those of ``subjects.tsv``: one for each person and task.
 
-def _make_jobs(
-    targets: list[Target],
-    settings: Settings,
-    overwrite: Overwrite,
-    pool: bool | str,
-    request: Request | None,
-) -> list[Job]:
-    """Group the targets by fit. Component numbers mean any fit that is saved."""
-    if request is None and settings.exclude and any(t.has_fit() for t in targets):
-        request = Request(exclude=list(settings.exclude), is_clean=True)
-    if request is not None:
-        if request.names_components and request.cleaner is None:
-            check_one_fit(targets)
-        return [Job([target], settings, overwrite, request) for target in targets]
-    jobs = [Job(group, settings, overwrite) for group in group_targets(targets, pool)]
-    if settings.exclude and len(jobs) > 1:
-        raise ValueError(
-            "exclude needs one recording, or one pooled fit: the same number is "
-            "another component in each fit."
-        )
-    if settings.trans not in (None, "fsaverage") and len(jobs) > 1:
-        warn("All recordings get the same trans, which is right only for one head.")
-    return jobs
+    See Also
+    --------
+    clean_study
 
-
-def _plan(
-    selection: Selection, out: Path, settings: Settings, summary: Summary | None
-) -> list[Target]:
-    settings.check_readers(selection.fnames)
-    # A recording that is cleaned again on its own keeps its place in a dataset.
-    as_bids = selection.root is not None or is_our_dataset(out)
-    names = summary.names if summary else {}
-    return make_targets(selection.fnames, out, names, settings.format, as_bids)
-
-
-def _write_dataset(out: Path, targets: list[Target]) -> None:
-    if sources := [target.source for target in targets if target.source]:
-        with writing(out):
-            write_dataset(
-                out, sources, [*BIDS_IGNORED, INDEX, TABLE], targets[0].format
+    Examples
+    --------
+    >>> from mne_spectral_ica import clean_file, summarize_study
+    >>> from mne_spectral_ica.simulation import simulate_eeg
+    >>> _ = simulate_eeg(19, duration=30).raw.save("sub-7_raw.fif", verbose="error")
+    >>> _ = clean_file("sub-7_raw.fif", "short", report=False, verbose=False)
+    >>> rules = {"exclusion": {"min-usable-time": 60}}
+    >>> (row,) = summarize_study("short", config=rules)
+    >>> row["subject"], row["excluded"]
+    ('sub-7', True)
+    """
+    with log_level(verbose):
+        summary = Summary(absolute(out), read_config(config).rules)
+        if not summary.rows():
+            raise FileNotFoundError(
+                f"{summary.out} holds no cleaning. Name the --out of clean."
             )
-
-
-def _check_overwrite(overwrite: Any) -> None:
-    if not (isinstance(overwrite, bool) or overwrite == "stale"):
-        raise ValueError(
-            f"overwrite must be True, False or 'stale', got {overwrite!r}."
-        )
+        with summary.lock():
+            summary.check_free(False)
+            summary.write()
+        summary.finish()
+        return summary.subjects()

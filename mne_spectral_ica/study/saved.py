@@ -1,7 +1,7 @@
 """Cleaning from a saved fit: what a person asks for, and the Cleaner that does it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +14,20 @@ from ..io.choices_table import read_excluded
 from ..io.files import digest, digest_text
 from ..io.inputs import Input
 from ._fitting import refit_around
-from .outputs import Record, Target
-from .settings import Settings, as_list, check_exclude, existing_file
-
-# The options that decide what the components are, and those that decide what is read.
-_FIT_OPTIONS = "method n_components fmin fmax method_options highpass picks".split()
-_FIT_OPTIONS += ["bads", "channel_types", "keep_channels"]
-_INPUT_OPTIONS = ["montage", "eog", "ecg", "line_freq", "reader_options"]
+from .corrections import Corrections
+from .options import CORRECTIONS, SETTINGS, KeptSpan, check_all
+from .outputs import Target
+from .record import Record
+from .settings import Settings
 
 
 @dataclass
 class Request:
     """The arguments of :func:`apply_file` that are no settings.
 
-    ``is_clean`` marks ``clean --exclude``, which takes only the components from the
-    saved fit, and its steps from the settings.
+    ``whole`` gives all corrections at once. ``stamp`` is that of the record which the
+    person saw. ``is_clean`` marks ``clean --exclude``, which takes only the components
+    from the saved fit, and its steps from the settings.
     """
 
     cleaner: Path | None = None
@@ -36,15 +35,28 @@ class Request:
     table: Path | None = None
     bads: Sequence[str] = ()
     good: Sequence[str] = ()
+    set_bads: Sequence[str] | None = None
+    off: Sequence[str] = ()
+    on: Sequence[str] = ()
+    set_off: Sequence[str] | None = None
+    keep_spans: Sequence[KeptSpan] = ()
+    reset: bool = False
+    undo: bool = False
+    whole: Corrections | None = None
+    stamp: str | None = None
     is_clean: bool = False
 
     def __post_init__(self) -> None:
-        self.cleaner = existing_file("cleaner", self.cleaner)
-        self.table = existing_file("table", self.table)
-        self.exclude = check_exclude(self.exclude)
-        self.bads, self.good = as_list(self.bads), as_list(self.good)
+        vars(self).update(check_all(CORRECTIONS, vars(self)))
         if self.exclude is not None and self.table is not None:
             raise ValueError("Give exclude or a table, not both.")
+        if self.undo and set(self.given()) - {"undo", "stamp"}:
+            raise ValueError("undo takes back the last correction. Give it alone.")
+
+    def given(self) -> dict[str, Any]:
+        """Return the corrections that are not at their defaults."""
+        unasked = vars(Request())
+        return {k: value for k, value in vars(self).items() if value != unasked[k]}
 
     @property
     def names_components(self) -> bool:
@@ -56,6 +68,28 @@ class Request:
         own = target.path("cleaner")
         return self.cleaner is not None and not (
             own.exists() and own.samefile(self.cleaner)
+        )
+
+
+class ChangedError(RuntimeError):
+    """A recording's outputs are no longer those that a person has looked at."""
+
+
+class FailedError(RuntimeError):
+    """A correction got the verdict "failed", so the earlier outputs stay."""
+
+
+def stamp_of(record: Record) -> str:
+    """Return a text that changes whenever the outputs do."""
+    return digest_text(record)[:16]
+
+
+def check_stamp(target: Target, record: Record, stamp: str | None) -> None:
+    """Refuse what was decided about other outputs than these."""
+    if stamp not in (None, stamp_of(record)):
+        raise ChangedError(
+            f"{target.name} was cleaned or corrected again since it was opened. "
+            "Nothing was saved. Open it again to see the present result."
         )
 
 
@@ -74,8 +108,7 @@ def inherit(given: Settings, record: Record, is_clean: bool) -> Settings:
     # Release 0.1.0 has only the options, with a digest in place of each file's path.
     earlier = dict(record.get("settings") or record.get("options") or {})
     if is_clean:
-        names = [*_FIT_OPTIONS, *_INPUT_OPTIONS]
-        earlier = {name: earlier[name] for name in names if name in earlier}
+        earlier = {k: value for k, value in earlier.items() if SETTINGS[k].decides}
     earlier["method_options"] = {  # the files that the fit has read may be gone
         name: value
         for name, value in earlier.get("method_options", {}).items()
@@ -86,7 +119,7 @@ def inherit(given: Settings, record: Record, is_clean: bool) -> Settings:
     options = earlier | given.given()
     options["reader_options"] = {**reading, **given.reader_options}
     try:
-        return Settings.from_options(options)
+        return Settings(**options)
     except (ValueError, FileNotFoundError) as error:
         raise ValueError(
             f"An option of the saved fit has to be given again. {error}"
@@ -96,7 +129,8 @@ def inherit(given: Settings, record: Record, is_clean: bool) -> Settings:
 def check_same_fit(given: Settings, options: dict[str, Any], record: Record) -> None:
     """Refuse options that ask for other components than the saved ones."""
     for name in given.given():
-        if name in _FIT_OPTIONS and options.get(name) != record["options"].get(name):
+        is_other = options.get(name) != record["options"].get(name)
+        if is_other and SETTINGS[name].decides == "components":
             raise ValueError(
                 f"The numbers of --exclude mean the saved fit, which has another value "
                 f"of {name}. Leave that option out. For a new fit, clean without "
@@ -116,90 +150,127 @@ def check_same_input(target: Target, fingerprint: str) -> None:
 
 @dataclass(frozen=True)
 class Choice:
-    """A saved fit, with the components and the bad channels that it is to have.
+    """A saved fit, the corrections that it is to have, and those that it came with.
 
     If there is no Cleaner, as in a folder of release 0.1.0, ``path`` is the ICA's.
     """
 
     path: Path
     cleaner: Cleaner | None
-    exclude: list[int]
-    bads: list[str]
-
-    def is_recorded(self, record: Record) -> bool:
-        """Say whether the outputs were made with the same choice."""
-        return (self.exclude, self.bads) == (record["exclude"], record.get("bads", []))
+    corrections: Corrections
+    automatic: Corrections
 
     def digest(self) -> str:
         """Hash the fit and the choice."""
-        return digest_text(digest(self.path), self.exclude, self.bads)
+        exclude, bads, *later = self.corrections.to_plain().values()
+        return digest_text(digest(self.path), exclude, bads, *later * any(later))
 
     def carry_out(
         self, one: Input, settings: Settings, is_clean: bool
     ) -> tuple[Cleaner, Assessment]:
         """Return the Cleaner to use, and its verdict on a recording."""
         fitted = self.cleaner or read_spectral_ica(self.path)
+        exclude = list(self.corrections.exclude)
         if is_clean:
-            cleaner = refit_around(fitted, self.exclude, [one], settings)
+            cleaner = refit_around(fitted, exclude, [one], settings)
             return cleaner, cleaner.assessments_[0]
         if not isinstance(fitted, Cleaner):  # components are all that it removed
-            settings = replace(settings, steps=["components"])
-            fitted = refit_around(fitted, self.exclude, [one], settings)
-        fitted.ica_.exclude, fitted.bads_ = self.exclude, self.bads
+            settings = settings.replace(steps=["components"])
+            fitted = refit_around(fitted, exclude, [one], settings)
+        self.corrections.put(fitted)
         return fitted, fitted.assess(one.inst)
 
 
-def choose(target: Target, request: Request, inst: Any) -> Choice:
+def automatic_corrections(record: Record, cleaner: Cleaner | None) -> Corrections:
+    """Return the choices that a recording had before anyone corrected it."""
+    if "automatic" in record:
+        return Corrections.from_plain(record["automatic"])
+    if cleaner is None or not record["corrected"]:
+        return Corrections.from_plain(record)
+    return Corrections(cleaner.artifacts_.exclude, cleaner.found_bads_)
+
+
+def choose(target: Target, record: Record, request: Request, inst: Any) -> Choice:
     """Read the saved fit, and work out what the request makes of it."""
-    path, record, cleaner = (
-        request.cleaner or target.path("cleaner"),
-        target.record(),
-        None,
-    )
+    path, cleaner = request.cleaner or target.path("cleaner"), None
     if path.exists():
         cleaner = read_cleaner(path)
-        labels, exclude = list(cleaner.artifacts_.labels), sorted(cleaner.ica_.exclude)
+        labels, saved = list(cleaner.artifacts_.labels), Corrections.of(cleaner)
     elif path.name in record["sha256"] and not request.is_clean:
         raise FileNotFoundError(
             f"The saved fit, {path}, is missing. Put it back, or clean again with "
             "--overwrite."
         )
     else:
-        path, labels, exclude = target.path("ica"), record["labels"], record["exclude"]
-    exclude = _choose_components(target, request, labels, exclude)
-    bads = _choose_bads(request, cleaner.bads_ if cleaner else [], inst)
-    return Choice(path, cleaner, exclude, bads)
+        path, labels = target.path("ica"), record["labels"]
+        saved = Corrections(record["exclude"])
+    is_foreign = request.is_foreign(target)
+    automatic = saved if is_foreign else automatic_corrections(record, cleaner)
+    if request.undo and not record["history"]:
+        raise ValueError("There is no correction to undo. --reset takes back all.")
+    start = request.whole or (automatic if request.reset else None)
+    start = Corrections.from_plain(record["history"][-1]) if request.undo else start
+    corrections = Corrections(
+        _choose_components(target, request, labels, saved, start),
+        _choose_bads(request, (start or saved).bads, inst),
+        *_choose_switches(request, start or saved, cleaner),
+    )
+    return Choice(path, cleaner, corrections, automatic)
 
 
 def _choose_components(
-    target: Target, request: Request, labels: list[str], saved: list[int]
-) -> list[int]:
+    target: Target,
+    request: Request,
+    labels: list[str],
+    saved: Corrections,
+    start: Corrections | None,
+) -> Sequence[int]:
     """Take the numbers that were named, or else the edited table's, or the fit's."""
     if request.table is not None:
         return read_excluded(request.table, labels)
-    if request.exclude is None:
+    named = start.exclude if start and request.exclude is None else request.exclude
+    if named is None:
         edited = None if request.is_foreign(target) else target.edited_exclude()
-        return saved if edited is None else edited
-    exclude = component_indices("exclude", request.exclude, len(labels))
+        return saved.exclude if edited is None else edited
+    exclude = component_indices("exclude", named, len(labels))
     try:
         is_overruled = target.edited_exclude() not in (None, exclude)
     except ValueError:
         is_overruled = True
     if is_overruled:
-        warn(f"--exclude replaces the edits in {target.path('components').name}.")
+        warn(f"This correction replaces the edits in {target.path('components').name}.")
     return exclude
 
 
-def _choose_bads(request: Request, saved: list[str], inst: Any) -> list[str]:
+def _choose_bads(request: Request, saved: Sequence[str], inst: Any) -> list[str]:
     """Add and take back bad channels."""
-    bads = find_channels(request.bads, inst.ch_names, "--bads")
-    good = find_channels(request.good, inst.ch_names, "--good")
+    names, marked = inst.ch_names, inst.info["bads"]
+    bads = find_channels(request.bads, names, "--bads")
+    good = find_channels(request.good, names, "--good")
     if both := [name for name in bads if name in good]:
         raise ValueError(f"--bads and --good both name {both[0]!r}. Choose one.")
-    if marked := [name for name in good if name in inst.info["bads"]]:
+    if refused := [name for name in good if name in marked]:
         raise ValueError(
-            f"{marked[0]!r} was not found bad, but marked so in the input or by clean "
+            f"{refused[0]!r} was not found bad, but marked so in the input or by clean "
             "--bads. Remove that mark, and clean again with --overwrite."
         )
-    added = [name for name in bads if name not in inst.info["bads"]]
-    return [name for name in dict.fromkeys([*saved, *added]) if name not in good]
+    if request.set_bads is not None:
+        listed = find_channels(request.set_bads, names, "--set-bads")
+        saved = [name for name in listed if name in saved or name not in marked]
+    added = [name for name in bads if name not in marked]
+    return [name for name in [*saved, *added] if name not in good]
+
+
+def _choose_switches(
+    request: Request, saved: Corrections, cleaner: Cleaner | None
+) -> tuple[list[str], list[KeptSpan]]:
+    """Switch steps off and on, everywhere or in some spans."""
+    if both := [name for name in request.off if name in request.on]:
+        raise ValueError(f"--off and --on both name {both[0]!r}. Choose one.")
+    start = saved.off if request.set_off is None else request.set_off
+    off = [name for name in [*start, *request.off] if name not in request.on]
+    spans = [*saved.kept_spans, *request.keep_spans]
+    known = [*cleaner.named_steps_, *cleaner.switches_, *saved.off] if cleaner else []
+    if unknown := [name for name in request.on if name not in known]:
+        raise ValueError(f"--on names {unknown[0]!r}, which is no step of this fit.")
+    return off, spans

@@ -11,9 +11,10 @@ from mne.utils import logger
 from ..io.bids import find_in_dataset, is_root
 from ..io.finding import find_in_folder, is_folder, parts_of_others
 from ..recording.channels import name_some
+from .options import as_list
 from .outputs import recorded_outputs
-from .settings import as_list
-from .summary import INDEX, TABLE, is_study
+from .summary import is_study
+from .tables import FILES
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def select(fnames: Any, out: Path, filters: Mapping[str, Any]) -> Selection:
         )
     # A wildcard also matches what an earlier run has written beside the inputs.
     ours = _outputs_among([path for path in found if path.is_relative_to(out)])
-    ours |= {out / INDEX, out / TABLE} if is_study(out) else set()
+    ours |= {out / name for name in FILES} if is_study(out) else set()
     found = _without(found, ours, "results of an earlier run")
     found = _without(found, parts_of_others(found), "parts of other recordings")
     return Selection(found, None, len(given) == 1 and not is_folder(given[0]))

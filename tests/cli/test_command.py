@@ -77,6 +77,7 @@ def test_cleans_the_original_data_and_writes_what_it_did(
         "rec_clean_raw.fif",
         "rec_components.tsv",
         "rec_report.html",
+        "rec_settings.toml",
         "rec_spans.tsv",
     ]
 
@@ -178,7 +179,7 @@ def test_an_empty_room_is_a_file_whose_content_counts(raw, save, clean, out):
         ("--steps line --exclude 0", 2, "needs the step 'components'"),
         ("--artifacts blink --interpolate-bads", 2, "needs the step 'channels'"),
         ("--keep-channels Q9", 1, "'Q9', which matches no channel"),
-        ("--trans gone.fif", 2, "dipoles, which are turned off"),
+        ("--trans fsaverage", 2, "dipoles, which are turned off"),
         ("--n-jobs 0", 2, "n_jobs"),
     ],
 )
@@ -216,7 +217,7 @@ def test_from_python(save, out, quick, read, artifact_left, capsys):
     result = clean_file(save(), out, **quick)
     assert result.status == "cleaned" and "Fitting" not in capsys.readouterr().out
     assert set(result.outputs) == set(
-        "cleaned cleaner ica components bads spans".split()
+        "cleaned cleaner ica components bads spans settings".split()
     )
     assert [result.labels[index] for index in result.exclude] == ["blink"]
     assert artifact_left(read().get_data()) < 0.05

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import SMICA, apply_file, read_cleaner, read_spectral_ica
-from mne_spectral_ica.study import run
+from mne_spectral_ica.study import commands
 from mne_spectral_ica.study._runners import run_here
 
 
@@ -13,7 +13,7 @@ def _in_this_process(monkeypatch):
     def here(jobs, n_jobs):
         yield from ((job, run_here(job)) for job in jobs)
 
-    monkeypatch.setattr(run, "run_in_processes", here)
+    monkeypatch.setattr(commands, "run_in_processes", here)
 
 
 @pytest.fixture

@@ -72,7 +72,7 @@ def test_stale_work_is_neither_trusted_nor_replaced(
 
 def test_a_newer_record_is_refused(save, clean, out):
     out.mkdir()
-    (out / "rec_clean.json").write_text(json.dumps({"spectral_ica_format_version": 2}))
+    (out / "rec_clean.json").write_text(json.dumps({"spectral_ica_format_version": 3}))
     assert "Upgrade" in clean(save(), "--overwrite").only_error()
 
 
@@ -83,7 +83,7 @@ def test_an_input_is_never_an_output(save, command):
     assert "is an input" in ran.only_error() and snapshot(fnames[0].parent) == before
 
 
-@pytest.mark.parametrize("moves", range(4))
+@pytest.mark.parametrize("moves", [0, 7])
 def test_an_interrupt_between_two_moves(moves, save, clean, out, monkeypatch):
     fname, replace, done = save(), os.replace, []
 
@@ -97,10 +97,9 @@ def test_an_interrupt_between_two_moves(moves, save, clean, out, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", interrupted)
         assert clean(fname).status == 130
-    assert sorted(out.iterdir()) == sorted(done)
-    assert not (out / "rec_clean_raw.fif").exists()
+    assert len(done) == moves and not out.exists()
     ran = clean(fname)
-    assert ran.status == 0 and "Fitting" in ran.out and len(os.listdir(out)) == 7
+    assert ran.status == 0 and "Fitting" in ran.out and len(os.listdir(out)) == 8
 
 
 def test_a_full_disk_leaves_earlier_outputs_whole(save, clean, out):

@@ -35,6 +35,12 @@ def column(page, index=0):
     )
 
 
+def tone(page, name):
+    styles = "getComputedStyle(document.documentElement)"
+    colour = page.execute_script(f"return {styles}.getPropertyValue('--sica-{name}')")
+    return list(bytes.fromhex(colour.strip(" #")))
+
+
 def press(page, words):
     page.find_element("xpath", f"//button[contains(., '{words}')]").click()
 
@@ -98,7 +104,7 @@ def test_a_dot_lies_at_its_score_and_opens_its_report(visit, tmp_path):
         np.argwhere(
             (np.abs(image[..., :3] - colour).max(2) < 12) & (image[..., 3] > 150)
         ).mean(0)
-        for colour in ((27, 127, 75), (192, 38, 45), (184, 110, 0))
+        for colour in (tone(page, name) for name in ("good", "failed", "check"))
     )
     assert green[1] < red[1] < amber[1] and red[0] < amber[0] < green[0]
     assert amber[0] == pytest.approx((red[0] + green[0]) / 2, abs=1)

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from mne_spectral_ica.io import files
-from mne_spectral_ica.study import run
+from mne_spectral_ica.study import commands
 from mne_spectral_ica.study._runners import run_here
 
 
@@ -28,7 +28,7 @@ def held(monkeypatch):
     for name in ("replace", "rename", "unlink"):
         monkeypatch.setattr(os, name, guard(getattr(os, name)))
     monkeypatch.setattr(files, "_WAITS", (0,))
-    monkeypatch.setattr(run, "run_in_processes", in_this_process)
+    monkeypatch.setattr(commands, "run_in_processes", in_this_process)
     return held
 
 

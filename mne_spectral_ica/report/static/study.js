@@ -1,7 +1,7 @@
 // Sort, filter, page and plot the rows of a study's table.
 (() => {
   "use strict";
-  const table = document.querySelector("table");
+  const table = document.getElementById("recordings");
   const headings = [...table.tHead.rows[0].cells];
   const pageSize = Number(table.dataset.page);
   const filters = [...document.querySelectorAll("[data-filter]")];
@@ -26,6 +26,8 @@
   const byName = [...rows].sort((a, b) => collator.compare(a.keys[0], b.keys[0]));
   byName.forEach((row, index) => (row.place = (index + 0.5) / rows.length));
   const urgentLast = [...rows].reverse();
+  const view = { column: VERDICT, isDown: false, filter: "", words: "", first: 0, ...recall() };
+  if (!filters.some((button) => button.dataset.filter === view.filter)) view.filter = "";
   let first = 0;
 
   function showPage(start) {
@@ -38,15 +40,42 @@
     previous.disabled = first === 0;
     next.disabled = first + pageSize >= kept.length;
     previous.hidden = next.hidden = kept.length <= pageSize;
+    remember();
   }
 
-  function sortBy(column) {
-    const heading = headings[column];
-    const now = heading.getAttribute("aria-sort");
-    // Scores start with the highest. Empty cells come last either way.
-    const isDown = now ? now === "ascending" : "unit" in heading.dataset;
+  // The view outlives a visit to a report: in the history for Back, and in the tab's
+  // storage for the report's own links.
+  function remember() {
+    view.first = first;
+    history.replaceState(view, "");
+    try {
+      sessionStorage.setItem(location.pathname, JSON.stringify(view));
+    } catch {} // a browser may allow a file no storage
+  }
+
+  function recall() {
+    try {
+      return history.state ?? JSON.parse(sessionStorage.getItem(location.pathname));
+    } catch {
+      return null;
+    }
+  }
+
+  // A report links to "#next=NAME" and "#previous=NAME". Its own row may have left the
+  // filter since, as when it was corrected.
+  function follow() {
+    const [, direction, name] = location.hash.match(/^#(next|previous)=(.*)/) ?? [];
+    const ordered = direction === "previous" ? [...rows].reverse() : rows;
+    const place = ordered.findIndex((row) => row.element.dataset.name === name);
+    const link = (row) => row.isShown && row.element.querySelector("a");
+    const found = place >= 0 && ordered.slice(place + 1).find(link);
+    if (found) location.replace(link(found).getAttribute("href"));
+  }
+
+  function sort() {
+    const { column, isDown } = view; // empty cells come last either way
     for (const one of headings) one.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", isDown ? "descending" : "ascending");
+    headings[column].setAttribute("aria-sort", isDown ? "descending" : "ascending");
     const compare = (a, b) => {
       if (a === null || b === null) return (a === null) - (b === null);
       return (isDown ? -1 : 1) * (typeof a === "number" ? a - b : collator.compare(a, b));
@@ -54,19 +83,18 @@
     rows.sort(
       (a, b) => compare(a.keys[column], b.keys[column]) || a.keys[VERDICT] - b.keys[VERDICT],
     );
-    showPage(0);
   }
 
-  function applyFilters() {
-    const words = find.value.trim().toLowerCase();
-    const pressed = filters.find((button) => button.getAttribute("aria-pressed") === "true");
-    const wanted = pressed?.dataset.filter;
+  function applyFilters(start = 0) {
+    const [words, wanted] = [view.words.trim().toLowerCase(), view.filter];
+    if (find.value !== view.words) find.value = view.words;
+    for (const one of filters) one.setAttribute("aria-pressed", one.dataset.filter === wanted);
     for (const row of rows) {
       const { dataset } = row.element;
-      const fits = wanted === "corrected" ? "corrected" in dataset : wanted === dataset.state;
+      const fits = [dataset.state, ...dataset.marks.split(",")].includes(wanted);
       row.isShown = (!wanted || fits) && row.text.includes(words);
     }
-    showPage(0);
+    showPage(start < rows.filter((row) => row.isShown).length ? start : 0);
     for (const draw of drawings) draw();
   }
 
@@ -119,7 +147,7 @@
       const link = row?.element.querySelector("a");
       if (link) location.assign(link.getAttribute("href"));
       else if (row) {
-        find.value = row.keys[0];
+        view.words = row.keys[0];
         applyFilters();
       }
     });
@@ -160,20 +188,32 @@
     note.className = "sica-note";
     note.textContent = "Each dot is a recording, in the order of their names, coloured by verdict.";
   }
-  headings.forEach((one, column) => one.addEventListener("click", () => sortBy(column)));
+  headings.forEach((heading, column) => {
+    heading.addEventListener("click", () => {
+      // Scores start with the highest.
+      view.isDown = column === view.column ? !view.isDown : "unit" in heading.dataset;
+      view.column = column;
+      sort();
+      showPage(0);
+    });
+  });
   for (const button of filters) {
     button.addEventListener("click", () => {
-      const wasOn = button.getAttribute("aria-pressed") === "true";
-      for (const one of filters) one.setAttribute("aria-pressed", one === button && !wasOn);
+      view.filter = view.filter === button.dataset.filter ? "" : button.dataset.filter;
       applyFilters();
     });
   }
-  find.addEventListener("input", applyFilters);
+  find.addEventListener("input", () => {
+    view.words = find.value;
+    applyFilters();
+  });
   for (const [button, shift] of [[previous, -pageSize], [next, pageSize]]) {
     button.addEventListener("click", () => {
       showPage(first + shift);
       table.scrollIntoView();
     });
   }
-  applyFilters();
+  sort();
+  applyFilters(view.first);
+  follow();
 })();
