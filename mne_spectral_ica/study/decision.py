@@ -182,10 +182,10 @@ def _sidecars_changed(record: Record, recipe: Recipe) -> bool:
 
 def _differences(record: Record, wanted: Wanted) -> list[str]:
     """Say in what the work of a record differs from a recipe."""
-    is_earlier = record[VERSION_KEY] < FORMAT_VERSION
     # The work of earlier releases counts as finished as far as their records tell,
     # unless the user asks for stale work to be done again.
     spared = [key for key in INGREDIENTS if key not in record]
+    is_earlier = record[VERSION_KEY] < FORMAT_VERSION or bool(spared)
     spared += ["version"] * is_earlier
     found = [
         text
