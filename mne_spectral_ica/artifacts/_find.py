@@ -8,6 +8,7 @@ from .._logging import log_level
 from .._mne_private import picked_info
 from .._typing import Verbose
 from ..estimators.patterns import check_fitted
+from ..estimators.whole_cap import fitted_part
 from ..filters.stream import Stream
 from ..recording.channels import check_compatible, match_channels
 from ..recording.reader import Reader, as_list
@@ -80,6 +81,7 @@ def find_artifacts(
     ['blink']
     """
     check_fitted(ica)
+    ica = fitted_part(ica)
     insts = as_list(inst)
     search = Search.of(ica.info, insts, eog, ecg, reference, line_freq, kinds)
     check_compatible(ica.info, insts[0].info, "The data")

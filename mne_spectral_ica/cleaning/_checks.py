@@ -59,11 +59,15 @@ def check_finite(inst: mne.io.BaseRaw | mne.BaseEpochs, names: list[str]) -> Non
 
 
 def check_choices(
-    fitted: Fitted, bads: Sequence[str], off: Sequence[str], kept_spans: Sequence[Any]
+    fitted: Fitted,
+    exclude: Sequence[int],
+    bads: Sequence[str],
+    off: Sequence[str],
+    kept_spans: Sequence[Any],
 ) -> Choices:
-    """Check a Cleaner's corrections, with those to its ICA's ``exclude``."""
+    """Check a Cleaner's corrections."""
     ica, steps = fitted.scene.ica, [step.name for step in fitted.steps]
-    exclude = component_indices("exclude", ica.exclude, ica.n_components_)
+    exclude = component_indices("exclude", exclude, ica.n_components_)
     off = [off] if isinstance(off, str) else off
     known = [*steps, *(n for step in fitted.steps for n in step.switches(fitted.scene))]
     if unknown := [name for name in off if name not in known]:

@@ -1,7 +1,7 @@
 """The Cleaner."""
 
 from collections.abc import Callable, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Self, TypeAlias
@@ -15,6 +15,7 @@ from .._options import OPTIONS, check_options
 from .._typing import Array, Verbose
 from ..artifacts import Artifacts
 from ..artifacts.labelling import Names
+from ..estimators.whole_cap import cover_cap
 from ..filters.stream import Stream
 from ..metrics import Quality
 from ..metrics.verdicts import VERDICTS
@@ -30,7 +31,7 @@ from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
 from ._summary import summarize
 from ._survey import open_stream
 from .engine import Engine
-from .fitting import fit_cleaning
+from .fitting import fit_cleaning, whole_cap
 from .scene import Scene
 from .step import Findings, NamedStep, Step
 from .steps import Channels, is_built_in
@@ -99,6 +100,8 @@ class Cleaner:
     ----------
     ica_ : mne.preprocessing.ICA
         The fitted estimator. A change to its ``exclude`` holds at the next ``apply``.
+        Its maps are interpolated at the bad channels, so that
+        :func:`mne.preprocessing.corrmap` can compare people.
     artifacts_ : Artifacts
         Each component's label, score and reason.
     bads_ : list of str
@@ -256,7 +259,8 @@ class Cleaner:
             assessments = [
                 _assess(engine, replace(stream, spans=spans)) for spans in parts
             ]
-            self._restore(Fitted(steps, scene, ran, assessments, scene.choices))
+            cap = whole_cap(stream.reader.insts[0], picks, self.ica, scene.ica)
+            self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
             logger.info(self)
             if self.quality_.verdict == "failed":
                 reasons = " ".join(self.quality_.reasons)
@@ -265,7 +269,10 @@ class Cleaner:
 
     def _restore(self, fitted: Fitted) -> None:
         self._fitted, scene = fitted, fitted.scene
-        self.ica_: ICA = scene.ica
+        self._ica = (
+            scene.ica if fitted.cap is None else cover_cap(scene.ica, fitted.cap)
+        )
+        self.ica_: ICA = self._ica
         self.artifacts_: Artifacts = scene.artifacts
         self.bads_: list[str] = list(scene.choices.bads)
         self.off_: list[str] = sorted(scene.choices.off)
@@ -520,7 +527,7 @@ class Cleaner:
     def _checked(self) -> Fitted:
         if self._fitted is None:
             raise RuntimeError("This Cleaner is not fitted yet. Call fit first.")
-        if self.ica_ is not self._fitted.scene.ica:
+        if self.ica_ is not self._ica:
             raise RuntimeError(
                 "ica_ was replaced, and the other steps no longer match it. Fit a new "
                 "Cleaner(ica) instead."
@@ -531,7 +538,9 @@ class Cleaner:
         """Return the scene with the corrections as they are now."""
         fitted = self._checked()
         scene = fitted.scene.choosing(
-            check_choices(fitted, self.bads_, self.off_, self.kept_spans_)
+            check_choices(
+                fitted, self.ica_.exclude, self.bads_, self.off_, self.kept_spans_
+            )
         )
         scene.artifacts = self.artifacts_
         return scene
@@ -554,6 +563,8 @@ class Cleaner:
     def _as_it_is(self) -> Fitted:
         """Return the fit with the corrections and the notes as they are now."""
         scene = self._scene()
+        scene.ica = copy(scene.ica)
+        scene.ica.exclude, scene.ica.labels_ = self.ica_.exclude, self.ica_.labels_
         scene.notes = [note for note in self.notes_ if note not in self._step_notes]
         return replace(self._checked(), scene=scene, assessments=self.assessments_)
 

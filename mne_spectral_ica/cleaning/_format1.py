@@ -80,6 +80,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         "scales": fit["scales"],
         "hum": [line["freq"] for line in model["lines"]],
         "ica": fit["ica"],
+        "cap": None,
         "artifacts": fit["artifacts"],
         "backgrounds": [band["band"] | band["background"] for band in bands],
         "sources": sources,

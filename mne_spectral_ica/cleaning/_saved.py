@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import mne
+
 from .._options import OPTIONS
 from ..artifacts import Artifacts
 from ..filters.subbands import Band
@@ -38,6 +40,8 @@ class Fitted:
     assessments : list of Assessment
     assessed : Choices
         The choices at the time of those.
+    cap : mne.Info | None
+        The channels that the maps of ``Cleaner.ica_`` cover, if the ICA lacks some.
     """
 
     steps: list[Step]
@@ -45,6 +49,7 @@ class Fitted:
     ran: list[str]
     assessments: list[Assessment]
     assessed: Choices
+    cap: mne.Info | None
 
 
 def to_fields(fitted: Fitted) -> dict[str, Any]:
@@ -59,6 +64,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         "scales": scene.scales,
         "hum": scene.hum,
         "ica": scene.ica,
+        "cap": fitted.cap,
         "artifacts": _fields(scene.artifacts, _ARTIFACTS),
         "backgrounds": [
             _fields(band, _BAND) | _fields(background, _BACKGROUND)
@@ -124,9 +130,8 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         for one in fields["assessments"]
     ]
     steps = [_read_step(one) for one in fields["steps"]]
-    return Fitted(
-        steps, scene, fields["ran"], assessments, _read_choices(fields["assessed"])
-    )
+    assessed = _read_choices(fields["assessed"])
+    return Fitted(steps, scene, fields["ran"], assessments, assessed, fields["cap"])
 
 
 def _fields(value: Any, names: tuple[str, ...]) -> dict[str, Any]:

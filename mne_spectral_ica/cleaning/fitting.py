@@ -7,10 +7,11 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from .._logging import warn
-from .._mne_private import picked_info
+from .._mne_private import pick_indices, picked_info
 from ..artifacts.labelling import Search
 from ..artifacts.sources import fixed_filters
 from ..estimators.patterns import get_patterns
+from ..estimators.whole_cap import fitted_part
 from ..recording.channels import match_channels, name_some
 from ..recording.limits import check_size
 from ._average_blink import find_missed_blink
@@ -56,11 +57,28 @@ def fit_cleaning(
     return excerpt
 
 
+def whole_cap(inst: Any, picks: Any, given: ICA | None, ica: ICA) -> mne.Info | None:
+    """Return the channels that the ICA would have if none were bad, if it lacks any."""
+    if given is not None and given.current_fit != "unfitted":
+        info, picks = given.info, np.arange(len(given.ch_names))
+    else:
+        info = inst.info.copy()
+        info["bads"] = []
+        picks = (
+            range(info["nchan"]) if picks is None else pick_indices(info, picks, False)
+        )
+        kinds, fitted = info.get_channel_types(), set(ica.get_channel_types())
+        picks = np.array([index for index in picks if kinds[index] in fitted])
+    return picked_info(info, picks) if len(picks) > len(ica.ch_names) else None
+
+
 def _open(
     insts: list[Any], picks: Any, given: ICA | None, options: dict[str, Any]
 ) -> Excerpt:
     """Choose the channels, and begin the scene."""
     ica = default_ica() if given is None else given.copy()
+    if ica.current_fit != "unfitted":
+        ica = fitted_part(ica)
     names, notes = choose_channels(insts, picks)
     if options["interpolate_bads"]:
         notes = [note for note in notes if not note.startswith("Bad channels")]

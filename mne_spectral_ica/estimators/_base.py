@@ -36,9 +36,9 @@ from ..recording.channels import match_channels
 from ..recording.reader import Data, Picks, as_list
 from ..recording.space import Rank
 from ..viz.spectra import plot_convergence, plot_spectra
+from ._channel_change import ChangedProblem, ChannelChange
 from ._decomposition import Components, Convention, Decomposition, standardize
 from ._empty_directions import ignore_empty_directions
-from ._extension import ExtendedProblem, Extension
 from ._file import read_file, write_file
 from ._hum import add_line_bands
 from ._projectors import Projection, fit_projection
@@ -82,7 +82,7 @@ class SpectralICA(HookedICA):
     _projection: Projection | None = None
     _drift_highpass: float = 0.0  # Hz; data with a lower high-pass may drift
     _file_matrices: StockMatrices | None = None  # for stock MNE, if not our own
-    _file_problem: FileProblem | ExtendedProblem | None = None  # until the first save
+    _file_problem: FileProblem | ChangedProblem | None = None  # until the first save
     _unfitted: Sequence[str] = ()  # channels at which the maps are only interpolated
     rng = None
 
@@ -129,22 +129,23 @@ class SpectralICA(HookedICA):
         if isinstance(self._file_matrices, dict):
             self._file_matrices = StockMatrices(**self._file_matrices)
 
-    def _extend(self, extension: Extension, info: mne.Info) -> None:
-        """Take on further channels. A method with arrays by channel adds to this."""
-        interpolation = extension.interpolation
-        extension.of_matrices(StockMatrices.of(self)).assign_to(self)
+    def _change_channels(self, change: ChannelChange, info: mne.Info) -> None:
+        """Take on other channels. A method with arrays by channel adds to this."""
+        interpolation = change.interpolation
+        change.of_matrices(StockMatrices.of(self)).assign_to(self)
         self.patterns_ = interpolation @ self.patterns_
-        self.filters_, self._mean = map(extension.padded, (self.filters_, self._mean))
-        self._band_filter: BandFilter = extension.of_filter(self._band_filter)
+        self.filters_, self._mean = map(change.moved, (self.filters_, self._mean))
+        self._band_filter: BandFilter = change.of_filter(self._band_filter)
         if self._projection is not None:
             full = interpolation @ self._projection.full_patterns
             self._projection = replace(self._projection, full_patterns=full)
         if self._file_problem is not None:
-            self._file_problem = ExtendedProblem(self._file_problem, extension)
+            self._file_problem = ChangedProblem(self._file_problem, change)
         if self._file_matrices is not None:
-            self._file_matrices = extension.of_matrices(self._file_matrices)
+            self._file_matrices = change.of_matrices(self._file_matrices)
         self.info, self.ch_names = info, list(info["ch_names"])
-        self._unfitted = [*self._unfitted, *(self.ch_names[i] for i in extension.added)]
+        unfitted = {*self._unfitted, *(self.ch_names[i] for i in change.added)}
+        self._unfitted = [name for name in self.ch_names if name in unfitted]
 
     def _fitted_channels(self) -> tuple[list[str], Array]:
         """Return the names and indices of the channels that are read and cleaned."""

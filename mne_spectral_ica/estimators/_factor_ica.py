@@ -21,9 +21,9 @@ from ..solvers.ifa import (
 )
 from ..solvers.source_count_models import identifiable_sources
 from ._base import SpectralICA
+from ._channel_change import ChannelChange
 from ._decomposition import Convention, Decomposition
 from ._docs import fill_doc
-from ._extension import Extension
 from ._mne_arguments import accepts_mne_method
 from ._n_sources import count_sources
 from ._progress import progress
@@ -286,11 +286,11 @@ class FactorICA(SpectralICA):
             root = np.linalg.cholesky(details.filtered_noise).T
             self._noise_root = convention.amplitudes(root)
 
-    def _extend(self, extension: Extension, info: mne.Info) -> None:
-        super()._extend(extension, info)
-        self.noise_variances_ = extension.padded(self.noise_variances_, np.nan)
-        half = extension.padded(self.noise_covariance_, np.nan)
-        self.noise_covariance_ = extension.padded(half.T, np.nan)
+    def _change_channels(self, change: ChannelChange, info: mne.Info) -> None:
+        super()._change_channels(change, info)
+        self.noise_variances_ = change.moved(self.noise_variances_, np.nan)
+        half = change.moved(self.noise_covariance_, np.nan)
+        self.noise_covariance_ = change.moved(half.T, np.nan)
 
     def _upgrade(self) -> None:
         super()._upgrade()

@@ -5,6 +5,7 @@ covariance, all in physical units.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from mne.preprocessing import ICA
@@ -120,6 +121,10 @@ class FileProblem:
         That filter shrinks the sources. Rows past the first q hold what they leave, so
         that removing nothing still returns the data.
         """
+        return self._solution
+
+    @cached_property
+    def _solution(self) -> StockMatrices:
         problem, scale = self.problem, self.scale
         ridge, shear = fit_fixed_filter(problem)
         patterns, whitener = problem.basis @ problem.patterns, shear / scale

@@ -5,6 +5,8 @@ bad ones. A map is a smooth field, so it can be interpolated as data are. The fi
 are zero at the added channels, so the sources stay as they were.
 """
 
+from copy import copy, deepcopy
+
 import mne
 import numpy as np
 from mne.preprocessing import ICA
@@ -14,7 +16,7 @@ from .._typing import Array
 from ..recording.channels import match_channels, name_some
 from ..recording.positions import check_positions, has_position
 from ._base import SpectralICA
-from ._extension import Extension
+from ._channel_change import ChannelChange
 from ._stock import StockMatrices
 from .patterns import get_patterns
 
@@ -28,25 +30,49 @@ def cover_cap(ica: ICA, info: mne.Info) -> ICA:
     interpolated, for lack of positions, is zero in every map. An ICA that has these
     channels already, in this order, is returned itself.
     """
-    patterns, names = get_patterns(ica), list(info["ch_names"])
-    if names == list(ica.ch_names):
+    if list(info["ch_names"]) == list(ica.ch_names):
         return ica
-    if missing := [name for name in ica.ch_names if name not in names]:
+    if missing := [name for name in ica.ch_names if name not in info["ch_names"]]:
         raise ValueError(f"info lacks channels of the ICA: {name_some(missing)}.")
     cap = with_channels(ica.info, info)
-    rows = np.array(match_channels(names, ica.ch_names))
-    interpolation = interpolation_matrix(cap, rows)
-    scale = _type_scales(cap, rows, patterns, ica.get_components())
-    extension = Extension(rows, interpolation, scale, patterns)
+    rows = np.array(match_channels(cap["ch_names"], ica.ch_names))
+    return _with_channels(ica, cap, rows, interpolation_matrix(cap, rows))
 
-    covered = ica.copy()
-    if isinstance(covered, SpectralICA):
-        covered._extend(extension, cap)
+
+def fitted_part(ica: ICA) -> ICA:
+    """Undo `cover_cap`. An ICA that covers no further channel is returned itself."""
+    if isinstance(ica, SpectralICA):
+        kept = ica._fitted_channels()[1]
+    elif ica.noise_cov is None or not ica.info["bads"]:
+        return ica
     else:
-        use_matrix_whitener(covered)
-        extension.of_matrices(StockMatrices.of(covered)).assign_to(covered)
-        covered.info, covered.ch_names = cap, names
-    return covered
+        weights = np.abs(StockMatrices.of(ica).filters)
+        weights /= np.linalg.norm(ica.pre_whitener_, axis=0).clip(1e-30)
+        is_used = weights.max(0) > 1e-9 * weights.max()
+        kept = np.flatnonzero(is_used | ~np.isin(ica.ch_names, ica.info["bads"]))
+    if len(kept) == len(ica.ch_names):
+        return ica
+    rows = np.full(len(ica.ch_names), -1)
+    rows[kept] = np.arange(len(kept))
+    return _with_channels(
+        ica, picked_info(ica.info, kept), rows, np.eye(len(rows))[kept]
+    )
+
+
+def _with_channels(ica: ICA, info: mne.Info, rows: Array, interpolation: Array) -> ICA:
+    """Return a copy that shares with the ICA only arrays that neither changes."""
+    patterns = get_patterns(ica)
+    units = _type_units(ica.info, patterns, ica.get_components())
+    scale = np.array([units.get(kind, 1.0) for kind in info.get_channel_types()])
+    change, other = ChannelChange(rows, interpolation, scale, patterns), copy(ica)
+    other.exclude, other.labels_ = list(ica.exclude), deepcopy(ica.labels_)
+    if isinstance(other, SpectralICA):
+        other._change_channels(change, info)
+    else:
+        use_matrix_whitener(other)
+        change.of_matrices(StockMatrices.of(other)).assign_to(other)
+        other.info, other.ch_names = info, list(info["ch_names"])
+    return other
 
 
 def interpolation_matrix(info: mne.Info, known: Array) -> Array:
@@ -76,13 +102,11 @@ def interpolation_matrix(info: mne.Info, known: Array) -> Array:
     return matrix
 
 
-def _type_scales(
-    info: mne.Info, rows: Array, patterns: Array, components: Array
-) -> Array:
-    """Return the unit, for each channel, in which MNE gives the ICA's maps."""
-    kinds, scale = np.array(info.get_channel_types()), np.ones(info["nchan"])
-    for kind in set(kinds[rows]):
-        own = kinds[rows] == kind
-        if size := np.linalg.norm(components[own]):
-            scale[kinds == kind] = np.linalg.norm(patterns[own]) / size
-    return scale
+def _type_units(info: mne.Info, patterns: Array, components: Array) -> dict[str, float]:
+    """Return the unit, for each channel type, in which MNE gives an ICA's maps."""
+    kinds = np.array(info.get_channel_types())
+    return {
+        kind: float(np.linalg.norm(patterns[kinds == kind]) / size)
+        for kind in set(kinds)
+        if (size := np.linalg.norm(components[kinds == kind]))
+    }

@@ -1,5 +1,6 @@
 """An ICA that lacks some channels can cover them, and works as it did."""
 
+from copy import deepcopy
 from functools import cache
 
 import matplotlib.pyplot as plt
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_spectral_ica as msi
 from mne_spectral_ica.estimators.patterns import get_patterns
-from mne_spectral_ica.estimators.whole_cap import cover_cap
+from mne_spectral_ica.estimators.whole_cap import cover_cap, fitted_part
 from mne_spectral_ica.localization._data_weights import recover_covariance
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -155,3 +156,46 @@ def test_without_positions_the_added_values_are_zero():
     assert cover_cap(narrow, narrow.info) is narrow
     with pytest.raises(ValueError, match="info lacks channels of the ICA: 'Cz'"):
         cover_cap(narrow, raw.drop_channels("Cz").info)
+
+
+@saves
+@pytest.mark.parametrize("name", quick("SMICA", "stock", slow=["MultiBandICA"]))
+def test_the_fitted_part_comes_back(name, tmp_path):
+    narrow, wide = pair(name)
+    back = fitted_part(wide)
+    assert (back.ch_names, back.info["bads"]) == (narrow.ch_names, [])
+    assert fitted_part(narrow) is narrow
+    assert_close(get_patterns(back), get_patterns(narrow))
+    assert_alike(back, narrow, spoiled())
+    raw = spoiled().apply_function(lambda x: x * np.nan, BADS)
+    assert_allclose(*(msi.find_artifacts(one, raw).scores for one in (wide, narrow)))
+    back.save(tmp_path / "a-ica.fif")
+    stock = mne.preprocessing.read_ica(tmp_path / "a-ica.fif")
+    assert_close(
+        stock.apply(raw.copy(), include=range(stock.n_components_)).get_data()[GOOD],
+        raw.get_data()[GOOD],
+        1e-6,
+    )
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: None, pytest.param(stock, marks=pytest.mark.slow)]
+)
+def test_a_cleaners_maps_cover_found_and_marked_channels(make, tmp_path):
+    raw = spoiled()
+    raw.info["bads"] = ["PO4"]
+    cleaner = msi.Cleaner(make()).fit(raw)
+    assert cleaner.bads_ == ["C3"] and cleaner.ica_.info["bads"] == BADS
+    assert cleaner.ica_.ch_names == raw.ch_names and get_patterns(cleaner.ica_).all()
+    automatic = cleaner.apply(raw.copy())
+    cleaner.ica_.exclude, cleaner.ica_.labels_["alpha"] = [0], [0]
+    corrected = cleaner.apply(raw.copy())
+    assert corrected.get_data("O1").var() < 0.8 * automatic.get_data("O1").var()
+    cleaner.save(tmp_path / "a-cleaner.npz")
+    for other in (msi.read_cleaner(tmp_path / "a-cleaner.npz"), deepcopy(cleaner)):
+        assert (other.ica_.exclude, other.ica_.labels_["alpha"]) == ([0], [0])
+        assert_close(get_patterns(other.ica_), get_patterns(cleaner.ica_), 1e-4)
+        assert_close(other.apply(raw.copy()), corrected, 1e-4)
+    around = msi.Cleaner(cleaner.ica_, steps="components").fit(raw)
+    assert around.ica_.ch_names == raw.ch_names
+    assert_array_equal(around.apply(raw.copy()).get_data(BADS), raw.get_data(BADS))

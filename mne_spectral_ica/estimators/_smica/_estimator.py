@@ -20,9 +20,9 @@ from ...solvers.linalg import diagonal, one_thread
 from ...solvers.spectral_shape import find_similar
 from ...viz.noise import plot_noise
 from .._base import SpectralICA
+from .._channel_change import ChannelChange
 from .._decomposition import Convention, Decomposition
 from .._docs import fill_doc
-from .._extension import Extension
 from .._mne_arguments import accepts_mne_method
 from .._progress import progress
 from ..options import NComponents, check_choice, resolve_max_iter, resolve_n_components
@@ -285,17 +285,15 @@ class SMICA(SpectralICA):
         self.noise_powers_, model = details
         self._model = model.aligned(self.patterns_, self.refine is not None)
 
-    def _extend(self, extension: Extension, info: mne.Info) -> None:
-        super()._extend(extension, info)
-        self.noise_powers_ = extension.padded(self.noise_powers_, np.nan)
+    def _change_channels(self, change: ChannelChange, info: mne.Info) -> None:
+        super()._change_channels(change, info)
+        self.noise_powers_ = change.moved(self.noise_powers_, np.nan)
         model = self._model
         self._model = replace(
             model,
-            reduce=extension.padded(model.reduce),
-            scale=extension.padded(model.scale, 1.0),
-            noise=model.noise
-            if model.noise.ndim == 3
-            else extension.padded(model.noise),
+            reduce=change.moved(model.reduce),
+            scale=change.moved(model.scale, 1.0),
+            noise=model.noise if model.noise.ndim == 3 else change.moved(model.noise),
         )
 
     def _upgrade(self) -> None:

@@ -1,4 +1,4 @@
-"""The arrays of a fit on p channels, extended to n channels that include them."""
+"""The arrays of a fit on p channels, for n channels: more of them, or fewer again."""
 
 from dataclasses import dataclass, replace
 
@@ -11,19 +11,19 @@ from ._stock import FileProblem, StockMatrices
 
 
 @dataclass(frozen=True)
-class Extension:
-    """How the fitted channels lie among all channels.
+class ChannelChange:
+    """How an ICA's channels lie among the new ones.
 
     Attributes
     ----------
     rows : ndarray of int, shape (p,)
-        The place of each fitted channel.
+        The new place of each channel. One that goes has -1, and no weight in a filter.
     interpolation : ndarray, shape (n, p)
-        Takes a map to all channels.
+        Takes a map to the new channels.
     scale : ndarray, shape (n,)
         The typical size of each channel's type.
     patterns : ndarray, shape (p, q)
-        The fit's maps, in physical units.
+        The ICA's maps, in physical units.
     """
 
     rows: Array
@@ -33,53 +33,60 @@ class Extension:
 
     @property
     def added(self) -> Array:
-        """The places of the channels that were not fitted."""
+        """The places of the channels that the ICA lacked."""
         return np.setdiff1d(np.arange(len(self.scale)), self.rows)
 
-    def padded(self, values: Array, fill: float = 0.0) -> Array:
-        """Extend the last axis of an array from p channels to n."""
-        wide = np.full((*values.shape[:-1], len(self.scale)), fill)
-        wide[..., self.rows] = values
-        return wide
+    def moved(self, values: Array, fill: float = 0.0) -> Array:
+        """Take the last axis of an array from the p channels to the n."""
+        new, stays = (
+            np.full((*values.shape[:-1], len(self.scale)), fill),
+            self.rows >= 0,
+        )
+        new[..., self.rows[stays]] = values[..., stays]
+        return new
 
     def of_filter(self, bank: BandFilter) -> BandFilter:
         """Give the added channels no weight."""
         lines = bank.lines
         if lines is not None:
-            lines = replace(lines, matrices=self.padded(lines.matrices))
-        return BandFilter(bank.edges, self.padded(bank.matrices), lines)
+            lines = replace(lines, matrices=self.moved(lines.matrices))
+        return BandFilter(bank.edges, self.moved(bank.matrices), lines)
 
     def of_matrices(self, old: StockMatrices) -> StockMatrices:
-        """Return MNE's attributes for the extended maps and the same sources.
+        """Return MNE's attributes for the new maps and the same sources.
 
-        MNE's maps are the first rows of an orthonormal matrix, times the mixing. Longer
-        maps span another subspace, so the whitened space is rebuilt around that one:
-        first the sources, then what they leave of the fitted channels, and last what
+        MNE's maps are the first rows of an orthonormal matrix, times the mixing. The
+        new maps span another subspace, so the whitened space is rebuilt around that
+        one: first the sources, then what they leave of the old channels, and last what
         they leave of the added ones.
         """
         count, added = len(old.mixing), self.added
         first, rest = np.split(old.pca_components, [count])
         norms = np.linalg.norm(first.T @ old.mixing, axis=0)
-        narrow = first.T @ old.mixing / norms
-        wide = self.interpolation @ self.patterns / self.scale[:, None] / norms
+        before = first.T @ old.mixing / norms
+        after = self.interpolation @ self.patterns / self.scale[:, None] / norms
 
         # The way from the old whitened space to the new one.
-        inside = wide @ np.linalg.pinv(narrow, 1e-10)
-        leftover = null_space(narrow.T, 1e-10).T
-        outside = np.linalg.svd(wide)[0][:, len(narrow) - len(leftover) :]
+        inside = after @ np.linalg.pinv(before, 1e-10)
+        leftover = null_space(before.T, 1e-10).T
+        outside = np.linalg.svd(after)[0][:, len(before) - len(leftover) :]
+        if len(after) < len(before):
+            sizes = np.linalg.norm(old.pre_whitener, axis=0).clip(1e-30)
+            back = np.linalg.pinv(old.pre_whitener / sizes, 1e-10) / sizes[:, None]
+            leftover = outside.T @ (self.interpolation @ back / self.scale[:, None])
         to_old, to_added = np.split(outside, [len(leftover)], axis=1)
         lift = inside + to_old @ leftover - to_added @ inside[added]
-        whitener = self.padded(lift @ old.pre_whitener)
+        whitener = self.moved(lift @ old.pre_whitener)
         whitener[:, added] = to_added / self.scale[added]
 
         # A filter that shrinks its sources has a ridge, and q rows more to undo that.
-        has_ridge = len(rest) > len(narrow) - count
+        has_ridge = len(rest) > len(before) - count
         ridge = np.zeros((0, count))
         if has_ridge:
             ridge = _root(np.eye(count) - first @ first.T) @ old.mixing / norms
-        basis, mixing = np.linalg.qr(np.vstack([wide, ridge]))
-        first = basis[: len(wide)].T
-        rest = _root(np.eye(len(wide)) - first.T @ first) if has_ridge else outside.T
+        basis, mixing = np.linalg.qr(np.vstack([after, ridge]))
+        first = basis[: len(after)].T
+        rest = _root(np.eye(len(after)) - first.T @ first) if has_ridge else outside.T
 
         # Both sets of rows are principal axes, strongest first.
         spread = (lift + to_added @ inside[added]) @ old.pca_components.T
@@ -98,15 +105,15 @@ class Extension:
 
 
 @dataclass(frozen=True)
-class ExtendedProblem:
-    """A file's fixed filter, found on the fitted channels and then extended."""
+class ChangedProblem:
+    """A file's fixed filter, found on the fitted channels and then changed."""
 
-    problem: "FileProblem | ExtendedProblem"
-    extension: Extension
+    problem: "FileProblem | ChangedProblem"
+    change: ChannelChange
 
     def solve(self) -> StockMatrices:
         """Return MNE's attributes."""
-        return self.extension.of_matrices(self.problem.solve())
+        return self.change.of_matrices(self.problem.solve())
 
 
 def _root(matrix: Array) -> Array:
