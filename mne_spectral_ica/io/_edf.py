@@ -59,6 +59,8 @@ def complete_edf(raw: mne.io.BaseRaw, path: Path, encoding: str | None = None) -
         text = header.units[signals[index]]
         # MNE takes nV, and spellings such as uv, for volts.
         if kind != "stim" and (size := volts_per(text)):
+            if gains[index] != size:
+                remember(raw, "is_rescaled", True)
             gains[index] = size
         elif gains[index] != 1:  # the option units, or a µ in another encoding
             text = {1e-6: "uV", 1e-3: "mV"}.get(gains[index], text)

@@ -132,6 +132,14 @@ def _save_fif(inst: Any, path: Path) -> None:
             f"FIF cannot hold the units of {name_some(lost)}. The values are unchanged."
             " EDF and BrainVision keep the units."
         )
+    if isinstance(inst, mne.io.BaseRaw) and inst.annotations:
+        onsets = inst.annotations.onset
+        error = np.abs(onsets.astype(np.float32) - onsets).max()
+        if error * inst.info["sfreq"] > 0.5:
+            warn(
+                f"FIF holds times in 32 bits, so late annotations move by up to "
+                f"{1e3 * error:.2g} ms. The other choices of --format keep them."
+            )
     if date := recall(inst, "date"):
         warn(f"FIF cannot hold the date, {date:%Y-%m-%d %H:%M:%S}. BrainVision can.")
     texts = [*(inst.annotations.description if inst.annotations else ())]

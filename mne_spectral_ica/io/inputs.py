@@ -15,7 +15,7 @@ from ..recording.electrodes import electrodes, standard_sites
 from ..recording.limits import check_size
 from .bids import locate
 from .channels import find_channels, find_picks, make_names_ascii, set_types
-from .details import set_date_aside
+from .details import recall, set_date_aside
 from .files import digest, digest_text
 from .memory import check_memory, count_values
 from .montage import set_positions
@@ -126,6 +126,8 @@ def fingerprint(path: Path, inst: Any) -> str:
         content = [digest(path), str(mne.utils.object_hash(loaded_data(inst)))]
     else:
         content = [digest(path, *map(Path, inst.filenames))]
+    if recall(inst, "is_rescaled"):  # a fit of version 0.2 is at another scale
+        content.append("rescaled")
     return digest_text(content, _annotations(inst), inst.ch_names, inst.info["sfreq"])
 
 

@@ -237,6 +237,14 @@ def test_dates_that_fif_cannot_hold(year, raw, tmp_path, out, quick):
         export(opened(path), tmp_path / "a_raw.fif", "fif")
 
 
+def test_late_events_that_fif_moves_are_said(tmp_path):
+    info = mne.create_info(4, 2000, "eeg")
+    raw = mne.io.RawArray(1e-6 * NOISE, info, first_samp=2000 * 20_000)
+    raw.set_annotations(mne.Annotations([0.001], 0, "go"))
+    with pytest.warns(RuntimeWarning, match="move by up to 0.95 ms"):
+        export(raw, tmp_path / "a_raw.fif", "fif")
+
+
 def test_mff_has_the_module_that_mne_uses_unasked(tmp_path, monkeypatch):
     pytest.importorskip("mffpy")
     (tmp_path / "a.mff").mkdir()
