@@ -164,7 +164,7 @@ def _find_gaps(stamps: Array, numbers: Array, least: float) -> Array:
         before = lag[max(after - width, 0) : after].min()
         shift = lag[after : after + width + held_back].min() - before
         if shift / jump > 0.5 and abs(shift) > least:
-            gaps.append(after)
+            gaps.append(int(after))
     return np.array(gaps, int)
 
 
