@@ -17,7 +17,7 @@ import mne
 import numpy as np
 from common import print_table
 
-from mne_spectral_ica import Cleaner, clean_file, clean_study
+from mne_spectral_ica import Cleaner, clean_file, clean_study, summarize_study
 from mne_spectral_ica.simulation import simulate_eeg
 from mne_spectral_ica.study.summary import Summary
 
@@ -98,7 +98,7 @@ def cluster():
             ) as local,
             distributed.Client(local) as client,
         ):
-            client.run(exec, "import mne_spectral_ica.study", {})
+            client.run(exec, "import mne_spectral_ica.study.run", {})
             victim = min(client.run(os.getpid).values())
             killer = threading.Thread(
                 target=kill_halfway, args=(victim, out), daemon=True
@@ -133,11 +133,15 @@ def kill_halfway(pid, out):
 
 def summary_seconds(result, out, count):
     """Time one rewriting of the table and the page of a large study."""
-    summary = Summary(result.outputs["cleaned"].parent, False)
-    row, summary.out = summary.rows[result.fname], out
-    summary.rows = {Path(str(i)): row | {"name": str(i)} for i in range(count)}
+    out.mkdir()
+    stem = result.fname.stem
+    record = result.outputs["cleaned"].with_name(f"{stem}_clean.json").read_text()
+    for index in range(count):
+        (out / f"{index}_clean.json").write_text(record.replace(stem, str(index)))
+        (out / f"{index}_clean_raw.fif").touch()
+    summarize_study(out)  # which reads every record once
     start = time.process_time()
-    summary.start([])
+    Summary(out).write()
     return time.process_time() - start
 
 

@@ -319,7 +319,7 @@ def _people(subjects: Sequence[Row]) -> Html:
             _name_person(row),
             join(badges),
             join(tag("div", text) for text in texts if text),
-            "" if seconds is None else f"{seconds:,.0f}\xa0s ({share:.0%})",
+            "" if seconds is None else f"{seconds:,.0f}\xa0s\xa0({share:.0%})",
             "" if row["n_bad_channels"] is None else row["n_bad_channels"],
             *(row.get(key, "") for key in trials),
         ]

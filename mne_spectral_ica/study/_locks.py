@@ -42,8 +42,12 @@ def _acquire(path: Path, deadline: float, message: str) -> int | None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        except FileNotFoundError:  # another command has just removed the empty folder
-            if time.monotonic() > deadline:
+        except (FileNotFoundError, FileExistsError) as error:
+            # Another command may just have removed the empty folder.
+            is_file = os.path.lexists(error.filename) and not os.path.isdir(
+                error.filename
+            )
+            if is_file or time.monotonic() > deadline + 1:
                 raise
             continue
         except OSError:

@@ -21,16 +21,17 @@ from ..io.files import LockedError, write_text, writing
 from ..io.formats import identify
 from ._cluster import connect, run_on_cluster
 from ._job import Job, run_job
+from ._locks import BusyError
 from ._runners import Results, Runner, run_in_processes, run_jobs
 from .config import Config, Options, read_config, write_config
 from .options import BIDS_FILTERS, RUNNING, check_all
 from .outputs import BIDS_IGNORED, Target
 from .plan import group_targets, make_targets
-from .results import CleaningResult, describe_result
+from .results import CleaningResult, describe_result, failure
 from .saved import Request, check_one_fit
 from .selection import Selection, absolute, select
 from .settings import Settings
-from .summary import Summary
+from .summary import Summary, is_study
 from .tables import FILES, LAST_RUN
 
 
@@ -110,6 +111,12 @@ def clean_one(
         with summary.lock():
             _write_dataset(summary.out, job.targets)
             summary.add_one(job.targets[0], outcome)
+    elif request is None and is_study(summary.out) and fname.exists():
+        if not (
+            isinstance(outcome, BusyError) or job.targets[0].path("record").exists()
+        ):
+            with suppress(OSError):  # its own error is the one to tell
+                summary.add_one(job.targets[0], failure(fname, outcome))
     return outcome
 
 

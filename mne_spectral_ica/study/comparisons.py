@@ -45,7 +45,9 @@ def mark_outliers(subjects: Sequence[Subject]) -> None:
             )
             for index in np.flatnonzero(scores > _OUTLYING):
                 own, usual = map(measure.form.format, (values[index], median))
-                known[index].outliers.append(f"{measure.name}: {own}, against {usual}.")
+                known[index].outliers.append(
+                    f"{measure.name}: {own}, against a median of {usual}."
+                )
 
 
 def compare_groups(

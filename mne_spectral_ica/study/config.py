@@ -290,9 +290,10 @@ def _lines(values: Mapping[str, Any], known: Mapping[str, Setting]) -> list[str]
         key = key_of(name, known[name]) if name in known else name.replace("_", "-")
         if name == "reader_options":
             value = {k: v for k, v in value.items() if k != "password"}
-        lines.append(
-            f"# {key} is not set" if value is None else f"{key} = {_toml(value)}"
-        )
+        # TOML has no null, so an option that is not set is a comment.
+        meant = known is SETTINGS and re.search(r"\(default: (.*)\)", known[name].help)
+        unset = f"# {key} is not set" + (f": {meant[1]}" if meant else "")
+        lines.append(unset if value is None else f"{key} = {_toml(value)}")
     return lines
 
 

@@ -81,8 +81,9 @@ def _exclusions(subjects: Sequence[Subject], rules: Rules) -> Iterator[str]:
     if why := Counter(cause for one in subjects for cause in one.left_out.values()):
         causes = "; ".join(f"{cause}: {number}" for cause, number in why.items())
         yield f"We left out {count(why.total(), 'recording')} ({causes})."
-    if criteria := [str(limit) for limit in limits(rules, rules.named_conditions)]:
-        yield f"The criteria for exclusion were: {'; '.join(criteria)}."
+    conditions = dict.fromkeys(name for one in subjects for name in one.trials)
+    if criteria := [str(limit) for limit in limits(rules, list(conditions))]:
+        yield f"The criteria for exclusion were {listed(criteria)}."
     totals = Counter(one.task for one in subjects)
     excluded = Counter(one.task for one in subjects if one.is_excluded)
     is_named = any(one.subject != one.all_rows[0]["name"] for one in subjects)

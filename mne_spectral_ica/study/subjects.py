@@ -172,7 +172,7 @@ def _add_up(rows: list[Row]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Limit:
-    """A rule on one measure. ``form`` shows a value, and ``what`` follows it."""
+    """A rule on one measure. ``what`` names it, and ``form`` shows a value."""
 
     rule: str
     column: str
@@ -186,17 +186,17 @@ class Limit:
         return "under" if self.rule.startswith("min") else "over"
 
     def __str__(self) -> str:
-        return f"{self.side} {self.form.format(self.bound)} {self.what}"
+        return f"{self.what} {self.side} {self.form.format(self.bound)}"
 
 
 def limits(rules: Rules, conditions: Sequence[str]) -> Iterator[Limit]:
     """Yield the limits that are set."""
     for rule, column, form, what in (
-        ("min_usable_time", "usable_time_s", "{:g} s", "of usable time"),
-        ("min_usable_share", "usable_share", "{:.1%}", "of the time usable"),
+        ("min_usable_time", "usable_time_s", "{:g} s", "usable time"),
+        ("min_usable_share", "usable_share", "{:.1%}", "usable share of the time"),
         ("max_bad_channels", "n_bad_channels", "{:g}", "bad channels"),
         ("max_components_removed", "components_removed", "{:g}", "components removed"),
-        ("max_power_removed", "power_removed", "{:.1%}", "of the power removed"),
+        ("max_power_removed", "power_removed", "{:.1%}", "power removed"),
     ):
         if (bound := getattr(rules, rule)) is not None:
             yield Limit(rule, column, bound, form, what)
@@ -223,7 +223,7 @@ def _apply_limits(one: Subject, rules: Rules) -> None:
             value < limit.bound if limit.side == "under" else value > limit.bound
         ):
             one.reasons.append(
-                f"{limit.form.format(value)} {limit.what} is {limit.side} the "
-                f"{limit.form.format(limit.bound)} of {rule}."
+                f"{limit.what[0].upper()}{limit.what[1:]}: {limit.form.format(value)}, "
+                f"{limit.side} {limit.form.format(limit.bound)} ({rule})."
             )
     one.unknown = list(dict.fromkeys(one.unknown))

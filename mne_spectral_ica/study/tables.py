@@ -40,6 +40,7 @@ _COLUMNS = [
     "bad_channels",
     *(one.name for one in fields(CleaningScores)),
     *"review review_note review_outdated duration_s usable_time_s".split(),
+    "marked_in_input",
 ]
 
 
@@ -65,7 +66,7 @@ def summary_files(
         ]
     paragraph, references = describe_study(subjects, rules)
     page = study_page(
-        [row | {"removed_variance": row["removed_variance_percent"]} for row in rows],
+        list(map(_shown, rows)),
         title=out.name,
         subjects=people,
         comparisons=_compare(out, subjects, rules, remarks),
@@ -98,6 +99,17 @@ def _compare(
     return compare_groups(subjects, participants)
 
 
+def _marked_in_input(row: Row) -> list[str]:
+    bads = row["measures"].get("bad_channels", ())
+    return [name for name in bads if name not in row["bads"]]
+
+
+def _shown(row: Row) -> Row:
+    """Give a row the keys that the page reads."""
+    bads = [*row["bads"], *_marked_in_input(row)]
+    return row | {"removed_variance": row["removed_variance_percent"], "bads": bads}
+
+
 def _flat(row: Row) -> Row:
     """Give a row one plain value for each column."""
     return (
@@ -105,5 +117,6 @@ def _flat(row: Row) -> Row:
         | row["scores"]
         | {key: " ".join(row[key]) for key in ("reasons", "warnings")}
         | {"bad_channels": ", ".join(row["bads"])}
+        | {"marked_in_input": ", ".join(_marked_in_input(row))}
         | {f"{k}_s": row["measures"].get(k) for k in ("duration", "usable_time")}
     )

@@ -9,6 +9,8 @@ import pytest
 
 from mne_spectral_ica.cli import main
 from mne_spectral_ica.simulation import simulate_eeg
+from mne_spectral_ica.study import commands
+from mne_spectral_ica.study._runners import run_here
 
 
 @dataclass
@@ -57,6 +59,16 @@ def save(tmp_path, simulation):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Run a study's jobs without workers, which take seconds to start."""
+
+    def here(jobs, n_jobs):
+        yield from ((job, run_here(job)) for job in jobs)
+
+    monkeypatch.setattr(commands, "run_in_processes", here)
 
 
 @pytest.fixture

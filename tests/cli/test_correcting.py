@@ -4,16 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import SMICA, apply_file, read_cleaner, read_spectral_ica
-from mne_spectral_ica.study import commands
-from mne_spectral_ica.study._runners import run_here
 
-
-@pytest.fixture(autouse=True)
-def _in_this_process(monkeypatch):
-    def here(jobs, n_jobs):
-        yield from ((job, run_here(job)) for job in jobs)
-
-    monkeypatch.setattr(commands, "run_in_processes", here)
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from report.pages import pictures
 from scipy.signal import welch
 
 from mne_spectral_ica import read_spectral_ica
@@ -14,6 +15,10 @@ def power_kept(before, after, name, low, high):
     freqs, spectra = welch(data, before.info["sfreq"], nperseg=320)
     old, new = spectra[..., (low <= freqs) & (freqs <= high)].reshape(2, -1).sum(1)
     return new / old
+
+
+def count_maps(report, kind="EEG"):
+    return len(pictures(report.read_text("utf-8"), f"{kind} map"))
 
 
 @pytest.mark.parametrize("subject", [1, 2])
@@ -65,7 +70,7 @@ def test_meg(name, picks, data_file, clean, read, table, out):
     assert_array_equal(~same, np.array(before.get_channel_types()) == "mag")
     row = table(f"{name}_components.tsv")[0]
     assert (row["dipole_x_mm"] != "n/a") == is_ctf == ("No dipoles" not in ran.out)
-    assert (out / f"{name}_report.html").is_file()
+    assert count_maps(out / f"{name}_report.html", "MAG") == 2
 
 
 @pytest.mark.slow
@@ -99,8 +104,9 @@ def test_faulty_positions(fault, raw, save, clean, read, table, out, artifact_le
     words = {"none": "Give --montage", "one missing": "in no map or dipole"}
     assert ran.status == 0 and words.get(fault, "millimetres") in ran.out
     assert artifact_left(read().get_data()) < (1 if fault == "none" else 0.05)
-    assert (out / "rec_report.html").is_file()
-    assert (table()[0]["dipole_x_mm"] != "n/a") == (fault == "one missing")
+    is_placed = fault == "one missing"
+    assert count_maps(out / "rec_report.html") == 5 * is_placed
+    assert (table()[0]["dipole_x_mm"] != "n/a") == is_placed
 
 
 def test_flat_bad_and_missing_data(raw, save, clean, read, out, artifact_left):
@@ -118,7 +124,7 @@ def test_flat_bad_and_missing_data(raw, save, clean, read, out, artifact_left):
     assert raw.ch_names[18] in line and "0.391 s" in line
 
     ran = clean(fname, "--bads", raw.ch_names[18], full=True)
-    assert ran.status == 0 and (out / "rec_report.html").is_file()
+    assert ran.status == 0 and count_maps(out / "rec_report.html") == 5
     assert f"NaN are left as they are: {raw.ch_names[17]!r}" in ran.out
     assert f"Channel {raw.ch_names[16]} is interpolated. Flat" in ran.out
     cleaned = read()

@@ -128,3 +128,38 @@ def test_the_parts_of_a_split_recording_move_together(save, out, quick, monkeypa
     assert clean_file(fname, out, **quick).status == "skipped"
     clean_file(fname, out, **quick, overwrite=True)
     assert not cleaned.filenames[1].exists()
+
+
+def test_every_sidecar_counts_and_a_correction_follows_it(
+    raw, tmp_path, clean, command, out
+):
+    mne_bids = pytest.importorskip("mne_bids")
+    options = dict(format="BrainVision", allow_preload=True, verbose="error")
+    path = mne_bids.BIDSPath("01", task="a", datatype="eeg", root=tmp_path / "d")
+    fname = mne_bids.write_raw_bids(raw.crop(0, 10), path, **options).fpath
+    assert clean(fname).status == 0
+    mne_bids.write_raw_bids(raw, path.copy().update(task="b"), **options)
+    assert "already cleaned" in clean(fname).out  # although scans.tsv has grown
+
+    assert command("apply", fname, "--out", out, "--bads", "Cz").status == 0
+    sidecar = fname.with_suffix(".json")
+    sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | {"CapName": "A"}))
+    assert "other sidecars" in clean(fname).only_error()
+    assert "'Cz'; corrected" in clean(fname, "--overwrite-stale").out
+    assert "already cleaned" in clean(fname).out
+
+
+@pytest.mark.parametrize("writer", [mne_spectral_ica.Cleaner, mne_spectral_ica.SMICA])
+def test_a_fit_that_is_cut_short_is_not_done(
+    writer, raw, save, clean, out, monkeypatch
+):
+    stock = writer.save
+
+    def save_half(self, path, **options):
+        stock(self, path, **options)
+        if path.name.startswith("rec"):
+            os.truncate(path, path.stat().st_size // 2)
+
+    monkeypatch.setattr(writer, "save", save_half)
+    assert "does not read back whole" in clean(save(inst=raw.crop(0, 10))).only_error()
+    assert not out.exists()

@@ -41,6 +41,7 @@ def check_study(ran, table, read, artifact_left):
         assert artifact_left(read(stem).get_data(), times=slice(length)) < 0.05
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_study_and_its_reruns(study, save, clean, table, read, out, artifact_left):
     check_study(clean(*study), table, read, artifact_left)
     stamp = (out / "a/rec_clean_raw.fif").stat().st_mtime_ns
@@ -90,6 +91,7 @@ def test_from_python(study, out, quick):
         clean_study([], out)
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_runs_of_a_subject_share_a_fit(raw, save, clean, read, out, artifact_left):
     first, second = raw.copy().crop(0, 20), raw.copy().crop(20, None)
     second.reorder_channels(raw.ch_names[::-1]).info["bads"] = ["Cz"]
@@ -117,6 +119,7 @@ def test_runs_of_a_subject_share_a_fit(raw, save, clean, read, out, artifact_lef
     assert ran.status == 1 and ran.err.count("different sampling rates") == 2
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_pool_goes_on_without_a_run_that_holds_nan(raw, save, clean):
     fnames = [save("s/a.fif")]
     raw[0, 9] = np.nan

@@ -1,8 +1,10 @@
 import json
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pytest
+from report.pages import poor_contrasts
 
 from mne_spectral_ica.report.study_page import study_page
 
@@ -133,3 +135,67 @@ def test_the_rows_of_the_first_release():
     page = study_page(json.loads(state.read_text("utf-8"))["rows"])
     assert page.count('data-state="not judged"') == 2 and "blink 0" in page
     assert "Only 8 head digitization points" in page and "no verdict on 2" in page
+
+
+def test_the_view_outlives_a_visit_to_a_report(visit, tmp_path):
+    names = ["a", ODD, "c", "d"]
+    for index, name in enumerate(names):
+        links = {"Study": "", "Next": f"#next={quote(name, safe='')}"}
+        anchors = [
+            f'<a href="page.html{end}">{text}</a>' for text, end in links.items()
+        ]
+        (tmp_path / f"{index}.html").write_text(f"<title>{index}</title>{anchors}")
+    rows = [
+        row(name, "check", quiet=-i, reasons=["xy"[i == 2]], report=f"{i}.html")
+        for i, name in enumerate(names)
+    ]
+    page = visit(study_page([*rows, row("x")]))
+    for words in ("4 check", "Quiet periods", "Quiet periods"):
+        press(page, words)
+    page.find_element("id", "find").send_keys("x")
+    for back in (page.back, lambda: page.find_element("link text", "Study").click()):
+        page.find_element("css selector", "tbody a").click()
+        assert page.title == "3"
+        back()
+        assert column(page) == ["d", ODD, "a"]
+        assert page.find_element("id", "find").get_property("value") == "x"
+
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    page.find_element("css selector", "tbody a").click()
+    for title in ("1", "0", "Study"):
+        page.find_element("link text", "Next").click()
+        WebDriverWait(page, 20, 0.02).until(lambda _, title=title: page.title == title)
+
+
+def test_reviews_people_and_groups_show_as_text_and_can_be_read(visit):
+    rows = [
+        *ROWS,
+        row("yes", review="accepted", review_outdated=True),
+        row("no", review="rejected", review_note=ODD),
+    ]
+    person = dict(
+        subject=ODD, task="go", excluded=True, why=ODD, left_out="", outliers=""
+    )
+    person |= dict(usable_time_s=50, usable_share=0.5, n_bad_channels=0)
+    people = [
+        person | {f"trials_{ODD}": 3},
+        person | dict(excluded=None, outliers="Odd."),
+    ]
+    tests = [dict(column=ODD, task="", measure="Bad channels", medians=ODD, p=0.01)]
+    page = visit(
+        study_page(
+            rows,
+            subjects=people,
+            comparisons=tests,
+            methods=(ODD, [ODD]),
+            remarks=[ODD],
+        )
+    )
+    findings = page.find_element("id", "findings").text
+    assert f"Excluded: {ODD} (go)." in findings and f"bad channels by {ODD}" in findings
+    assert not page.find_elements("tag name", "s") and not poor_contrasts(page, "body")
+    press(page, "1 changed since review")
+    assert column(page) == ["yes"]
+    press(page, "1 rejected")
+    assert column(page, 2) == [ODD] and not poor_contrasts(page, "#controls")

@@ -102,3 +102,17 @@ def test_workers_share_the_cores(monkeypatch):
     assert _runners.threads_per_worker(2) == 3
     monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
     assert _runners.threads_per_worker(2) == 7  # the user's own limit
+
+
+def test_a_worker_without_the_package(fnames, out, quick):
+    distributed = pytest.importorskip("distributed")
+    options = dict(host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0")
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        workers = client.run(os.getpid)
+        client.run(exec, "import sys; sys.modules['mne_spectral_ica'] = None", {})
+        for result in clean_study(fnames, out, scheduler=client, **quick):
+            assert "cannot import the package" in result.error
+        assert client.run(os.getpid) == workers

@@ -5,12 +5,10 @@ import os
 import pytest
 
 from mne_spectral_ica.io import files
-from mne_spectral_ica.study import commands
-from mne_spectral_ica.study._runners import run_here
 
 
 @pytest.fixture
-def held(monkeypatch):
+def held(monkeypatch, in_this_process):
     """A set of paths that can be neither moved, replaced nor deleted."""
     held = set()
 
@@ -22,13 +20,9 @@ def held(monkeypatch):
 
         return guarded
 
-    def in_this_process(jobs, n_jobs):
-        yield from ((job, run_here(job)) for job in jobs)
-
     for name in ("replace", "rename", "unlink"):
         monkeypatch.setattr(os, name, guard(getattr(os, name)))
     monkeypatch.setattr(files, "_WAITS", (0,))
-    monkeypatch.setattr(commands, "run_in_processes", in_this_process)
     return held
 
 

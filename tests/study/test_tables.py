@@ -96,8 +96,8 @@ def test_whom_the_rules_exclude_and_why():
         ["sub-6", "a", None, None, None, None],
         ["sub-7", "a", None, None, None, 0],
     ]
-    assert rows[2]["why"] == "55 s of usable time is under the 60 s of min-usable-time."
-    assert "0 usable trials of left" in rows[3]["why"]
+    assert rows[2]["why"] == "Usable time: 55 s, under 60 s (min-usable-time)."
+    assert "Usable trials of left: 0, under 10" in rows[3]["why"]
     assert rows[4]["left_out"] == "sub-4_task-a_run-1: rejected on inspection."
     assert "verdict 'check'" in rows[5]["why"] and "earlier release" in rows[7]["why"]
 
@@ -107,7 +107,7 @@ def test_the_methods_give_the_ranges_of_those_who_are_kept():
     for words in (
         "8 recordings of 5 participants with mne-spectral-ica 9,",
         "2 recordings (rejected on inspection: 1; automatic verdict 'check': 1)",
-        "under 60 s of usable time; under 10 usable trials of left",
+        "usable time under 60 s and usable trials of left under 10.",
         "excluded 3 of 5 participants in the task a and 0 of 1 participant in",
         "over the 4 recordings that were kept",
         "Of 64 channels, 0.5 (0–2) were bad",
@@ -142,7 +142,10 @@ def test_outliers_and_groups():
     subjects = gather_subjects(rows, Rules())
     mark_outliers(subjects)
     assert {one.subject: one.outliers for one in subjects if one.outliers} == {
-        "sub-03": ["Usable time: 50%, against 100%.", "Bad channels: 5, against 0."]
+        "sub-03": [
+            "Usable time: 50%, against a median of 100%.",
+            "Bad channels: 5, against a median of 0.",
+        ]
     }
 
     participants = [
