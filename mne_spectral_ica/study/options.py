@@ -209,8 +209,8 @@ def _as_given(name: str, value: Any) -> Any:
     return value
 
 
-def _names(text: str, **more: Any) -> Setting:
-    return Setting((), _texts, text, is_list=True, **{"metavar": "NAME"} | more)
+def _names(text: str, metavar: str = "NAME", **more: Any) -> Setting:
+    return Setting((), _texts, text, is_list=True, metavar=metavar, **more)
 
 
 def _switch(default: bool, text: str, **more: Any) -> Setting:

@@ -142,9 +142,13 @@ TABLES = {
 
 def refuse_key(key: str, known: Collection[str], where: str) -> ValueError:
     """Return the error for an unknown key, with the nearest known one."""
-    name, homes = key.replace("-", "_").lower(), {}
-    for table, names in TABLES.items():
-        homes |= {one: f", under [{table}]" for one in names if one not in known}
+    name = key.replace("-", "_").lower()
+    homes = {
+        one: f", under [{table}]"
+        for table, names in TABLES.items()
+        for one in names
+        if one not in known
+    }
     (nearest,) = get_close_matches(name, [*known, *homes], 1, cutoff=0)
     return ValueError(
         f"There is no key {key!r} in {where}. The nearest is "

@@ -286,7 +286,7 @@ def clean_study(
     r"""Clean many recordings, and write the study's tables, methods and page.
 
     A broken file raises no error: the others are cleaned, and a warning names it. A
-    second call does only what is left. See :doc:`/studies`.
+    second call does only what is left. See :doc:`/study`.
 
     Parameters
     ----------
@@ -294,7 +294,7 @@ def clean_study(
         Recordings and folders of recordings, or the root of one BIDS dataset.
     out : path-like
         The folder for the outputs. It is made if need be. For a BIDS dataset, it
-        becomes a dataset of derivatives (:doc:`/bids`).
+        becomes a dataset of derivatives (:doc:`/study`).
     subject, session, task : str | list of str | None
         The labels, such as ``"01"``, of the recordings to clean in a BIDS dataset.
         ``None`` takes all.

@@ -98,11 +98,13 @@ def test_eeglab(follow, folder):
 @pytest.fixture(scope="module")
 def study(follow, started):
     pytest.importorskip("mne_bids")
-    return follow("doc/guides/study.rst", started[0])
+    return follow("doc/study.rst", started[0])
 
 
-def test_study(study):
+def test_study(study, started):
     assert_blinks_removed(study["raw"], study["cleaned"])
+    table = (started[0] / study["root"] / "subjects.tsv").read_text()
+    assert "sub-01\tmotor\tfalse" in table and "T10" in table
 
 
 @pytest.mark.skipif(
