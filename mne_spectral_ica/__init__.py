@@ -18,6 +18,7 @@ __all__ = [
     "Artifacts",
     "Assessment",
     "Cleaner",
+    "CleanerTransformer",
     "CleaningResult",
     "ColorICA",
     "Cospectra",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from . import metrics, simulation, solvers
     from .artifacts import Artifacts, find_artifacts, find_artifacts_iclabel
     from .cleaning import Assessment, Cleaner, read_cleaner
+    from .decoding import CleanerTransformer
     from .estimators import (
         AJDC,
         SMICA,
@@ -84,7 +86,9 @@ if TYPE_CHECKING:
     )
 else:
     # The packages whose ``__all__`` hold those names, the quickest to import first.
-    _HOMES = "recording estimators localization artifacts cleaning io study".split()
+    _HOMES = (
+        "recording estimators localization artifacts cleaning decoding io study".split()
+    )
 
     def __getattr__(name: str) -> object:
         if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):

@@ -31,5 +31,8 @@ METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "factor": ("FactorICA", {}),
 }
 
+# In volts: those in which an LSL stream may come.
+UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
+
 OutputFormat = Literal["fif", "edf", "brainvision", "eeglab"]
 FORMATS: tuple[OutputFormat, ...] = get_args(OutputFormat)

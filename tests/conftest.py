@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import matplotlib
@@ -67,3 +68,22 @@ def eegbci(eegbci_file):
         return raw.filter(highpass, None) if highpass else raw
 
     return read
+
+
+@pytest.fixture(scope="session")
+def lsl(tmp_path_factory):
+    """Confine LSL to this machine, to ports of its own, and to a session of its own."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = min(probe.getsockname()[1], 65500)
+    path = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    path.write_text(
+        f"[ports]\nMulticastPort = {port}\nBasePort = {port + 1}\nPortRange = 16\n"
+        "IPv6 = disable\n[multicast]\nResolveScope = machine\n"
+        "MachineAddresses = {127.0.0.1}\nListenAddress = 127.0.0.1\n"
+        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests-{port}\n"
+        "[log]\nlevel = -2\n"
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LSLAPICFG", str(path))
+        yield pytest.importorskip("mne_lsl.lsl")

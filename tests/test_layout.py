@@ -12,7 +12,7 @@ ROOT = Path(mne_spectral_ica.__file__).parent
 NAME = ROOT.name
 LAYERS = (
     "solvers recording filters viz estimators localization brain artifacts metrics "
-    "report cleaning io study review simulation cli"
+    "report cleaning io study review decoding live simulation cli"
 ).split()
 
 

@@ -8,6 +8,7 @@ from ._audit import Audit, ConditionAudit
 from ._cleaner import Cleaner, add_spans, read_cleaner
 from ._survey import check_recording
 from .step import Findings, Removal, Step
+from .streaming import LiveCleaner
 
 __all__ = [
     "STEPS",
@@ -16,6 +17,7 @@ __all__ = [
     "Cleaner",
     "ConditionAudit",
     "Findings",
+    "LiveCleaner",
     "Removal",
     "Step",
     "add_spans",

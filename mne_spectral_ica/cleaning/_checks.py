@@ -15,6 +15,9 @@ from ..recording.reader import Reader
 from ._saved import Fitted
 from .scene import Choices, Scene
 
+# In s. An epoch must hold a blink. A Raw so short is a piece, to be joined to others.
+_SHORTEST_EPOCH, _SHORTEST_RAW = 0.3, 1.5
+
 
 def check_like(scene: Scene, info: mne.Info) -> None:
     """Refuse data with other channels or another rate; warn of another reference."""
@@ -44,6 +47,18 @@ def check_like(scene: Scene, info: mne.Info) -> None:
         warn(
             f"The data have what the fit lacked ({', '.join(new)}), so the filters no "
             "longer match them. Do that before the fit, or after the cleaning."
+        )
+
+
+def check_length(scene: Scene, inst: mne.io.BaseRaw | mne.BaseEpochs) -> None:
+    """Warn of data too short to tell an artifact from the baseline around it."""
+    is_raw, seconds = isinstance(inst, mne.io.BaseRaw), len(inst.times) / scene.sfreq
+    if scene.backgrounds and seconds < (_SHORTEST_RAW if is_raw else _SHORTEST_EPOCH):
+        warn(
+            f"{'This piece lasts' if is_raw else 'These epochs last'} only "
+            f"{seconds:.2g} s, too short to clean well: blinks may stay, and pieces do "
+            "not join. Clean before you cut, or, for data as they arrive, push them "
+            "through cleaner.stream()."
         )
 
 

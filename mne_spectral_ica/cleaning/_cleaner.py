@@ -24,7 +24,7 @@ from . import _format1
 from ._assessment import Assessment, assess, assessed_channels
 from ._audit import Audit
 from ._auditing import Interval, make_audit
-from ._checks import check_choices, check_finite, check_like
+from ._checks import check_choices, check_finite, check_length, check_like
 from ._events import Design, EventId
 from ._file import check_version, read_file, write_file
 from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
@@ -35,6 +35,7 @@ from .fitting import fit_cleaning, whole_cap
 from .scene import Scene
 from .step import Findings, NamedStep, Step
 from .steps import Channels, is_built_in
+from .streaming import LiveCleaner
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _DEFAULT = {name: option.default for name, option in OPTIONS.items()}
@@ -371,6 +372,7 @@ class Cleaner:
                 )
             spans = self.assess(inst).spans if annotate else None
             check_finite(inst.load_data(), engine.scene.names)
+            check_length(engine.scene, inst)
             engine.apply(inst)
             if getattr(inst, "baseline", None) is not None:
                 inst.apply_baseline(inst.baseline, verbose="error")
@@ -401,6 +403,36 @@ class Cleaner:
         cleaned = self._engine(raw).lazily(raw)
         self._mark_bads(cleaned.info)
         return cleaned
+
+    def stream(
+        self, delay: float = 0.25, *, info: mne.Info | None = None
+    ) -> LiveCleaner:
+        """Start to clean data as they arrive. :doc:`/live` explains it.
+
+        Parameters
+        ----------
+        delay : float
+            The seconds by which the output may lag, from 0.05. A longer delay cleans
+            better, and takes less computing.
+        info : mne.Info | None
+            The channels of the chunks, if they are not those of the fitted recording
+            in its order.
+
+        Returns
+        -------
+        live : cleaning.LiveCleaner
+            Its ``push`` takes chunks. It holds the corrections as they are now, but for
+            ``kept_spans_``, which belong to a recording.
+        """
+        scene, steps = self._scene(), self._checked().steps
+        if info is None:
+            names = scene.recorded or self.channels_
+        elif isinstance(info, mne.Info):
+            check_like(scene, info)
+            names = info["ch_names"]
+        else:
+            raise TypeError(f"info must be an mne.Info, got {type(info).__name__}.")
+        return LiveCleaner(Engine(steps, scene), names, delay)
 
     def removed(self, inst: Instance, start: int, stop: int) -> dict[str, Array]:
         """Return what each step takes from a window, which alone is read.

@@ -78,6 +78,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         },
         "clock": scene.clock and _fields(scene.clock, _CLOCK),
         "unprojected": scene.unprojected and _fields(scene.unprojected, _UNPROJECTED),
+        "recorded": scene.recorded,
         "notes": scene.notes,
         "steps": [
             {"name": step.name, "class": _class_name(step), "state": step.state()}
@@ -116,6 +117,7 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         ),
         clock=clock and Clock(*_values(clock, _CLOCK)),
         unprojected=lost and Unprojected(*_values(lost, _UNPROJECTED)),
+        recorded=list(fields.get("recorded", ())),
         notes=list(fields["notes"]),
         choices=_read_choices(fields["choices"]),
     )

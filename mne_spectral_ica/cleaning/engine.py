@@ -206,10 +206,15 @@ class Engine:
                     part = parts.setdefault(name, np.zeros(data.shape))
                     part[:count, times] = self.removed(one, name).samples()
         data[:count] -= removed
+        return self.finish(Stretch(data, names, piece, reading.sfreq, removed), parts)
+
+    def finish(self, stretch: Stretch, parts: dict[str, Array] | None = None) -> Array:
+        """Run the steps on the output, and return its samples."""
+        data = stretch.samples
         for step in self.at("output"):
-            stretch = Stretch(data, names, piece, reading.sfreq, removed)
-            if not (removal := step.estimate(stretch, self.scene)).is_empty:
-                after = self._chosen(step, piece, data, removal)
+            removal = step.estimate(replace(stretch, samples=data), self.scene)
+            if not removal.is_empty:
+                after = self._chosen(step, stretch.span, data, removal)
                 if parts is not None:
                     parts[step.name] = data - after
                 data = after

@@ -106,7 +106,7 @@ def _open(
     eog, ecg, kinds = options["eog"], options["ecg"], options["kinds"]
     search = Search.of(info, insts, eog, ecg, None, options["line_freq"], kinds)
     every = list(dict.fromkeys([*names, *search.channels]))
-    scene = Scene(info, options, ica=ica, notes=notes)
+    scene = Scene(info, options, ica=ica, recorded=insts[0].ch_names[:], notes=notes)
     return Excerpt(open_stream(insts, every, options["n_jobs"]), scene, search)
 
 

@@ -70,6 +70,8 @@ class Scene:
         It times the heartbeat.
     unprojected : Unprojected | None
         What pending projectors hide of the artifacts.
+    recorded : list of str
+        All channels of the fitted recording. The files of release 0.2 lack them.
     notes : list of str
         What was inferred or left out.
     choices : Choices
@@ -89,6 +91,7 @@ class Scene:
     contest: Contest = field(default_factory=Contest)
     clock: Clock | None = None
     unprojected: Unprojected | None = None
+    recorded: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     choices: Choices = Choices()
     memo: dict[Any, Any] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from ..study.options import (
     Setting,
     key_of,
 )
+from ._live import add_live
 
 _CONSTANTS = {"true": True, "false": False, "none": None}
 
@@ -85,6 +86,7 @@ def make_parser() -> argparse.ArgumentParser:
         _add_overwriting(command)
     for command in (demo, clean, apply, summary):
         add_printing(command)
+    add_printing(add_live(commands))
     _add_flags(clean, SETTINGS | RUNNING)
     _add_flags(apply, CORRECTIONS, "corrections")
     without_fit = {name: one for name, one in SETTINGS.items() if one.needs_no_fit}

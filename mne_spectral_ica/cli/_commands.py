@@ -13,6 +13,7 @@ from mne.utils import logger
 
 from .._choices import PROGRAM
 from .._logging import one_line
+from ..live.command import run_live
 from ..study.commands import clean_many, clean_one, gather, select_inputs
 from ..study.options import ALTERNATIVES, CORRECTIONS, SETTINGS
 from ..study.results import CleaningResult, describe_error
@@ -54,6 +55,9 @@ def _run(arguments: dict[str, Any], debug: bool) -> int:
         if not status:
             logger.info(f"\nFor your own data: {PROGRAM} clean FILE --out DIR")
         return status
+    if command == "live":
+        run_live(**arguments)
+        return 0
     if command == "summary":
         rows = summarize_study(out := absolute(arguments["out"]), config=source)
         excluded = sum(bool(row["excluded"]) for row in rows)
