@@ -92,6 +92,17 @@ def sample_range(raw: mne.io.BaseRaw, start: Any, stop: Any) -> tuple[int, int]:
     return first, last
 
 
+def forward_gains(forward: mne.Forward) -> list[Array]:
+    """Return a forward model's (n_channels, n) arrays, and their originals."""
+    grad = forward["sol_grad"] and forward["sol_grad"]["data"]
+    arrays = (
+        forward["sol"]["data"],
+        grad,
+        *map(forward.get, ("_orig_sol", "_orig_sol_grad")),
+    )
+    return list({id(one): one for one in arrays if one is not None}.values())
+
+
 def loaded_data(inst: Any) -> Array:
     """Return the array of a Raw, Epochs or Evoked, to be changed in place."""
     _check_preload(inst, "ica.apply")

@@ -173,6 +173,12 @@ OPTIONS: dict[str, Option] = {
         "label the components with this classifier, in place of the package's own",
         choices=("iclabel",),
     ),
+    "linear": Option(
+        False,
+        _flag,
+        "use one fixed spatial filter, which commutes with averaging",
+        bool,
+    ),
     "n_jobs": Option(None, _or_none(_jobs), "the number of threads", int, metavar="N"),
 }
 

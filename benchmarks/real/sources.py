@@ -82,7 +82,7 @@ def errors(raw, onsets, latency, place, sphere, cleaner=None):
     points = dict(rr=grid, nn=np.tile([0.0, 0.0, 1.0], (len(grid), 1)))
     space = mne.setup_volume_source_space(pos=points)
     forward = mne.make_forward_solution(raw.info, None, space, sphere)
-    if getattr(cleaner, "linear", False):
+    if cleaner and cleaner.linear:
         forward = cleaner.apply(forward)
     options = dict(pick_ori="max-power", reduce_rank=True, weight_norm="nai", rank=rank)
     filters = mne.beamformer.make_lcmv(raw.info, forward, data, 0.05, noise, **options)

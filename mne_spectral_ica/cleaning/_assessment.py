@@ -146,7 +146,7 @@ def assess(
             f"{len(spikes)} removed events are too brief for blinks, and may be spikes "
             'of the brain. If they are, use only the step "line".',
         ]
-    doubts = [*doubts, *event_doubts(trials, scene, cutter.times)]
+    doubts = [*doubts, *event_doubts(trials, cutter.design, scene, cutter.times)]
     length = 0 if reader.is_raw else len(inst.times)
     times = np.concatenate(
         [samples + length * (span.epoch or 0) for span, samples, _ in frames]

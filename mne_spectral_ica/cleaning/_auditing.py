@@ -80,7 +80,7 @@ def make_audit(
         amplitudes.append(both[..., measured].mean(2))
         if number in chosen:
             old, new = slowed(both[:, judged], sfreq)
-            trials.append(Trial(int(number), design.names[condition], new, old - new))
+            trials.append(Trial(int(number), condition, new, old - new))
 
     counts = np.full((2, len(slow)), np.nan)
     if slow and len(eye_rows):
@@ -105,7 +105,7 @@ def make_audit(
         results[name] = ConditionAudit(
             n_trials, count, *rates.tolist(), *averages, *errors
         )
-    doubts = event_doubts(trials, scene, (times[0], times[-1]))
+    doubts = event_doubts(trials, design, scene, (times[0], times[-1]))
     ends = times[measured][[0, -1]].tolist()
     return Audit(results, doubts, (ends[0], ends[1]), info)
 

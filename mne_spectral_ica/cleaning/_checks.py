@@ -19,12 +19,16 @@ from .scene import Choices, Scene
 _SHORTEST_EPOCH, _SHORTEST_RAW = 0.3, 1.5
 
 
-def check_like(scene: Scene, info: mne.Info) -> None:
-    """Refuse data with other channels or another rate; warn of another reference."""
+def check_like(scene: Scene, info: mne.Info, is_fixed: bool = False) -> None:
+    """Refuse data with other channels or another rate; warn of another reference.
+
+    A fixed filter takes any rate, and checks the channels itself.
+    """
     fitted = scene.ica.info
-    match_channels(info["ch_names"], scene.names)
+    if not is_fixed:
+        match_channels(info["ch_names"], scene.names)
     check_compatible(fitted, info, "The data")
-    if not np.isclose(info["sfreq"], scene.sfreq):
+    if not (is_fixed or np.isclose(info["sfreq"], scene.sfreq)):
         raise ValueError(
             f"The data have a sampling rate of {info['sfreq']:g} Hz, and the fit had "
             f"{scene.sfreq:g}. Clean before you resample, or fit again."

@@ -25,13 +25,16 @@ from ._assessment import Assessment, assess, assessed_channels
 from ._audit import Audit
 from ._auditing import Interval, make_audit
 from ._checks import check_choices, check_finite, check_length, check_like
+from ._derived import DERIVED, apply_to_derived
 from ._events import Design, EventId
 from ._file import check_version, read_file, write_file
+from ._rank import cleaned_rank, spatial_matrix
 from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
 from ._summary import summarize
 from ._survey import open_stream
 from .engine import Engine
 from .fitting import fit_cleaning, whole_cap
+from .linear import LinearEngine, make_engine
 from .scene import Scene
 from .step import Findings, NamedStep, Step
 from .steps import Channels, is_built_in
@@ -94,6 +97,11 @@ class Cleaner:
         the fitted ICA and the data that it was fitted to, with any EOG and ECG. It
         returns :class:`Artifacts`, the numbers of the components to remove, or a label
         for each, of which ``"brain"`` and ``"other"`` stay.
+    linear : bool
+        Whether to use one fixed spatial filter, ``matrix_``, with a notch at the hum
+        that all channels share. It commutes with averaging, and also applies to Evoked,
+        Covariance and Forward. It leaves bursts and steady muscle, repairs no samples,
+        and takes a direction from the brain for each component (:doc:`/erp`).
     n_jobs : int | None
         The number of threads. ``None`` takes as many as BLAS may use, up to four.
 
@@ -164,12 +172,14 @@ class Cleaner:
         interpolate_bads: bool = _DEFAULT["interpolate_bads"],
         highpass: float = _DEFAULT["highpass"],
         labeller: str | Callable[[ICA, Any], Any] | None = _DEFAULT["labeller"],
+        linear: bool = _DEFAULT["linear"],
         n_jobs: int | None = _DEFAULT["n_jobs"],
     ) -> None:
         self.ica, self.steps, self.line_freq = ica, steps, line_freq
         self.kinds, self.exclude, self.eog, self.ecg = kinds, exclude, eog, ecg
         self.keep_channels, self.interpolate_bads = keep_channels, interpolate_bads
         self.highpass, self.labeller, self.n_jobs = highpass, labeller, n_jobs
+        self.linear = linear
         self._fitted: Fitted | None = None
         _check_parameters(self.get_params())
 
@@ -253,7 +263,7 @@ class Cleaner:
             ran = [n for n in scene.options["steps"] if n not in excerpt.skipped]
             del excerpt
             scene.choices = replace(scene.choices, bads=tuple(_channels(steps).reasons))
-            engine = Engine(steps, scene, self.n_jobs)
+            engine = make_engine(steps, scene, self.n_jobs)
             names = assessed_channels(engine, stream.reader.insts[0].ch_names)
             if names != stream.reader.info["ch_names"]:
                 stream = stream.of_channels(names)
@@ -314,6 +324,26 @@ class Cleaner:
         return list(_channels(self._checked().steps).repair(self._scene()).targets)
 
     @property
+    def matrix_(self) -> Array:
+        """With ``linear=True``, the filter from and to ``channels_``."""
+        engine = make_engine(self._checked().steps, self._scene())
+        if not isinstance(engine, LinearEngine):
+            raise AttributeError(
+                "This cleaning varies in time. Only Cleaner(linear=True) has a matrix_."
+            )
+        return spatial_matrix(engine, self.channels_)
+
+    @property
+    def rank_(self) -> dict[str, int]:
+        """The rank of the cleaned ``channels_``, for MNE's ``rank`` arguments."""
+        steps, scene = self._checked().steps, self._scene()
+        scene.unprojected = None  # MNE counts after the projectors
+        marked = set(self.bads_) - set(self.interpolated_)
+        return cleaned_rank(
+            make_engine(steps, scene), _channels(steps).cap.info, marked
+        )
+
+    @property
     def switches_(self) -> dict[str, str]:
         """What ``off_`` may hold, each with its words. Idle steps are left out."""
         scene = self._scene()
@@ -341,18 +371,20 @@ class Cleaner:
         findings : dict of str to cleaning.Findings
             Each step's notes, doubts and sentences for a methods section.
         """
-        return Engine(self._checked().steps, self._scene()).findings()
+        return make_engine(self._checked().steps, self._scene()).findings()
 
     def apply(
-        self, inst: Instance, *, annotate: bool = False, verbose: Verbose = None
+        self, inst: Any, *, annotate: bool = False, verbose: Verbose = None
     ) -> Any:
         """Remove the artifacts in place. Offsets, drift and the reference stay.
 
         Parameters
         ----------
-        inst : Raw | Epochs
+        inst : Raw | Epochs | Evoked | Covariance | Forward
             Data with the fitted channels, sampling rate and reference. They are loaded
-            if need be.
+            if need be. The last three need ``linear=True``. That also allows another
+            rate, and only some of the fitted channel types, and it filters offsets and
+            drift too.
         annotate : bool
             Whether to add this recording's spans to a Raw's annotations. That changes
             the events that are made from them, and the epochs that are dropped.
@@ -361,22 +393,28 @@ class Cleaner:
 
         Returns
         -------
-        inst : Raw | Epochs
+        inst : Raw | Epochs | Evoked | Covariance | Forward
             The same instance.
         """
         with log_level(verbose):
-            engine = self._engine(inst)
+            engine = self._engine(inst, is_applied=True)
             if annotate and not isinstance(inst, mne.io.BaseRaw):
                 raise ValueError(
                     "Only a Raw can be annotated. See assess(epochs).spans."
                 )
             spans = self.assess(inst).spans if annotate else None
-            check_finite(inst.load_data(), engine.scene.names)
-            check_length(engine.scene, inst)
-            engine.apply(inst)
+            if isinstance(inst, DERIVED):
+                assert isinstance(engine, LinearEngine)
+                covered = apply_to_derived(engine, inst)
+            else:
+                covered = engine.channels(inst.ch_names)
+                read = [name for name in engine.scene.names if name in covered]
+                check_finite(inst.load_data(), read)
+                check_length(engine.scene, inst)
+                engine.apply(inst)
             if getattr(inst, "baseline", None) is not None:
                 inst.apply_baseline(inst.baseline, verbose="error")
-            self._mark_bads(inst.info)
+            self._mark_bads(inst, covered)
             if spans is not None:
                 add_spans(inst, spans)
         return inst
@@ -400,8 +438,9 @@ class Cleaner:
         """
         if not isinstance(raw, mne.io.BaseRaw):
             raise TypeError(f"raw must be a Raw, got {type(raw).__name__}. Use apply.")
-        cleaned = self._engine(raw).lazily(raw)
-        self._mark_bads(cleaned.info)
+        engine = self._engine(raw, is_applied=True)
+        cleaned = engine.lazily(raw)
+        self._mark_bads(cleaned, engine.channels(raw.ch_names))
         return cleaned
 
     def stream(
@@ -577,20 +616,23 @@ class Cleaner:
         scene.artifacts = self.artifacts_
         return scene
 
-    def _engine(self, inst: Instance) -> Engine:
+    def _engine(self, inst: Any, *, is_applied: bool = False) -> Engine:
         """Return the engine for these data, after checking that the fit suits them."""
         scene = self._scene()
-        if not isinstance(inst, Instance):
+        is_fixed = is_applied and scene.options["linear"]
+        if not (isinstance(inst, Instance) or (is_fixed and isinstance(inst, DERIVED))):
             raise TypeError(
-                f"inst must be a Raw or Epochs, got {type(inst).__name__}. "
-                "Cleaning varies in time, so clean before you average."
+                f"inst must be a Raw or Epochs, got {type(inst).__name__}. Either "
+                "clean before you average, or apply a Cleaner(linear=True), which also "
+                "takes Evoked, Covariance and Forward."
             )
-        check_like(scene, inst.info)
-        pending = {proj["desc"] for proj in inst.info["projs"] if not proj["active"]}
-        if scene.unprojected and not pending.issuperset(scene.unprojected.projectors):
-            scene.unprojected = None
+        if not isinstance(inst, mne.Covariance | mne.Forward):
+            check_like(scene, inst.info, is_fixed)
+            pending = {one["desc"] for one in inst.info["projs"] if not one["active"]}
+            if scene.unprojected and not pending >= set(scene.unprojected.projectors):
+                scene.unprojected = None
         length = len(inst.times) if isinstance(inst, mne.BaseEpochs) else 0
-        return Engine(self._checked().steps, scene, self.n_jobs, length)
+        return make_engine(self._checked().steps, scene, self.n_jobs, length)
 
     def _as_it_is(self) -> Fitted:
         """Return the fit with the corrections and the notes as they are now."""
@@ -600,9 +642,16 @@ class Cleaner:
         scene.notes = [note for note in self.notes_ if note not in self._step_notes]
         return replace(self._checked(), scene=scene, assessments=self.assessments_)
 
-    def _mark_bads(self, info: mne.Info) -> None:
-        bads, repaired = dict.fromkeys([*info["bads"], *self.bads_]), self.interpolated_
-        info["bads"] = [n for n in bads if n in info["ch_names"] and n not in repaired]
+    def _mark_bads(self, inst: Any, covered: list[str]) -> None:
+        """Mark the bad channels, but not the covered ones that are interpolated."""
+        if isinstance(inst, mne.Covariance):
+            info, names = inst, inst.ch_names
+        else:
+            info = inst["info"] if isinstance(inst, mne.Forward) else inst.info
+            names = info["ch_names"]
+        bads = dict.fromkeys([*info["bads"], *self.bads_])
+        repaired = set(self.interpolated_) & set(covered)
+        info["bads"] = [n for n in bads if n in names and n not in repaired]
 
     def save(self, fname: str | PathLike, *, overwrite: bool = False) -> Self:
         """Write one file, atomically. Nothing in it is pickled.

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import eigh
-from scipy.stats import ttest_1samp
+from scipy.stats import trim_mean, ttest_1samp
 
 from .._typing import Array
 from ..brain import Head
@@ -60,7 +60,7 @@ class Trial:
     """What was kept and what was removed of one trial, each from `slowed`."""
 
     onset: int
-    condition: str
+    condition: int
     kept: Array
     removed: Array
 
@@ -69,7 +69,8 @@ class Trial:
 class TrialCutter:
     """Takes the chosen trials from the blocks of a pass over a recording."""
 
-    conditions: list[str]
+    design: Design
+    conditions: Array  # of the chosen trials
     onsets: Array
     lags: tuple[int, int]  # samples from a Raw's event, or from an epoch's start
     times: tuple[float, float]  # the same in s from the event
@@ -83,8 +84,8 @@ class TrialCutter:
             first = np.clip(first, inst.tmin, inst.tmax - length)
             last = first + length
         lags = round((first - zero) * sfreq), round((last - zero) * sfreq)
-        names = [design.names[index] for index in design.conditions[chosen]]
-        return cls(names, design.onsets[chosen], lags, (first, last))
+        conditions, onsets = design.conditions[chosen], design.onsets[chosen]
+        return cls(design, conditions, onsets, lags, (first, last))
 
     def cut(self, before: Block, after: Block) -> list[Trial]:
         """Return the trials that lie wholly in a block."""
@@ -112,99 +113,93 @@ class TrialCutter:
 
 
 def event_doubts(
-    trials: Sequence[Trial],
-    scene: Scene,
-    times: tuple[float, float],
+    trials: Sequence[Trial], design: Design, scene: Scene, times: tuple[float, float]
 ) -> list[str]:
     """Return the reasons for a person to look. ``times`` are a trial's ends in s."""
-    trials = sorted(trials, key=lambda trial: trial.onset)  # threads cut them
-    names = np.array([trial.condition for trial in trials], object)
-    common = [x for x in dict.fromkeys(names) if np.sum(names == x) >= _FEWEST]
-    if not common:
+    counts = np.bincount([trial.condition for trial in trials], minlength=1)
+    common = np.flatnonzero(counts >= _FEWEST)
+    if not len(common):
         return []
-    trials = [trial for trial in trials if trial.condition in common]
-    labels = np.array([common.index(trial.condition) for trial in trials])
+    trials = [trial for trial in trials if counts[trial.condition] >= _FEWEST]
+    trials.sort(key=lambda trial: trial.onset)  # threads cut them in any order
+    labels = np.array([trial.condition for trial in trials])
     kept = np.array([trial.kept for trial in trials])
     removed = np.array([trial.removed for trial in trials])
     # Each type of channel is measured in the usual size of its cleaned trials.
-    kinds, sizes = (
-        np.array(scene.info.get_channel_types()),
-        np.median(kept.std(2), axis=0),
-    )
+    kinds, sizes = np.array(scene.info.get_channel_types()), np.median(kept.std(2), 0)
     scales = np.array([np.median(sizes[kinds == kind]) or 1.0 for kind in kinds])
     kept, removed = (x / scales[:, None].astype(np.float32) for x in (kept, removed))
     seconds = np.linspace(*times, 2 * kept.shape[2] + 1)[1::2]
 
     def place(values: Array) -> str:
-        values = np.abs(
-            values - values[:, seconds <= max(seconds[0], 0)].mean(1)[:, None]
-        )
-        channel, time = np.unravel_index(values.argmax(), values.shape)
-        return f"at {scene.names[channel]}, {seconds[time]:.2f} s from the event"
+        baseline = values[:, seconds <= max(seconds[0], 0)].mean(1, keepdims=True)
+        row, time = np.unravel_index(np.abs(values - baseline).argmax(), values.shape)
+        return f"at {scene.names[row]}, {seconds[time]:.2f} s from the event"
 
-    losses = [
-        (share, name, pattern)
-        for index, name in enumerate(common)
-        for share, pattern in _locked_terms(
-            kept[labels == index], removed[labels == index], _ALPHA / len(common)
-        )
-        if _is_cortical(scales[:, None] * pattern, scene)
-    ]
     doubts = []
+    losses = [
+        (taken @ whole / (whole @ whole), design.names[one], np.outer(taken, course))
+        for one in common
+        for taken, whole, course in _locked_terms(
+            kept[labels == one], removed[labels == one], _ALPHA / len(common)
+        )
+        # A filter for the eyes takes a share of a frontal response with the eyes' map.
+        if _is_cortical(scales * np.array([taken, whole]), scene).any()
+    ]
     if losses:
         share, name, pattern = max(losses, key=lambda loss: loss[0])
         doubts.append(
-            f'Removed activity is locked to "{name}" and has a cortical map. It is '
+            f'Removed activity is locked to "{name}" and looks cortical. It is '
             f"{min(share, 1):.0%} of the response {place(pattern)}. See the audit."
         )
-    if len(common) > 1 and (found := _largest_difference(kept, removed, labels)):
-        first, second, pattern = found
-        doubts.append(
-            f'The artifacts differ between "{common[first]}" and "{common[second]}", '
-            f"most {place(pattern)}. What is left of them could pass for an effect."
-        )
+    for group in design.comparable(common):
+        own = np.isin(labels, group)
+        numbers = np.searchsorted(group, labels[own])
+        if found := _largest_difference(kept[own], removed[own], numbers):
+            first, second = (design.names[group[index]] for index in found[:2])
+            doubts.append(
+                f'The artifacts differ between "{first}" and "{second}", most '
+                f"{place(found[2])}. What is left of them could pass for an effect."
+            )
     return doubts
 
 
-def _is_cortical(pattern: Array, scene: Scene) -> bool:
-    """Judge the map of a (p, n_times) pattern of rank one."""
+def _is_cortical(maps: Array, scene: Scene) -> Array:
     background = None
     if scene.backgrounds:
         background = pooled_covariance(scene.backgrounds, scene.scales, 4, 20)
-    head = Head.of(scene.info, background)
-    peak = pattern[:, np.abs(pattern).sum(0).argmax()]
-    return bool(head.log_odds(peak[None])[0] > _CORTICAL)
+    return Head.of(scene.info, background).log_odds(maps) > _CORTICAL
 
 
-def _weights(removed: Array) -> Array:
-    """Discount the trials with large artifacts, so that a few cannot decide."""
-    return 1 / np.sqrt(1 + np.mean(removed**2, (1, 2), keepdims=True))
+def _evened(removed: Array) -> Array:
+    """Shrink the trials with large artifacts, so that a few cannot decide."""
+    return removed / np.sqrt(1 + np.mean(removed**2, (1, 2), keepdims=True))
 
 
 def _locked_terms(
     kept: Array, removed: Array, alpha: float
-) -> Iterator[tuple[float, Array]]:
-    """Yield the removed (p, n_times) patterns that repeat, with their share.
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield what is removed from the usual trial, if it is much of what was there.
 
-    The patterns are found in every second trial and tested in the others.
+    Each is the removed map, the input's map, and their time course. They are found in
+    every second trial and tested in the others.
     """
     # Whitening lets a small response be found beside large artifacts.
-    evened = removed * _weights(removed)
+    evened = _evened(removed)
     covariance = np.tensordot(evened, evened, ((0, 2), (0, 2))) / evened[:, 0].size
     values, vectors = eigh(covariance.astype(float))
     whitener = (vectors / np.sqrt(values.clip(0) + 0.1)).T
     maps, _, courses = np.linalg.svd(whitener @ evened[::2].mean(0), False)
-    shares = _weights(removed).ravel() ** 2
-    lost, left = (np.average(one, 0, shares) for one in (removed, kept))
-    for weights, course in list(zip(maps.T @ whitener, courses, strict=False))[:_TERMS]:
-        taken, whole = lost @ course, (lost + left) @ course
+    for weights, course in zip(maps.T[:_TERMS] @ whitener, courses, strict=False):
+        lost = removed @ course
+        taken, whole = (trim_mean(x, 0.25) for x in (lost, lost + kept @ course))
         if not taken @ whole > _LOST * (whole @ whole):
             continue
         sizes = evened[1::2] @ course @ weights
         spread = sizes.std() > 1e-6 * abs(sizes.mean())
         chance = ttest_1samp(sizes, 0, alternative="greater").pvalue if spread else 0
         if sizes.mean() > 0 and chance < alpha / _TERMS:
-            yield float(taken @ whole / (whole @ whole)), np.outer(taken, course)
+            yield taken, whole, course
 
 
 def _largest_difference(
@@ -216,7 +211,7 @@ def _largest_difference(
     the most of any one's variance that lies between conditions, and the conditions are
     permuted to test it.
     """
-    evened = removed * _weights(removed)
+    evened = _evened(removed)
     flat = (evened - evened.mean(0)).reshape(len(removed), -1)
     scores = eigh((flat @ flat.T).astype(float))[1][:, ::-1][:, :_TERMS]
     scores = scores - scores.mean(0)

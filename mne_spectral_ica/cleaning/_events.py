@@ -12,6 +12,7 @@ from ..recording.spans import REPAIRED, SPIKE
 
 EventId = int | str | Sequence[int | str] | Mapping[str, int] | None
 
+_SAME_WAIT = 1.5  # ratio
 _MOST_CONDITIONS = 24  # unless the user names them
 # Annotations that mark damage, joins or our own repairs.
 _NO_EVENTS = ("bad", "edge", "boundary", "new segment", SPIKE, *REPAIRED.values())
@@ -29,11 +30,14 @@ class Design:
         Indices of ``names``.
     onsets : ndarray of int, shape (n_trials,)
         The events' samples from the first of a Raw, or the numbers of epochs. Sorted.
+    waits : ndarray, shape (n_conditions,)
+        The usual number of samples since the event before, of any kind.
     """
 
     names: list[str]
     conditions: Array
     onsets: Array
+    waits: Array
 
     @classmethod
     def of(cls, inst: Any, events: Any = None, event_id: EventId = None) -> "Design":
@@ -43,7 +47,7 @@ class Design:
             if events is not None:
                 raise ValueError("Epochs bring their own events. Leave events out.")
             onsets, codes = np.arange(len(inst.events)), inst.events[:, 2]
-            known = inst.event_id
+            events, known = inst.events, inst.event_id
         else:
             if events is None:
                 events, known = _own_events(inst)
@@ -57,7 +61,23 @@ class Design:
         conditions = np.repeat(np.arange(len(chosen)), list(map(len, chosen)))
         onsets = onsets[np.concatenate([np.zeros(0, int), *chosen])]
         order = np.argsort(onsets, kind="stable")
-        return cls(list(groups), conditions[order], onsets[order])
+        # Events at one sample, such as a stimulus and its tags, have the same wait.
+        samples, places = np.unique(events[:, 0], return_inverse=True)
+        since = np.diff(samples, prepend=samples[:1])[places]
+        waits = np.array([np.median(since[own]) if len(own) else 0 for own in chosen])
+        return cls(list(groups), conditions[order], onsets[order], waits)
+
+    def comparable(self, conditions: Array) -> list[Array]:
+        """Group some conditions that play the same part in a trial, as by their waits.
+
+        Stimuli are compared with stimuli, and responses with responses.
+        """
+        ranked = conditions[np.argsort(self.waits[conditions])]
+        waits = self.waits[ranked]
+        groups = np.split(
+            ranked, 1 + np.flatnonzero(waits[1:] > _SAME_WAIT * waits[:-1])
+        )
+        return [np.sort(group) for group in groups if len(group) > 1]
 
 
 def _own_events(raw: mne.io.BaseRaw) -> tuple[Array, dict[str, int]]:

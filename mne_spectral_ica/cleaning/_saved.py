@@ -70,6 +70,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
             _fields(band, _BAND) | _fields(background, _BACKGROUND)
             for band, background in scene.backgrounds.items()
         ],
+        "covariance": scene.covariance,
         "sources": sources
         and {
             "components": sources.components,
@@ -109,6 +110,7 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
             Band(*_values(one, _BAND)): Background(*_values(one, _BACKGROUND))
             for one in fields["backgrounds"]
         },
+        covariance=fields.get("covariance"),
         sources=sources
         and Sources(
             sources["components"],

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from ..recording.spans import REPAIRED
 
 
@@ -23,6 +25,12 @@ def summarize(cleaner: Any, is_corrected: bool) -> str:
     kinds = ", ".join(f"{number} {kind}" for kind, number in counts.items())
     kinds = kinds and f": {kinds}"
     lines.append(f"{len(exclude)} of {len(labels)} components are removed{kinds}.")
+    matrix = getattr(cleaner, "matrix_", np.eye(1))
+    if cleaner.interpolated_ or not np.array_equal(matrix, np.eye(len(matrix))):
+        lines.append(
+            f"The rank has changed to {cleaner.rank_}. Pass rank=cleaner.rank_ to "
+            "covariances, inverse operators and beamformers."
+        )
     spans = [name for one in cleaner.assessments_ for name in one.spans.description]
     repaired = sum(name in REPAIRED.values() for name in spans)
     lost = sum(name.startswith("BAD") for name in spans)

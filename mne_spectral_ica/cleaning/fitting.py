@@ -22,6 +22,7 @@ from .contest import Contest
 from .default_ica import default_ica
 from .engine import Engine
 from .excerpt import Excerpt
+from .linear import linear_obstacle, loaded_covariance
 from .projectors import fit_unprojected
 from .scene import Choices, Clock, Scene
 from .sources import EYES, fit_sources
@@ -38,7 +39,7 @@ def fit_cleaning(
     scene = excerpt.scene
     last_preparing = max(index for index, step in enumerate(steps) if step.prepares)
     for index, step in enumerate(steps):
-        if why := step.obstacle(excerpt, scene):
+        if why := linear_obstacle(step, scene) or step.obstacle(excerpt, scene):
             excerpt.skip(step.name, why)
         else:
             step.fit(excerpt, scene)
@@ -116,6 +117,7 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     scene.choices = Choices(tuple(scene.ica.exclude))
     scene.clock = _find_clock(excerpt, scene)
     if excerpt.duration < SHORTEST:
+        scene.covariance = loaded_covariance(excerpt.blocks, excerpt.space)
         return
     blocks, space = excerpt.blocks, excerpt.space
     scene.backgrounds = fit_backgrounds(blocks, space.reduce, space.expand)

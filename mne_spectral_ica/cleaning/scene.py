@@ -62,6 +62,8 @@ class Scene:
         Its components' labels.
     backgrounds : dict of Band to Background
         Each band's steady covariance. It is empty if the data were too short.
+    covariance : ndarray, shape (p, p) | None
+        Of data that were too short, in the place of the backgrounds.
     sources : Sources | None
         The artifacts with a fixed map, whose power changes in time.
     contest : Contest
@@ -87,6 +89,7 @@ class Scene:
     ica: ICA = None
     artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())
     backgrounds: dict[Band, Background] = field(default_factory=dict)
+    covariance: Array | None = None
     sources: Sources | None = None
     contest: Contest = field(default_factory=Contest)
     clock: Clock | None = None

@@ -153,6 +153,13 @@ class Step:
         """Return what to subtract. It may run on several threads, so change nothing."""
         raise NotImplementedError(f"{type(self).__name__} must define estimate.")
 
+    def patterns(self, scene: "Scene") -> Array | None:
+        """Return the (n_channels, m) maps that it removes, each at its usual size.
+
+        ``Cleaner(linear=True)`` nulls them, and runs no filter that lacks this method.
+        """
+        return None
+
     def further_channels(self, scene: "Scene") -> list[str]:
         """Name any channels that it reads or repairs beside the cleaned ones."""
         return []

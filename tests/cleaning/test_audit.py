@@ -140,6 +140,14 @@ def test_rare_kinds_are_pooled():
     assert np.bincount(design.conditions).tolist() == [50, 3000]
 
 
+def test_stimuli_are_not_compared_with_responses():
+    onsets = np.r_[np.arange(1.0, 37), np.arange(1.3, 37)]
+    names = ["left", "right"] * 18 + ["press"] * 36
+    design = Design.of(marked(scene().raw, onsets, names))
+    (group,) = design.comparable(np.arange(3))
+    assert [design.names[index] for index in group] == ["left", "right"]
+
+
 def test_triggers_are_events():
     data = np.zeros((1, 100))
     data[0, [10, 30, 50]] = 7, 9, 7
@@ -170,10 +178,12 @@ def doubts_about(removed, kept=0, n_conditions=1, seed=0):
     noise = rng.standard_normal((2, 32 * n_conditions, 19, 60))
     noise[1] *= 0.1 + 30 * (rng.random((len(noise[1]), 19, 1)) < 0.02)
     trials = [
-        Trial(index, str(index % n_conditions), 1e-5 * (a + kept), 1e-5 * (b + removed))
+        Trial(index, index % n_conditions, 1e-5 * (a + kept), 1e-5 * (b + removed))
         for index, (a, b) in enumerate(zip(*noise, strict=True))
     ]
-    return event_doubts(trials, Scene(info, {}), (-0.2, 0.8))
+    none = np.zeros(0, int)
+    design = Design(list("abcdefghijkl"), none, none, np.ones(12))
+    return event_doubts(trials, design, Scene(info, {}), (-0.2, 0.8))
 
 
 def test_a_removed_response_is_doubted_if_it_is_cortical_and_much():

@@ -65,6 +65,12 @@ def remove_components(chunk: Chunk, scene: Scene, components: list[int]) -> Remo
     )
 
 
+def excluded_patterns(scene: Scene, components: list[int]) -> Array:
+    """Return the (p, m) maps of those of some components that are excluded."""
+    chosen = [index for index in components if index in scene.choices.exclude]
+    return get_patterns(scene.ica)[:, chosen]
+
+
 def removed_sentences(scene: Scene, components: list[int]) -> list[str]:
     """Say how many of some components go, and by which filter."""
     gone = [index for index in components if index in scene.choices.exclude]
@@ -81,6 +87,8 @@ def removed_sentences(scene: Scene, components: list[int]) -> list[str]:
         else f", {'' if set(gone) <= set(varying) else 'in part '}with a Wiener filter "
         f"that varied with frequency band and with time, in frames of {FRAME:g} s"
     )
+    if scene.options["linear"]:
+        how = ", with a spatial filter that was the same at all times and frequencies"
     return [f"{were(gone, subject)} removed{how}."]
 
 

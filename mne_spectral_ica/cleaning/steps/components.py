@@ -2,11 +2,12 @@
 
 from typing import Any, Self
 
+from ..._typing import Array
 from ..chunk import Chunk
 from ..excerpt import Excerpt
 from ..scene import Scene
 from ..step import Findings, Removal, Step
-from ._removing import remove_components, removed_sentences
+from ._removing import excluded_patterns, remove_components, removed_sentences
 from ._words import were
 
 
@@ -33,6 +34,10 @@ class Components(Step):
     def estimate(self, chunk: Chunk, scene: Scene) -> Removal:
         """Return those that are excluded."""
         return remove_components(chunk, scene, self.components)
+
+    def patterns(self, scene: Scene) -> Array:
+        """Return the maps of those that are excluded."""
+        return excluded_patterns(scene, self.components)
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the step if it has anything to remove."""

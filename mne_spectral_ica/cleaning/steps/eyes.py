@@ -10,7 +10,12 @@ from ..excerpt import Excerpt
 from ..scene import Scene
 from ..sources import EYES
 from ..step import Findings, Removal, Step
-from ._removing import remove_components, removed_sentences, shared_sources
+from ._removing import (
+    excluded_patterns,
+    remove_components,
+    removed_sentences,
+    shared_sources,
+)
 from ._slow_eyes import slow_eye_spectrum
 
 
@@ -66,6 +71,17 @@ class Eyes(Step):
             drift=slow,
             hidden=Removal(frames=sources.frames_of(estimates, own & ~chosen)),
         )
+
+    def patterns(self, scene: Scene) -> Array:
+        """Return the maps of the components that are excluded, and of any average."""
+        maps, sources = [excluded_patterns(scene, self.components)], scene.sources
+        if sources is not None and sources.has_average_blink:
+            index, first = len(sources.components), sources.bands[0]
+            if self._chosen(scene)[1][index]:
+                colourer = next(iter(scene.backgrounds.values())).colourer
+                size = np.sqrt(first.spectrum[index])
+                maps.append(size * (first.patterns[[index]] @ colourer).T)
+        return np.hstack(maps)
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the whole step, and the average blink."""

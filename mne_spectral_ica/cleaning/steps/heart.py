@@ -28,7 +28,7 @@ from ..chunk import Chunk
 from ..excerpt import Excerpt
 from ..scene import Scene
 from ..step import Findings, Removal, Step
-from ._removing import filtered_spectrum, removed_sentences
+from ._removing import excluded_patterns, filtered_spectrum, removed_sentences
 
 _QRS = 0.06  # s on each side of the R peak, which the matched filter sees
 _MATCH = (0.55, 2.0)  # a beat's size, over the average one's
@@ -93,7 +93,11 @@ class Heart(Step):
     def fit(self, excerpt: Excerpt, scene: Scene) -> Self:
         """Average the beats that the scene's clock times."""
         self.components = excerpt.claim(scene.labelled("heartbeat"))
-        if scene.clock is None or not excerpt.seeks("heartbeat"):
+        if (
+            scene.clock is None
+            or not excerpt.seeks("heartbeat")
+            or scene.options["linear"]
+        ):
             return self
         blocks = [block.high_passed(1.0) for block in excerpt.blocks]
         data = rest = np.hstack([block.samples() for block in blocks])
@@ -120,6 +124,10 @@ class Heart(Step):
         if self.beat is not None and self._subtracts_beat(scene):
             parts.append(self.beat.spectrum(chunk.rest))
         return Removal(spectrum=np.sum(parts, 0) if parts else None)
+
+    def patterns(self, scene: Scene) -> Array:
+        """Return the maps of the components that are excluded."""
+        return excluded_patterns(scene, self.components)
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the whole step, and the average beat."""
