@@ -328,6 +328,7 @@ def _start_record(job: Job, run: _Run, corrections: Corrections) -> Record:
     automatic = run.choice.automatic if run.choice else corrections
     is_chosen, recipe, history = run.settings.exclude is not None, run.recipe, []
     made_by = {
+        "name": run.target.name,
         "inputs": [str(target.fname) for target in job.targets],
         "method_options": run.settings.method_options,
         "cleaner": request.cleaner and str(request.cleaner),

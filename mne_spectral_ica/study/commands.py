@@ -22,6 +22,7 @@ from ..io.formats import identify
 from ._cluster import connect, run_on_cluster
 from ._job import Job, run_job
 from ._locks import BusyError
+from ._publishing import mend
 from ._runners import Results, Runner, run_in_processes, run_jobs
 from .config import Config, Options, read_config, write_config
 from .options import BIDS_FILTERS, RUNNING, check_all
@@ -200,6 +201,8 @@ def _make_jobs(
 def _jobs_alike(whole: Job, pool: bool | str) -> list[Job]:
     """Split the recordings that have the same settings into fits."""
     targets, settings, request = whole.targets, whole.settings, whole.request
+    for target in targets if settings.exclude else ():
+        mend(target)  # a kill may have left its fit set aside
     if request is None and settings.exclude and any(t.has_fit() for t in targets):
         request = Request(exclude=list(settings.exclude), is_clean=True)
     if request is not None:

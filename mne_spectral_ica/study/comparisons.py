@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .subjects import Subject
+from .subjects import Subject, by_task
 
 _OUTLYING = 3.5  # robust standard deviations (Iglewicz and Hoaglin, 1993)
 _FEWEST_PEOPLE, _FEWEST_IN_GROUP, _MOST_GROUPS = 5, 3, 6
@@ -32,7 +32,7 @@ _MEASURES = {
 
 def mark_outliers(subjects: Sequence[Subject]) -> None:
     """Note the measures in which someone is far worse than the others in that task."""
-    for people in _by_task(subjects).values():
+    for people in by_task(subjects).values():
         for column, measure in _MEASURES.items():
             known = [one for one in people if one.values[column] is not None]
             if len(known) < _FEWEST_PEOPLE:
@@ -62,7 +62,7 @@ def compare_groups(
     details = {_label(row.get("participant_id", "")): row for row in participants}
     columns = [key for key in next(iter(participants), ()) if key != "participant_id"]
     comparisons = []
-    for task, people in _by_task(subjects).items():
+    for task, people in by_task(subjects).items():
         for column in columns:
             groups: dict[str, list[Subject]] = {}
             for one in people:
@@ -97,13 +97,6 @@ def _test(groups: Mapping[str, list[Subject]]) -> Iterator[dict[str, Any]]:
             ),
             "p": 1.0 if is_constant else test(*samples.values()).pvalue,
         }
-
-
-def _by_task(subjects: Sequence[Subject]) -> dict[str, list[Subject]]:
-    tasks: dict[str, list[Subject]] = {}
-    for one in subjects:
-        tasks.setdefault(one.task, []).append(one)
-    return tasks
 
 
 def _label(subject: str) -> str:

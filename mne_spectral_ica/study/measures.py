@@ -71,7 +71,7 @@ def _measure_raw(raw: mne.io.BaseRaw, assessment: Assessment) -> dict[str, Any]:
     usable = duration - np.diff(bad.clip(0, duration)).sum()
     return {
         "duration": duration,
-        "usable_time": round(getattr(assessment, "usable_time", usable), 3),
+        "usable_time": _usable_time(assessment, usable),
         "events": events,
         "bad_spans": bad.round(4).tolist(),
     }
@@ -102,15 +102,19 @@ def _measure_epochs(epochs: mne.BaseEpochs, assessment: Assessment) -> dict[str,
     chosen = {
         name: epochs.events[:, 2] == code for name, code in epochs.event_id.items()
     }
-    usable = getattr(assessment, "usable_time", length * is_usable.sum())
     return {
         "duration": length * len(starts),
-        "usable_time": round(usable, 3),
+        "usable_time": _usable_time(assessment, length * is_usable.sum()),
         "trials": {
             name: [int(mask.sum()), int(is_usable[mask].sum())]
             for name, mask in chosen.items()
         },
     }
+
+
+def _usable_time(assessment: Assessment, outside_spans: float) -> float:
+    known = getattr(assessment, "usable_time", None)  # not in the fits of release 0.2
+    return round(float(outside_spans if known is None else known), 3)
 
 
 def _bad_spans(marks: mne.Annotations) -> Array:

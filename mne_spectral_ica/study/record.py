@@ -42,9 +42,9 @@ OUTCOME = (*_FIRST_OUTCOME, *"error verdict reasons scores bads corrected".split
 _REQUIRED = {"sha256", "input", "options", "pooled_with", *_FIRST_OUTCOME}
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
     """Replace a file of this format in one step."""
-    write_text(path, json.dumps({VERSION_KEY: FORMAT_VERSION} | content, indent=1))
+    write_text(path, json.dumps({VERSION_KEY: FORMAT_VERSION} | content, indent=indent))
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -61,6 +61,8 @@ def read_row(target: Target, window: Window, is_expected: bool) -> Row | None:
         "versions": record.get("versions", {"mne-spectral-ica": record["version"]}),
         "settings": {k: v for k, v in record["options"].items() if k in _NAMED_OPTIONS},
         "is_pooled": bool(record["pooled_with"]),
+        # It may have been cleaned with a folder below this one as its --out.
+        "is_own": record.get("made_by", {}).get("name", target.name) == target.name,
         "stamp": stamp,
     }
 

@@ -1,7 +1,7 @@
 """Cleaning from a saved fit: what a person asks for, and the Cleaner that does it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -205,6 +205,8 @@ def choose(target: Target, record: Record, request: Request, inst: Any) -> Choic
         path, labels = target.path("ica"), record["labels"]
         saved = Corrections(record["exclude"])
     is_foreign = request.is_foreign(target)
+    if is_foreign:  # its spans are moments of another recording
+        saved = replace(saved, kept_spans=())
     automatic = saved if is_foreign else automatic_corrections(record, cleaner)
     if request.undo and not record["history"]:
         raise ValueError("There is no correction to undo. --reset takes back all.")
@@ -215,6 +217,12 @@ def choose(target: Target, record: Record, request: Request, inst: Any) -> Choic
         _choose_bads(request, (start or saved).bads, inst),
         *_choose_switches(request, start or saved, cleaner),
     )
+    duration = len(inst.times) * len(getattr(inst, "events", [0])) / inst.info["sfreq"]
+    if late := [onset for onset, _, _ in request.keep_spans if onset >= duration]:
+        raise ValueError(
+            f"A span to keep starts at {late[0]:g} s, and the recording lasts "
+            f"{duration:g} s. Count seconds from its first sample."
+        )
     return Choice(path, cleaner, corrections, automatic)
 
 

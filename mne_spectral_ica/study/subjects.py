@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import fmean
 from typing import Any
 
@@ -87,8 +88,7 @@ def gather_subjects(rows: Sequence[Row], rules: Rules) -> list[Subject]:
         found.setdefault(key, Subject(*key, [])).all_rows.append(row)
     subjects = [found[key] for key in sorted(found)]
     conditions = {
-        task: _conditions([one for one in subjects if one.task == task], rules)
-        for task in {task for _, task in found}
+        task: _conditions(people, rules) for task, people in by_task(subjects).items()
     }
     for one in subjects:
         _choose_recordings(one, rules)
@@ -103,6 +103,14 @@ def gather_subjects(rows: Sequence[Row], rules: Rules) -> list[Subject]:
     return subjects
 
 
+def by_task(subjects: Sequence[Subject]) -> dict[str, list[Subject]]:
+    """Group people by their task."""
+    tasks: dict[str, list[Subject]] = {}
+    for one in subjects:
+        tasks.setdefault(one.task, []).append(one)
+    return tasks
+
+
 def _conditions(subjects: list[Subject], rules: Rules) -> list[str]:
     """Name the conditions that anyone has in a task."""
     counts: Counter[str] = Counter()
@@ -113,6 +121,7 @@ def _conditions(subjects: list[Subject], rules: Rules) -> list[str]:
     return sorted(name for name, _ in counts.most_common(_MOST_CONDITIONS))
 
 
+@lru_cache(4096)
 def _is_of(event: str, condition: str) -> bool:
     """Match tags as MNE does: ``left`` takes ``auditory/left`` and ``visual/left``."""
     return set(condition.split("/")) <= set(event.split("/"))

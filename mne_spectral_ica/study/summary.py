@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -209,6 +210,12 @@ class Summary:
                 row = read_row(target, window, is_expected=target.name in inputs)
             if row is not None:
                 recorded[target.name] = target, row
+        if any(row.get("is_own") for _, row in recorded.values()):
+            recorded = {
+                name: (target, row)
+                for name, (target, row) in recorded.items()
+                if row.get("is_own", True) or name in inputs
+            }
         inputs = {
             name: entry
             for name, entry in inputs.items()
@@ -231,7 +238,7 @@ class Summary:
             began = time.monotonic()
             state, rows = self._derive()
             self._held, self.remarks = [], []
-            if self._replace(write_json, STATE, state):
+            if self._replace(partial(write_json, indent=None), STATE, state):
                 self._news = {}
             files = summary_files(self.out, rows, _rules(state), self.remarks)
             foreign = [path.name for path in self.foreign_files()]

@@ -2,7 +2,9 @@
 
 import os
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -68,6 +70,15 @@ def test_the_flags_for_a_whole_list(recording, command, out):
     assert apply("--set-bads O2") == (["O2"], True)
     assert apply("--reset") == ([], False)
     assert apply("--undo") == (["O2"], True)
+    for flags, words in {
+        "--undo --bads Cz": "Give it alone",
+        "--off sneeze": "sneeze",
+        "--on sneeze": "no step of this fit",
+        "--keep-span 3": "an onset and a duration",
+        "--keep-span 25,1": "the recording lasts 20",
+    }.items():
+        ran = command("apply", recording.fname, "--out", out, *flags.split())
+        assert words in ran.only_error()
 
 
 def test_a_review_survives_and_knows_its_result(recording, out, table):
@@ -134,3 +145,14 @@ def test_names_stay_within_the_study(recording, out):
     for name in ("../rec", str(out / "rec"), "other", ""):
         with pytest.raises(KeyError, match="holds no cleaning"):
             SavedRecording(out / "inner", name)
+
+
+def test_kept_spans_stay_with_their_recording(recording, out, read):
+    recording.correct(replace(recording.corrections, kept_spans=[(0, 21)]))
+    data = recording.open_input().get_data()
+    assert_allclose(read().get_data(), data, atol=1e-9)
+    flags = dict(
+        cleaner=recording.result.outputs["cleaner"], report=False, dipoles=False
+    )
+    apply_file(recording.fname, out / "other", **flags)
+    assert np.var(read("other/rec").get_data()) < 0.8 * np.var(data)

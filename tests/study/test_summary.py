@@ -43,7 +43,6 @@ def test_a_command_within_another(raw, save, clean, table, out, monkeypatch):
         (out / name).unlink()
     (out / "methods.txt").write_text("Mine.")
     shutil.copytree(out / "s2", out / "older")
-    (out / "older/.study.json").touch()
     with pytest.warns(RuntimeWarning, match="methods.txt is not ours"):
         summarize_study(out)
     assert statuses(table) == expected | {"s2/rec": "unfinished"}
