@@ -70,6 +70,7 @@ def make_parser() -> argparse.ArgumentParser:
     text = "write a study's tables, methods and page again, as with other rules"
     summary = commands.add_parser("summary", help=text, description=f"W{text[1:]}.")
     summary.add_argument("out", metavar="DIR", help="the folder of the results")
+    _add_review(commands)
     for command in (clean, apply):
         command.add_argument(
             "inputs",
@@ -93,6 +94,16 @@ def make_parser() -> argparse.ArgumentParser:
     running = {name: one for name, one in RUNNING.items() if "pool" not in name}
     _add_flags(apply, without_fit | running)
     return parser
+
+
+def _add_review(commands: Any) -> None:
+    text = "look at a folder's cleanings in a browser, correct them, and accept them"
+    review = commands.add_parser("review", help=text, description=f"L{text[1:]}.")
+    review.add_argument("out", metavar="DIR", help="the folder of the results")
+    text = "the port on this computer; 0 takes a free one (default: a free one)"
+    review.add_argument("--port", type=int, help=text)
+    review.add_argument("--no-browser", action="store_true", help="open no browser")
+    add_printing(review)
 
 
 def _add_overwriting(command: argparse.ArgumentParser) -> None:

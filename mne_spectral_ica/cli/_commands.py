@@ -14,6 +14,7 @@ from mne.utils import logger
 from .._choices import PROGRAM
 from .._logging import one_line
 from ..live.command import run_live
+from ..review import serve
 from ..study.commands import clean_many, clean_one, gather, select_inputs
 from ..study.options import ALTERNATIVES, CORRECTIONS, SETTINGS
 from ..study.results import CleaningResult, describe_error
@@ -57,6 +58,11 @@ def _run(arguments: dict[str, Any], debug: bool) -> int:
         return status
     if command == "live":
         run_live(**arguments)
+        return 0
+    if command == "review":
+        serve(
+            absolute(arguments["out"]), arguments["port"], not arguments["no_browser"]
+        )
         return 0
     if command == "summary":
         rows = summarize_study(out := absolute(arguments["out"]), config=source)

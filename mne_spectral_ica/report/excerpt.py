@@ -12,7 +12,8 @@ from scipy.fft import rfft, rfftfreq
 
 from .._mne_private import picked_info
 from .._typing import Array
-from ..artifacts.sources import fixed_filters, source_estimator
+from ..artifacts.sources import source_estimator
+from ..estimators.whole_cap import fitted_part
 from ..filters.spectra import Reading
 from ..recording.channels import match_channels
 from ..recording.reader import Reader
@@ -48,9 +49,7 @@ class Pair:
     """
 
     def __init__(self, cleaner: Cleaner, inst: Any) -> None:
-        ica = cleaner.ica_
-        # An ICA's maps may cover channels that it never reads.
-        self.fitted = np.array(ica.ch_names)[fixed_filters(ica).any(0)].tolist()
+        self.fitted = list(fitted_part(cleaner.ica_).ch_names)
         bads = [*cleaner.bads_, *cleaner.interpolated_, *inst.info["bads"]]
         names = [*self.fitted, *(name for name in bads if name in inst.ch_names)]
         names = list(dict.fromkeys(names))
@@ -202,9 +201,9 @@ def _measure(before: Array, after: Array) -> Array:
 
 def sources_from(ica: ICA, names: Sequence[str]) -> Callable[[Array, float], Array]:
     """Return a function from these channels' centred data and rate to the sources."""
-    estimate, places = source_estimator(ica), {n: i for i, n in enumerate(names)}
-    rows = np.array([places.get(name, -1) for name in ica.ch_names])
-    return lambda data, sfreq: estimate(data[rows] * (rows >= 0)[:, None], sfreq)
+    ica = fitted_part(ica)
+    estimate, rows = source_estimator(ica), match_channels(list(names), ica.ch_names)
+    return lambda data, sfreq: estimate(data[rows], sfreq)
 
 
 def _choose_pieces(

@@ -13,7 +13,6 @@ from . import _switches
 from ._averages import draw_averages
 from ._heads import draw_dipoles, draw_sensors, map_tiles
 from ._protocols import Assessment, Cleaner
-from ._scores import score_cards
 from ._spectra import draw_spectra, spectrum_tiles
 from .components import (
     component_rows,
@@ -25,6 +24,7 @@ from .excerpt import Excerpt, Pair, read_excerpt
 from .html import Html, count, embed, join, note, printable, table, tag
 from .methods import describe_methods, listed, method_names
 from .moments import choose_moments, draw_moments
+from .scores import score_cards
 from .steps import component_remarks, is_idle, removed_components
 from .tiles import bad_channel_tiles, course_tiles
 from .timeline import draw_timeline

@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
-from ._scores import CHANGED, LEFT, POWER_REMOVED, Score
 from .html import Html, count, embed, join, note, table, tag
+from .scores import CHANGED, LEFT, POWER_REMOVED, Score
 
 Row = Mapping[str, Any]
 # What may have become of a recording, the most urgent first, with its style.

@@ -8,6 +8,7 @@ from .._logging import log_level
 from ..cleaning import Assessment, Cleaner, read_cleaner
 from ..io.bids import locate
 from ..io.finding import input_files
+from ..io.inputs import prepare_samples
 from ._fitting import collecting
 from ._job import Job, Progress, open_with, run_job
 from ._locks import BusyError
@@ -147,6 +148,8 @@ class SavedRecording:
             one = open_with(self._target, settings, identify=is_touched)
         if is_touched:
             check_same_input(self._target, one.fingerprint)
+        with collecting([]):
+            prepare_samples(one)  # a compressed file cannot be read in windows
         return one.inst
 
     def correct(
