@@ -177,7 +177,7 @@ def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:
         name = step.reported_as or step.name
         powers[name] = powers.get(name, 0) + power
     # Only what a burst leaves can be beyond repair, so only then are frames needed.
-    left = Removal(frames=chunk.frames if powers["bursts"].any() else None)
+    left = Removal(frames=chunk.last_frames if powers["bursts"].any() else None)
     return powers | {_LEFT: chunk.power_of(left)}
 
 

@@ -723,7 +723,7 @@ def _channels(steps: Sequence[Step]) -> Channels:
 def _assess(engine: Engine, stream: Stream) -> Assessment:
     doubts = [doubt for one in engine.findings().values() for doubt in one.doubts]
     averaged = _channels(engine.steps).repair(engine.scene).averaged
-    return assess(engine, stream, averaged, [*engine.scene.contest.doubts, *doubts])
+    return assess(engine, stream, averaged, [*engine.scene.head.doubts, *doubts])
 
 
 def read_cleaner(fname: str | PathLike) -> Cleaner:

@@ -73,6 +73,9 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
     if bands and bands[0]["sources"] is not None:
         sources = {name: model[name] for name in ("components", "is_eye")}
         sources["bands"] = [band["sources"] for band in bands]
+        count = len(sources["bands"][0]["patterns"])
+        # Its filters were not made to be always on, so gaze goes as blinks do.
+        sources |= {"is_gaze": np.zeros(count, bool), "mixing": np.eye(count)}
     choices = {"off": [], "kept_spans": []}  # type: dict[str, Any]
     return {
         "options": old["options"],

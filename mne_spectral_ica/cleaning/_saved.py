@@ -11,7 +11,6 @@ from ..filters.subbands import Band
 from ..metrics import CleaningScores, Quality
 from ._assessment import Assessment
 from .background import Background
-from .contest import Contest
 from .projectors import Unprojected
 from .scene import Choices, Clock, Scene
 from .sources import BandSources, Sources
@@ -21,7 +20,8 @@ from .steps import BUILT_IN, is_built_in
 FORMAT_VERSION = 2
 _ARTIFACTS = ("exclude", "labels", "scores", "reasons", "probabilities")
 _BAND, _BACKGROUND = ("rise", "fall", "per_hop"), ("whitener", "colourer", "usual_peak")
-_SOURCES = ("patterns", "filters", "noise", "spectrum")
+_SOURCES = ("components", "is_eye", "is_gaze", "mixing")
+_BAND_SOURCES = ("patterns", "filters", "noise", "spectrum")
 _CLOCK, _UNPROJECTED = ("names", "weights"), ("projectors", "basis", "weights")
 _ASSESSMENT = ("spans", "times", "removed")
 
@@ -72,11 +72,8 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         ],
         "covariance": scene.covariance,
         "sources": sources
-        and {
-            "components": sources.components,
-            "is_eye": sources.is_eye,
-            "bands": [_fields(band, _SOURCES) for band in sources.bands],
-        },
+        and _fields(sources, _SOURCES)
+        | {"bands": [_fields(band, _BAND_SOURCES) for band in sources.bands]},
         "clock": scene.clock and _fields(scene.clock, _CLOCK),
         "unprojected": scene.unprojected and _fields(scene.unprojected, _UNPROJECTED),
         "recorded": scene.recorded,
@@ -106,26 +103,23 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         hum=list(fields["hum"]),
         ica=fields["ica"],
         artifacts=Artifacts(*_values(fields["artifacts"], _ARTIFACTS)),
-        backgrounds={
-            Band(*_values(one, _BAND)): Background(*_values(one, _BACKGROUND))
-            for one in fields["backgrounds"]
-        },
         covariance=fields.get("covariance"),
-        sources=sources
-        and Sources(
-            sources["components"],
-            sources["is_eye"],
-            [BandSources(*_values(band, _SOURCES)) for band in sources["bands"]],
-        ),
         clock=clock and Clock(*_values(clock, _CLOCK)),
         unprojected=lost and Unprojected(*_values(lost, _UNPROJECTED)),
         recorded=list(fields.get("recorded", ())),
         notes=list(fields["notes"]),
         choices=_read_choices(fields["choices"]),
     )
-    scene.contest = Contest.of(
-        scene.info, scene.scales, scene.backgrounds, scene.sources
+    scene.set_backgrounds(
+        {
+            Band(*_values(one, _BAND)): Background(*_values(one, _BACKGROUND))
+            for one in fields["backgrounds"]
+        }
     )
+    if sources is not None:
+        bands = [BandSources(*_values(one, _BAND_SOURCES)) for one in sources["bands"]]
+        sources = Sources(*_values(sources, _SOURCES), bands)  # type: ignore[call-arg]
+    scene.set_sources(sources)
     assessments = [
         Assessment(
             Quality(one["verdict"], one["reasons"], CleaningScores(**one["scores"])),

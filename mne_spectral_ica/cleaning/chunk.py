@@ -54,6 +54,8 @@ class Chunk:
         The input.
     framed : Block
         What was left when the frames were made.
+    last_frames : list of ndarray | None
+        What the last step on frames left.
     memo : dict
         For an estimate that several steps share.
     """
@@ -66,6 +68,7 @@ class Chunk:
     ) -> None:
         self.block, self.scene, self._further = block, scene, further
         self.framed = block
+        self.last_frames: list[Array] | None = None
         self.memo: dict[str, Any] = {}
         self._spectrum, self._pending = block.spectrum, list[Removal]()
         self._frames: list[Array] | None = None
@@ -109,7 +112,7 @@ class Chunk:
         """
         if self._frames is None:
             rest = self.framed = self.rest
-            self._frames = [
+            self._frames = self.last_frames = [
                 one.frames(rest, band) for band, one in self.scene.backgrounds.items()
             ]
             self.scene.contest.set_brain_aside(self._frames)
@@ -140,7 +143,7 @@ class Chunk:
         if removal.samples is not None or removal.spectrum is not None:
             self._frames = None
         if self._frames is not None and removal.frames is not None:
-            self._frames = [
+            self._frames = self.last_frames = [
                 rest if part is None else rest - part
                 for rest, part in zip(self._frames, removal.frames, strict=True)
             ]

@@ -1,28 +1,27 @@
-"""Bursts, and whether each is the brain's.
+"""Bursts, and the odds that each is the brain's.
 
-A burst is a direction that is far stronger in one frame than ever usual.
+A burst is a part of one frame, with one time course and one map, that is far stronger
+than the background ever is. Its map is weighed under three hypotheses: the cortex, the
+artifacts that any head can have, and those that this recording is known to have.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import mne
 import numpy as np
+from scipy.special import expit
 
 from .._typing import Array
-from ..filters.subbands import Band, smooth_step
-from .background import Background, pooled_covariance, small_gram, strongest_power
-from .sensors import Sensors, brain_fit, describe_sensors
+from ..brain import Head
+from ..filters.subbands import Band
+from .background import Background, small_gram, strongest_power
 from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
-_ALPHA_LIMIT = 12.0  # the same at 8-14 Hz, where alpha and spindles wax and wane
-_DIPOLAR = (
-    0.85,
-    0.92,
-)  # a burst with the first fit is removed; with the second, spared
-_MOST_EXCUSED = 0.15  # of a map; how much misfit the background may account for
-_KNOWN_ARTIFACT = (0.6, 0.8)  # share of a burst within the labelled components
-_LARGEST_BRAIN = 30.0  # times the whole background's power, which no EEG event exceeds
+_SOFTNESS = 2.0  # log odds. A share that follows them gently keeps the result stable
+_CORTEX_FLOOR = 0.03  # of the cortex's mean power, which it has in any direction
+# A burst of a known source has this many times the background's power along its map,
+# in a space of at most this many independent directions, against these prior log odds.
+_SHARPNESS, _DIRECTIONS, _PRIOR = 20.0, 18, 6.0
 
 
 @dataclass(frozen=True)
@@ -32,13 +31,13 @@ class Bursts:
     Attributes
     ----------
     indices : ndarray, shape (n,)
-        The frame of each.
+        The frame of each, in increasing order.
     courses : ndarray, shape (n, k)
         Of unit norm.
     patterns : ndarray, shape (n, r)
         In the whitened space, with the burst's size.
-    excess : ndarray, shape (n,)
-        The share of each that is no background: its Wiener gain.
+    excess : ndarray, shape (n, r)
+        The same, less the background's share: the Wiener estimate.
     """
 
     indices: Array
@@ -48,19 +47,21 @@ class Bursts:
 
     def add_to(self, frames: Array, shares: Array) -> None:
         """Add a share of each burst's excess to (n_frames, k, r) frames."""
-        courses = self.courses * (self.excess * shares)[:, None]
+        courses = (self.courses * shares[:, None]).astype(frames.dtype)
         # Frames repeat in the list, so take one burst of each frame at a time.
         places = np.arange(len(courses)) - np.searchsorted(self.indices, self.indices)
         for place in range(places.max(initial=-1) + 1):
             some = (places == place) & (shares != 0)
             frames[self.indices[some]] += (
-                courses[some, :, None] * self.patterns[some, None]
+                courses[some, :, None] * self.excess[some, None]
             )
 
 
-def find_bursts(frames: Array, band: Band, background: Background) -> Bursts:
-    """Find the eigenvalues above the limit in whitened frames."""
-    limit = background.usual_peak * (_ALPHA_LIMIT if 7 < band.low < 13 else _LIMIT)
+def find_bursts(frames: Array, limit: float, oddness: Array) -> Bursts:
+    """Find the eigenvalues above a limit in whitened frames, and split them by kind.
+
+    ``oddness`` (r, q) makes a pattern long where the cortex cannot produce it.
+    """
     loud = np.flatnonzero(np.einsum("nkr,nkr->n", frames, frames) > limit)
     loud = loud[strongest_power(frames[loud]) > limit]
     some = frames[loud].astype(float)
@@ -71,136 +72,96 @@ def find_bursts(frames: Array, band: Band, background: Background) -> Bursts:
         courses, patterns = vectors, np.einsum("nk,nkr->nr", vectors, some[rows])
     else:
         sizes = np.sqrt(values)[:, None]
-        courses, patterns = (
-            np.einsum("nkr,nr->nk", some[rows], vectors / sizes),
-            vectors * sizes,
-        )
-    return Bursts(loud[rows], courses, patterns, 1 - (limit / values) ** 2)
+        courses = np.einsum("nkr,nr->nk", some[rows], vectors / sizes)
+        patterns = vectors * sizes
+    excess = patterns * (1 - (limit / values) ** 2)[:, None]
+
+    # Eigenvectors mix a seizure with an artifact in the same frame. A rotation keeps
+    # their sum, and gathers what is not the cortex's in as few bursts as it can.
+    counts = np.bincount(rows, minlength=1)[rows]
+    for count in np.unique(counts[counts > 1]):
+        group = np.flatnonzero(counts == count).reshape(-1, count)
+        odd = excess[group] @ oddness
+        turn = np.linalg.eigh(odd @ odd.swapaxes(1, 2))[1].swapaxes(1, 2)
+        for part in (courses, patterns, excess):
+            part[group] = turn @ part[group]
+    return Bursts(loud[rows], courses, patterns, excess.astype(np.float32))
 
 
 @dataclass(frozen=True)
-class BrainTest:
-    """What tells the brain's bursts in one band from artifacts.
+class BandContest:
+    """The decision in one band.
 
     Attributes
     ----------
-    misfit : float
-        The power of a background frame along one time course that no dipole explains.
-    largest : float
-        The most power that a burst of the brain can have.
+    head : Head
+        For maps that the band's background blurs.
+    oddness : ndarray, shape (r, p)
+        See `find_bursts`.
+    known : ndarray, shape (r, m)
+        An orthonormal basis of the whitened maps of the recording's own artifacts.
     """
 
-    misfit: float
-    largest: float
+    band: Band
+    background: Background
+    head: Head
+    oddness: Array
+    known: Array
 
-    @classmethod
-    def fit(
-        cls, background: Background, groups: list[Sensors], total_power: float
-    ) -> "BrainTest":
-        """Measure maps that are drawn from the background."""
-        draws = np.random.default_rng(0).standard_normal(
-            (64, background.whitener.shape[0])
-        )
-        # The symmetric root makes the draws independent of the eigenvectors' signs.
-        left, _, right = np.linalg.svd(
-            background.colourer * _weights(groups, draws.shape[1]), full_matrices=False
-        )
-        maps = draws @ right.T @ left.T @ background.colourer
-        misfit = np.mean(scaled_power(groups, maps) * (1 - brain_fit(groups, maps)))
-        return cls(float(misfit), _LARGEST_BRAIN * total_power)
+    def judge(self, frames: Array) -> tuple[Bursts, Array]:
+        """Return the bursts, and how far each is the brain's, from 0 to 1."""
+        bursts = find_bursts(frames, _LIMIT * self.background.usual_peak, self.oddness)
+        return bursts, expit(self.log_odds(bursts.patterns) / _SOFTNESS)
 
-    def shares(
-        self,
-        bursts: Bursts,
-        background: Background,
-        groups: list[Sensors],
-        known: Array,
-    ) -> Array:
-        """Say, from 0 to 1, how far each burst is spared as the brain's.
-
-        ``known`` (r, m) is an orthonormal basis of the whitened artifact components.
-        """
-        maps = bursts.patterns @ background.colourer
-        powers = np.maximum(scaled_power(groups, maps), 1e-30)
-        inside = ((bursts.patterns @ known) ** 2).sum(1) / (bursts.patterns**2).sum(1)
-        shares = 1 - smooth_step(inside, *_KNOWN_ARTIFACT)
-        shares *= 1 - smooth_step(powers, self.largest, 2 * self.largest)
-        open_ = shares > 0
-        excused = np.minimum(self.misfit / powers[open_], _MOST_EXCUSED)
-        shares[open_] *= smooth_step(
-            brain_fit(groups, maps[open_]) + excused, *_DIPOLAR
+    def log_odds(self, patterns: Array) -> Array:
+        """Weigh the brain against all artifacts, for (n, r) whitened patterns."""
+        if not len(patterns):
+            return np.zeros(0)
+        freq = (self.band.low + self.band.high) / 2
+        odds = self.head.log_odds(patterns @ self.background.colourer, freq=freq)
+        if not self.known.size:
+            return odds
+        # The angular central Gaussian with covariance I + s K K'.
+        inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
+        size, count = self.known.shape
+        own = -min(size, _DIRECTIONS) * np.log1p(
+            -inside * _SHARPNESS / (1 + _SHARPNESS)
         )
-        return shares
+        own = (own - count * np.log1p(_SHARPNESS)) / 2
+        return -np.logaddexp(-odds, own - _PRIOR)
 
 
 @dataclass(frozen=True)
 class Contest:
-    """The decision between brain and artifact, at one recording's sensors.
+    """The decision between brain and artifact, in each band of one recording."""
 
-    Attributes
-    ----------
-    notes, doubts : list of str
-        Why it is cautious. A doubt says that the positions cannot be right.
-    power_shares : list of ndarray, shape (r,)
-        The share of the background's power in each band's whitened directions.
-    """
-
-    backgrounds: dict[Band, Background] = field(default_factory=dict)
-    groups: list[Sensors] = field(default_factory=list)
-    tests: list[BrainTest] = field(default_factory=list)
-    known: list[Array] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    power_shares: list[Array] = field(default_factory=list)
+    bands: tuple[BandContest, ...] = ()
 
     @classmethod
     def of(
         cls,
-        info: mne.Info,
+        head: Head,
         scales: Array,
         backgrounds: dict[Band, Background],
         sources: Sources | None,
     ) -> "Contest":
-        """Derive it from the sensors and the backgrounds."""
-        if not backgrounds:
-            return cls()
-        groups, notes, doubts = describe_sensors(
-            info, pooled_covariance(backgrounds, scales, 4, 20)
-        )
-        sizes = [scaled_power(groups, one.colourer) for one in backgrounds.values()]
-        total = float(np.sum(sizes))
-        known = (
-            [np.zeros((len(sizes[0]), 0))] * len(sizes)
-            if sources is None
-            else [np.linalg.qr(one.patterns.T)[0] for one in sources.bands]
-        )
-        tests = [BrainTest.fit(one, groups, total) for one in backgrounds.values()]
-        shares = [(one / total).astype(np.float32) for one in sizes]
-        return cls(backgrounds, groups, tests, known, notes, doubts, shares)
+        """Derive it from the head, the backgrounds and any known artifacts."""
+        cortex = head.covariances("brain").mean_covariance() / np.outer(scales, scales)
+        values, vectors = np.linalg.eigh(cortex)
+        roots = np.sqrt(values.clip(0) + _CORTEX_FLOOR * values.mean())
+        oddness, bands = vectors / roots / scales[:, None], []
+        for index, (band, one) in enumerate(backgrounds.items()):
+            root = one.colourer.astype(float)
+            known = root[:, :0] if sources is None else sources.bands[index].basis
+            blurred = head.with_noise(root.T @ root / band.freedom)
+            bands.append(BandContest(band, one, blurred, root @ oddness, known))
+        return cls(tuple(bands))
 
     def judge(self, frames: list[Array]) -> list[tuple[Bursts, Array]]:
         """Return each band's bursts, and how far each is the brain's, from 0 to 1."""
-        judged = []
-        for some, (band, background), test, known in zip(
-            frames, self.backgrounds.items(), self.tests, self.known, strict=True
-        ):
-            bursts = find_bursts(some, band, background)
-            judged.append((bursts, test.shares(bursts, background, self.groups, known)))
-        return judged
+        return [one.judge(some) for one, some in zip(self.bands, frames, strict=True)]
 
     def set_brain_aside(self, frames: list[Array]) -> None:
         """Take the brain's bursts out of each band's frames, in place."""
         for some, (bursts, shares) in zip(frames, self.judge(frames), strict=True):
             bursts.add_to(some, -shares)
-
-
-def scaled_power(groups: list[Sensors], maps: Array) -> Array:
-    """Sum the squares of (..., p) values, with each type in its own unit."""
-    return ((maps * _weights(groups, maps.shape[-1])) ** 2).sum(-1)
-
-
-def _weights(groups: list[Sensors], n_channels: int) -> Array:
-    weights = np.zeros(n_channels)
-    for sensors in groups:
-        weights[sensors.picks] = 1 / sensors.scale
-    return weights

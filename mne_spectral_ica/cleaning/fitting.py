@@ -18,14 +18,14 @@ from ._average_blink import find_missed_blink
 from ._decomposing import decompose
 from ._survey import choose_channels, find_empty_channels, open_stream
 from .background import SHORTEST, fit_backgrounds
-from .contest import Contest
 from .default_ica import default_ica
 from .engine import Engine
 from .excerpt import Excerpt
 from .linear import linear_obstacle, loaded_covariance
 from .projectors import fit_unprojected
 from .scene import Choices, Clock, Scene
-from .sources import EYES, fit_sources
+from .source_fit import fit_sources
+from .sources import EYES
 from .steps import make_steps
 
 
@@ -113,14 +113,19 @@ def _open(
 
 def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     """Find, in the prepared data, all that the later steps and the verdict share."""
+    blocks, space = excerpt.blocks, excerpt.space
+    is_long = excerpt.duration >= SHORTEST
+    scene.set_backgrounds(
+        fit_backgrounds(blocks, space.reduce, space.expand) if is_long else {}
+    )
+    for message in scene.head.doubts:
+        warn(message)
     decompose(excerpt, scene)
     scene.choices = Choices(tuple(scene.ica.exclude))
     scene.clock = _find_clock(excerpt, scene)
-    if excerpt.duration < SHORTEST:
-        scene.covariance = loaded_covariance(excerpt.blocks, excerpt.space)
+    if not is_long:
+        scene.covariance = loaded_covariance(blocks, space)
         return
-    blocks, space = excerpt.blocks, excerpt.space
-    scene.backgrounds = fit_backgrounds(blocks, space.reduce, space.expand)
     patterns, labels = get_patterns(scene.ica), dict(enumerate(scene.artifacts.labels))
     if "components" not in scene.options["steps"]:
         labels = {i: labels[i] for i in scene.labelled(*EYES) if "eyes" in steps}
@@ -128,12 +133,7 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     if "eyes" in steps and excerpt.seeks("blink"):
         eyes = patterns[:, scene.labelled(*EYES)]
         missed = find_missed_blink(blocks, scene.info, eyes, patterns)
-    scene.sources = fit_sources(blocks, scene.backgrounds, patterns, labels, missed)
-    scene.contest = Contest.of(
-        scene.info, scene.scales, scene.backgrounds, scene.sources
-    )
-    for message in scene.contest.doubts:
-        warn(message)
+    scene.set_sources(fit_sources(blocks, scene, patterns, labels, missed))
 
 
 def _find_clock(excerpt: Excerpt, scene: Scene) -> Clock | None:

@@ -10,8 +10,9 @@ from mne.preprocessing import ICA
 
 from .._typing import Array
 from ..artifacts import Artifacts
+from ..brain import Head
 from ..filters.subbands import Band
-from .background import Background
+from .background import Background, pooled_covariance
 from .contest import Contest
 from .projectors import Unprojected
 from .sources import Sources
@@ -67,7 +68,7 @@ class Scene:
     sources : Sources | None
         The artifacts with a fixed map, whose power changes in time.
     contest : Contest
-        It weighs the brain against artifacts, and knows whether positions are sound.
+        It weighs the brain against artifacts in each burst.
     clock : Clock | None
         It times the heartbeat.
     unprojected : Unprojected | None
@@ -80,6 +81,8 @@ class Scene:
         What is to be removed.
     memo : dict
         For what follows from the choices. It is emptied when they change.
+    power_shares : list of ndarray, shape (r,)
+        The share of the background's power in each band's whitened directions.
     """
 
     info: mne.Info
@@ -98,6 +101,8 @@ class Scene:
     notes: list[str] = field(default_factory=list)
     choices: Choices = Choices()
     memo: dict[Any, Any] = field(default_factory=dict)
+    power_shares: list[Array] = field(default_factory=list)
+    _head: Head | None = None
 
     @property
     def names(self) -> list[str]:
@@ -110,9 +115,22 @@ class Scene:
         return self.info["sfreq"]
 
     @property
-    def power_shares(self) -> list[Array]:
-        """The share of the background's power in each band's whitened directions."""
-        return self.contest.power_shares
+    def head(self) -> Head:
+        """What the brain and each artifact can produce at these sensors."""
+        return Head.of(self.info) if self._head is None else self._head
+
+    def set_backgrounds(self, backgrounds: dict[Band, Background]) -> None:
+        """Take the backgrounds, and check the sensors' positions against them."""
+        self.backgrounds, scales = backgrounds, self.scales
+        usual = pooled_covariance(backgrounds, scales, 4, 20) if backgrounds else None
+        self._head = Head.of(self.info, usual)
+        sizes = [((one.colourer / scales) ** 2).sum(1) for one in backgrounds.values()]
+        self.power_shares = [(one / np.sum(sizes)).astype(np.float32) for one in sizes]
+
+    def set_sources(self, sources: Sources | None) -> None:
+        """Take the sources, against which bursts are weighed too."""
+        self.sources = sources
+        self.contest = Contest.of(self.head, self.scales, self.backgrounds, sources)
 
     def labelled(self, *kinds: str) -> list[int]:
         """Return the components that have any of these labels."""

@@ -38,6 +38,11 @@ class Band:
         """The upper edge in Hz."""
         return sum(self.fall) / 2
 
+    @property
+    def freedom(self) -> float:
+        """The number of independent values of one channel in one frame."""
+        return max(1.5 * FRAME * (self.high - self.low), 2)
+
     def window(self, freqs: Array) -> Array:
         """Return the amplitude that the band takes of each frequency."""
         rising, falling = smooth_step(freqs, *self.rise), smooth_step(freqs, *self.fall)

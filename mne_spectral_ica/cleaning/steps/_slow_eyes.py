@@ -14,7 +14,7 @@ from ...artifacts.events import ratio
 from ...filters.spectra import Block
 from ...filters.subbands import Band, smooth_step
 from ..background import Background
-from ..sources import BandSources
+from ..sources import BandSources, Sources
 
 _PER_HOP = 4  # samples of the eyes' time courses
 _BASELINE = 9  # hops of the running median; a blink fills under half of them
@@ -26,11 +26,16 @@ def slow_eye_spectrum(
     block: Block,
     band: Band,
     background: Background,
-    sources: BandSources,
+    every: Sources,
     estimates: Array,
     eyes: Array,
+    patterns: Array,
 ) -> Array:
-    """Return the (p, n_freqs) spectrum of the eyes below the lowest band."""
+    """Return the (p, n_freqs) spectrum of some sources below the lowest band.
+
+    ``patterns`` (n_eyes, r) are the whitened ones with which they are subtracted.
+    """
+    sources = every.bands[0]
     n_hops = block.n_times // block.subbands.hop
     per_hop = min(_PER_HOP, block.subbands.hop)
     bins = n_hops * per_hop // 2 + 1
@@ -41,8 +46,9 @@ def slow_eye_spectrum(
     ]
     courses = irfft(spectrum)
     power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
+    power[:, every.is_gaze[eyes]] = np.inf
     slow = np.zeros(block.spectrum.shape, np.complex64)
-    patterns = (sources.patterns[eyes] @ background.colourer).T
+    patterns = (patterns @ background.colourer).T
     if block.offsets is not None:
         own = slice(block.frames.start * per_hop, block.frames.stop * per_hop + 1)
         scale = courses.shape[1] / np.sqrt(block.n_times)  # to the data's own units

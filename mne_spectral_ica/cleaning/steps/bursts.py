@@ -40,4 +40,4 @@ class Bursts(Step):
             "attenuated, unless its topography was consistent with a source in the "
             "brain."
         )
-        return Findings(scene.contest.notes, methods=[sentence])
+        return Findings(scene.head.notes, methods=[sentence])

@@ -112,7 +112,7 @@ class Channels(Step):
                 )
             restored = [n for n in self.reasons if n not in [*bads, *scene.names]]
             self._repairs[key] = fit_interpolation(
-                self.cap, bads, restored, not scene.contest.doubts
+                self.cap, bads, restored, not scene.head.doubts
             )
         return self._repairs[key]
 

@@ -61,10 +61,11 @@ class Eyes(Step):
         if not own.any():
             return Removal()
         rest, estimates, slow = chunk.rest, shared_sources(chunk, scene), None
-        if len(eyes := np.flatnonzero(chosen[: len(sources.is_eye)])):
+        patterns = sources.patterns_of(sources.bands[0], chosen)
+        if len(eyes := np.flatnonzero(patterns[: len(sources.is_eye)].any(1))):
             band, background = next(iter(scene.backgrounds.items()))
             slow = slow_eye_spectrum(
-                rest, band, background, sources.bands[0], estimates[0], eyes
+                rest, band, background, sources, estimates[0], eyes, patterns[eyes]
             )
         return Removal(
             frames=sources.frames_of(estimates, chosen),

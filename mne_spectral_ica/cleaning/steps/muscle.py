@@ -3,25 +3,29 @@
 The brain's fast activity has about the spatial covariance that it has at 8-20 Hz, at a
 lower level. Muscle adds to some directions only, so the quietest ones tell that level.
 Muscle is also broad. What lacks power an octave away is a rhythm, and stays.
+
+Each band's filter fades into the next one's, and all set in gradually. A gain that fell
+at one frequency would turn the edge of the muscle's spectrum into a false peak.
 """
 
 from typing import Any, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import expit
 from scipy.stats import gamma
 
 from ..._typing import Array
 from ...artifacts.events import ratio
+from ...brain import Head
 from ...filters.spectra import Block
-from ...filters.subbands import Band, smooth_step
+from ...filters.subbands import Band
 from ...recording.space import ChannelSpace
-from ..background import SHORTEST, Background, pooled_covariance, transform
+from ..background import SHORTEST, Background, pooled_covariance
 from ..chunk import Chunk
 from ..excerpt import Excerpt
 from ..peaks import FLANK, Peak, Windows, estimate_peaks
 from ..scene import Scene
-from ..sensors import Sensors, brain_fit
 from ..step import Findings, Removal, Step
 from ._removing import scalp_obstacle
 
@@ -30,10 +34,10 @@ REFERENCE = (8.0, 20.0)  # Hz
 _WITNESSES = (24.0, 47.0)  # Hz; muscle in any band shows at the farther of these too
 _UNEVEN = 2.0  # its density in one band, at most, over that at the witness
 _QUIET = 15  # the percentile of the directions that is taken to be free of muscle
-_ALLOWED = 2.5  # times that level is still the brain's
-_CAUTIOUS = 5.0  # the same with few channels, or none of known position
-_FEWEST = 12  # channels
-_DIPOLAR = (0.94, 0.98)  # a steady pattern is known well, so it must fit closely
+_ALLOWED = 4.5  # times that level is still the brain's
+_PRIOR = 6.0  # log odds of muscle, in a direction that is louder than predicted
+# The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
+_ONSET, _SLOPE = 13.0, 0.6
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
 _FALSE_PEAKS = 0.01  # expected in a band by chance
 _WINDOW = 2.0  # s, of the spectrum
@@ -58,6 +62,7 @@ class Muscle(Step):
     def __init__(self) -> None:
         self.filters: list[Array | None] = []
         self.rhythms: list[Peak] = []
+        self._cache: list[tuple[float, Array, Array, Array]] | None = None
 
     def obstacle(self, excerpt: Excerpt, scene: Scene) -> str | None:
         """Also refuse channels inside the skull."""
@@ -74,7 +79,7 @@ class Muscle(Step):
                 background,
                 reference,
                 witness(band, backgrounds),
-                scene.contest.groups,
+                scene.head,
                 noise_floor(band, space.rank, duration) if has_meg else 0.0,
             )
             if band.low >= LOWEST
@@ -89,20 +94,52 @@ class Muscle(Step):
         return not any(one is not None and one.any() for one in self.filters)
 
     def estimate(self, chunk: Chunk, scene: Scene) -> Removal:
-        """Filter each fast band, without its rhythms."""
+        """Filter what is left, without the brain's bursts and rhythms."""
         if self._is_idle:
             return Removal()
-        frames = chunk.frames
-        rhythms = chunk.block.holding(estimate_peaks(chunk.framed, self.rhythms))
-        found: list[Array | None] = []
-        for (band, background), rest, matrix in zip(
-            scene.backgrounds.items(), frames, self.filters, strict=True
-        ):
-            low, high = band.low - FLANK, band.high + FLANK
-            if matrix is not None and any(low < p.freq < high for p in self.rhythms):
-                rest = rest - background.frames(rhythms, band)
-            found.append(None if matrix is None else transform(rest, matrix))
-        return Removal(frames=found)
+        fast = [
+            frames if band.fall[1] > _ONSET else None
+            for band, frames in zip(scene.backgrounds, chunk.frames, strict=True)
+        ]
+        rest = chunk.spectrum_of([Removal(frames=fast)])
+        if self.rhythms:
+            rest -= estimate_peaks(chunk.framed, self.rhythms)
+        freqs, found = chunk.block.freqs, np.zeros_like(rest)
+        # No band reaches the Nyquist frequency itself.
+        last = chunk.block.subbands.bands[-1]
+        top = freqs > last.fall[0]
+        rest[:, top] += chunk.framed.spectrum[:, top] * (
+            1 - last.window(freqs[top]) ** 2
+        )
+        most = 1 - 10 ** (-_SLOPE * np.maximum(freqs - _ONSET, 0) / 20)
+        knots = self._knots(scene)
+        centres = [centre for centre, *_ in knots]
+        for index, (_, gains, filters, patterns) in enumerate(knots):
+            share = np.interp(freqs, centres, np.eye(len(knots))[index]) * (most > 0)
+            if len(gains) and len(near := np.flatnonzero(share)):
+                bins = slice(near[0], near[-1] + 1)
+                weights = share[bins] * np.minimum(gains[:, None], most[bins])
+                parts = filters @ rest[:, bins].view(np.float32)
+                parts *= np.repeat(weights, 2, axis=1)
+                found[:, bins] += (patterns @ parts).view(np.complex64)
+        return Removal(spectrum=found)
+
+    def _knots(self, scene: Scene) -> list[tuple[float, Array, Array, Array]]:
+        """Return each band's centre, gains (m,), filters (m, p) and patterns (p, m)."""
+        if self._cache is None:
+            knots = []
+            for (band, one), matrix in zip(
+                scene.backgrounds.items(), self.filters, strict=True
+            ):
+                if matrix is not None:
+                    gains, vectors = np.linalg.eigh(matrix)
+                    gains, vectors = gains[gains > 1e-3], vectors[:, gains > 1e-3]
+                    filters, patterns = one.whitener @ vectors, one.colourer.T @ vectors
+                    knots.append(
+                        ((band.low + band.high) / 2, gains, filters.T, patterns)
+                    )
+            self._cache = knots
+        return self._cache
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the step if it found muscle."""
@@ -114,7 +151,7 @@ class Muscle(Step):
             "Above 20 Hz, steady activity beyond that expected from the spatial "
             "covariance at 8–20 Hz was attenuated as muscle activity."
         )
-        return Findings(scene.contest.notes, methods=[sentence] * (not self._is_idle))
+        return Findings(scene.head.notes, methods=[sentence] * (not self._is_idle))
 
     def state(self) -> dict[str, Any]:
         """Save the filters and the rhythms."""
@@ -144,7 +181,7 @@ def fit_muscle_filter(
     background: Background,
     reference: Array,
     distant: Array,
-    groups: list[Sensors],
+    head: Head,
     floor: float,
 ) -> Array:
     """Return the (r, r) Wiener filter for the muscle in one band's whitened frames.
@@ -155,15 +192,12 @@ def fit_muscle_filter(
     whitener = background.whitener.astype(float)
     # Each value is the reference's power in a direction, over this band's.
     values, vectors = np.linalg.eigh(whitener.T @ reference @ whitener)
-    is_cautious = len(values) < _FEWEST or all(one.scalp is None for one in groups)
-    level = np.percentile(values, 100 - _QUIET) / (
-        _CAUTIOUS if is_cautious else _ALLOWED
-    )
-    gains = np.maximum(1 - values * max(1 / level, floor), 0)
+    # The less the maps tell, the more is allowed.
+    level = np.percentile(values, 100 - _QUIET) * head.trust / _ALLOWED
+    gains = np.maximum(1 - (values * max(1 / level, floor)) ** 2, 0)
     gains = np.minimum(gains, _UNEVEN * ((distant @ whitener @ vectors) ** 2).sum(0))
-    gains *= 1 - smooth_step(
-        brain_fit(groups, vectors.T @ background.colourer), *_DIPOLAR
-    )
+    odds = head.log_odds(vectors.T @ background.colourer, freq=REFERENCE[1])
+    gains *= expit(_PRIOR - odds)
     return ((vectors * gains) @ vectors.T).astype(np.float32)
 
 
