@@ -76,6 +76,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         count = len(sources["bands"][0]["patterns"])
         # Its filters were not made to be always on, so gaze goes as blinks do.
         sources |= {"is_gaze": np.zeros(count, bool), "mixing": np.eye(count)}
+        sources |= {"chance": np.ones(count), "tail": 0.0}
     choices = {"off": [], "kept_spans": []}  # type: dict[str, Any]
     return {
         "options": old["options"],

@@ -20,7 +20,7 @@ from .steps import BUILT_IN, is_built_in
 FORMAT_VERSION = 2
 _ARTIFACTS = ("exclude", "labels", "scores", "reasons", "probabilities")
 _BAND, _BACKGROUND = ("rise", "fall", "per_hop"), ("whitener", "colourer", "usual_peak")
-_SOURCES = ("components", "is_eye", "is_gaze", "mixing")
+_SOURCES = ("components", "is_eye", "is_gaze", "mixing", "chance", "tail")
 _BAND_SOURCES = ("patterns", "filters", "noise", "spectrum")
 _CLOCK, _UNPROJECTED = ("names", "weights"), ("projectors", "basis", "weights")
 _ASSESSMENT = ("spans", "times", "removed")

@@ -19,9 +19,10 @@ from .sources import Sources
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
 _SOFTNESS = 2.0  # log odds. A share that follows them gently keeps the result stable
 _CORTEX_FLOOR = 0.03  # of the cortex's mean power, which it has in any direction
-# A burst of a known source has this many times the background's power along its map,
-# in a space of at most this many independent directions, against these prior log odds.
-_SHARPNESS, _DIRECTIONS, _PRIOR = 20.0, 18, 6.0
+# A burst of a known source has this many times the background's power along its map.
+# At most so many directions are independent, and any map is likelier by this much in
+# each than a random one is, as the brain's are.
+_SHARPNESS, _DIRECTIONS, _ANY_MAP = 20.0, 18, 2 / 3
 
 
 @dataclass(frozen=True)
@@ -124,11 +125,9 @@ class BandContest:
         # The angular central Gaussian with covariance I + s K K'.
         inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
         size, count = self.known.shape
-        own = -min(size, _DIRECTIONS) * np.log1p(
-            -inside * _SHARPNESS / (1 + _SHARPNESS)
-        )
-        own = (own - count * np.log1p(_SHARPNESS)) / 2
-        return -np.logaddexp(-odds, own - _PRIOR)
+        each = -np.log1p(-inside * _SHARPNESS / (1 + _SHARPNESS)) - _ANY_MAP
+        own = (min(size, _DIRECTIONS) * each - count * np.log1p(_SHARPNESS)) / 2
+        return -np.logaddexp(-odds, own)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 # filter can afford more of the background; that of gaze is always on.
 _CORTEX, _CORTEX_FOR_GAZE = 16.0, 2.0
 _MAP_ERROR = 0.003  # share of the cortex's power that is independent at each sensor
+_DOUBT = 1.0  # times its noise, by which an eye must exceed it: responses pass so
+_TAIL = 0.05  # of a blink's power, which a high-pass spreads into each further frame
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-4  # keeps the filters of nearly equal patterns finite
 _COMPANION = 3.0  # their power while the eyes move, over the background's
@@ -62,7 +64,8 @@ def fit_sources(
             mixing = _separate_blinks(_filters(white, kinds, prior), kinds, frames)
             patterns = patterns @ mixing.T
         bands.append(_fit_band(patterns, kinds, frames, band, background, prior))
-    return Sources(components, is_eye, np.array(kinds) == "saccade", mixing, bands)
+    is_gaze, chance = np.array(kinds) == "saccade", np.isin(kinds, EYES) * _DOUBT + 1
+    return Sources(components, is_eye, is_gaze, mixing, chance, _TAIL, bands)
 
 
 def _filters(white: Array, kinds: list[str], prior: Array) -> Array:

@@ -25,9 +25,7 @@ EYES = ("blink", "saccade", "eye")
 VARYING = (*EYES, "muscle", "channel_noise")
 ACTIVE = (1.0, 4.0)  # an eye's power over its noise: where its companions set in
 _PLAIN = (3.0, 8.0)  # the same for an average blink, which no component vouches for
-_CHANCE = 2.0  # times its noise: a frame's power that tells nothing yet
-# The share of an eye's slow power that is expected in each further frame beside it.
-_TAIL = 0.05 ** np.abs(np.arange(-4, 5))
+_USUAL = 2.0  # times the background's power, which a frame may have by chance
 
 
 @dataclass(frozen=True)
@@ -76,6 +74,10 @@ class Sources:
     is_gaze : ndarray of bool, shape (m,)
     mixing : ndarray, shape (m, m)
         Row i makes source i's map from the maps as they were given.
+    chance : ndarray, shape (m,)
+        Times each source's noise: a frame's power that tells nothing yet.
+    tail : float
+        The share of a source's slow power that is expected in the frames beside it.
     bands : list of BandSources
     """
 
@@ -83,6 +85,8 @@ class Sources:
     is_eye: Array
     is_gaze: Array
     mixing: Array
+    chance: Array
+    tail: float
     bands: list[BandSources]
 
     @property
@@ -104,7 +108,7 @@ class Sources:
         levels = np.maximum(loudness, 1)
         powers = self._source_powers(np.array(list(map(_powers, unbiased))), levels)
         # Gaze is shrunk only by what leaks in beyond the usual.
-        unusual = np.maximum(loudness[0] - _CHANCE, 1e-3)
+        unusual = np.maximum(loudness[0] - _USUAL, 1e-3)
         always = np.diag(self.bands[0].noise) * levels[0] / unusual
         powers[0] = np.maximum(powers[0], always * self.is_gaze)
         found = []
@@ -122,9 +126,7 @@ class Sources:
         noise = np.array([np.diag(band.noise) for band in self.bands])[:, None]
         spectra = np.array([band.spectrum for band in self.bands])[:, None]
         named, count = len(self.components), len(self.is_eye)
-        chance = np.ones(self.count)
-        chance[:count][self.is_eye] = _CHANCE
-        excess = seen - chance * noise * levels
+        excess = seen - self.chance * noise * levels
 
         # Two estimates, averaged: the band's own, and one gain for all bands times the
         # source's spectrum. The second finds a blink's weak fast part.
@@ -136,7 +138,7 @@ class Sources:
             activity = eyes.max(1, keepdims=True)
             powers[:, :, named:count] *= smooth_step(activity, *_PLAIN)
             powers[:, :, count:] *= smooth_step(activity, *ACTIVE)
-        powers[0] = convolve1d(powers[0], _TAIL, axis=0)
+        powers[0] = convolve1d(powers[0], self.tail ** np.abs(np.arange(-4, 5)), axis=0)
         return powers
 
     def patterns_of(self, band: BandSources, chosen: Array) -> Array:
