@@ -64,7 +64,10 @@ def test_it_cleans(change):
 def test_four_channels():
     names = ["Fp1", "Fp2", "T7", "T8"]
     raw, truth = (one.copy().pick(names) for one in (scene().raw, scene().clean))
-    assert left(cleaned(raw), raw, truth) < 0.15
+    cleaner = Cleaner().fit(raw)
+    assert left(cleaner.apply(raw.copy()), raw, truth) < 0.15
+    assert cleaner.quality_.verdict == "good"
+    assert any("more cautiously" in note for note in cleaner.notes_)
 
 
 @pytest.mark.parametrize(

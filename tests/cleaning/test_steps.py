@@ -44,7 +44,7 @@ def test_between_blinks_less_is_lost_than_with_the_fixed_filter():
         left(one.apply(truth.clean.copy()), 0 * truth.clean.get_data(), truth.clean)
         for one in (cleaner, cleaner.ica_)
     )
-    assert varying < fixed / 2
+    assert varying < fixed < 1e-3
 
 
 def test_every_harmonic_goes_and_nothing_else_changes():

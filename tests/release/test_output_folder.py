@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 import pytest
 from contract.support import assert_close
+from release.support import assert_cleans_alike
 
 import mne_spectral_ica as msi
 from mne_spectral_ica.cli import main
@@ -84,7 +85,7 @@ def test_a_folder_of_format_2_is_done_and_can_be_corrected(tmp_path, capsys):
     out, fname = study / "out", study / "a_raw.fif"
     stored = mne.io.read_raw(out / "a_raw_clean_raw.fif", preload=True)
     cleaner = msi.read_cleaner(out / "a_raw-cleaner.npz")
-    assert_close(cleaner.apply(mne.io.read_raw(fname)), stored, 1e-3)
+    assert_cleans_alike(cleaner.apply(mne.io.read_raw(fname)), stored)
     assert main(["clean", str(fname), "--out", str(out), "--no-report"]) == 0
     assert cleaner.ica_.exclude == [0]
     assert main(["apply", str(fname), "--out", str(out), "--exclude", "0", "5"]) == 0
@@ -121,7 +122,7 @@ def test_a_lost_output_is_made_again_with_its_corrections(corrected):
     stored = mne.io.read_raw(path, preload=True)
     path.unlink()
     assert clean_corrected(corrected, "--n-components", "4") == 0
-    assert_close(mne.io.read_raw(path), stored, 2e-2)
+    assert_cleans_alike(mne.io.read_raw(path), stored)
     assert corrections(corrected) == ([0, 3], ["T8"])
 
 

@@ -12,6 +12,7 @@ import mne
 import numpy as np
 import pytest
 from contract.support import assert_close
+from release.support import assert_cleans_alike
 
 import mne_spectral_ica as msi
 
@@ -114,4 +115,4 @@ def test_cleaner_format_1():
     assert (cleaner.bads_, cleaner.line_freqs_) == (["C3"], [50.0])
     assert {"blink", "heartbeat"} <= set(cleaner.artifacts_.labels)
     raw = mne.io.read_raw(folder / "input_raw.fif", preload=True)
-    assert_close(cleaner.apply(raw), mne.io.read_raw(folder / "cleaned_raw.fif"), 1e-3)
+    assert_cleans_alike(cleaner.apply(raw), mne.io.read_raw(folder / "cleaned_raw.fif"))
