@@ -43,6 +43,8 @@ class Sums:
         Summed over channels.
     powers : ndarray, shape (2,)
         Sums of squares from 1 Hz up.
+    removed : float
+        That of the difference.
     envelopes : list of ndarray, shape (3, n_steps)
         The 1-20 Hz power before, after and of the difference.
     blinks : ndarray, shape (2, p, n_lags)
@@ -56,6 +58,7 @@ class Sums:
 
     spectra: Array
     powers: Array
+    removed: float
     envelopes: list[Array]
     blinks: Array
     blink_squares: Array
@@ -144,6 +147,7 @@ class Meter:
         return Sums(
             spectra,
             np.square(data).sum((1, 2), dtype=float),
+            float(np.square(data[0] - data[1]).sum(dtype=float)),
             [envelopes],
             around.sum(2),
             (around**2).sum((1, 2, 3)),
@@ -164,7 +168,7 @@ class Meter:
         hum = self._hum(sums.spectra)
         return CleaningScores(
             power_ratio=float(ratio(sums.powers[1], sums.powers[0])),
-            power_removed=1 - float(ratio(sums.powers[1], sums.powers[0])),
+            power_removed=float(ratio(sums.removed, sums.powers[0])),
             n_blinks=sums.n_blinks,
             blinks_left=float(ratio(*blinks[::-1]))
             if sums.n_blinks >= FEWEST_BLINKS

@@ -51,7 +51,7 @@ class CleaningScores:
     power_ratio : float
         The power after over that before.
     power_removed : float
-        The share of the power that is gone: one less that ratio.
+        The power of the difference over that before.
     n_blinks : int
         The number of plain blinks in the input.
     blinks_left : float | None
