@@ -37,5 +37,5 @@ def summarize(cleaner: Any, is_corrected: bool) -> str:
     lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
     if kept := len(cleaner.kept_spans_):
         lines.append(f"{kept} spans are kept as asked.")
-    lines.append(f"Cleaning takes {quality.scores.power_removed:.1%} of the power.")
+    lines.append(f"Cleaning takes {quality.scores.power_lost:.1%} of the power.")
     return "\n  ".join([*lines, *cleaner.notes_])

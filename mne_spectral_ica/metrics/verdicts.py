@@ -51,7 +51,7 @@ class CleaningScores:
     power_ratio : float
         The power after over that before.
     power_removed : float
-        The power of the difference over that before.
+        The power of the difference over that before. What is gone is ``power_lost``.
     n_blinks : int
         The number of plain blinks in the input.
     blinks_left : float | None
@@ -93,6 +93,11 @@ class CleaningScores:
     heartbeat_left: float | None
     quiet_change: float
     probe_lost: float | None
+
+    @property
+    def power_lost(self) -> float:
+        """The share of the input's power that the result lacks."""
+        return 1 - self.power_ratio
 
 
 @dataclass(frozen=True, repr=False)

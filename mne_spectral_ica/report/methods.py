@@ -97,7 +97,7 @@ def describe_methods(
         sentences += own
     sentences += [
         *_choices(cleaner),
-        f"Cleaning removed {scores.power_removed:.1%} of the power above 1 Hz, and "
+        f"Cleaning removed {scores.power_lost:.1%} of the power above 1 Hz, and "
         f"changed the quieter half of the recording by {scores.quiet_change:.1%} of "
         "its 1–20 Hz power.",
     ]

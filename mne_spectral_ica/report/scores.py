@@ -35,6 +35,8 @@ class Score:
     def value(self, scores: Mapping[str, Any]) -> float | None:
         """Return the score in its unit, or None if there is none."""
         value = scores.get(self.key)
+        if self.judged_by == "power_ratio" and scores.get("power_ratio") is not None:
+            value = 1 - scores["power_ratio"]  # the share that is gone
         if value is None or not isfinite(value):
             return None
         return 100 * value if self.unit == "%" else value

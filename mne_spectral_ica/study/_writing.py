@@ -38,7 +38,7 @@ def summarize(fname: Path, fit: Fit, assessment: Assessment) -> CleaningResult:
         "cleaned",
         exclude=[row["component"] for row in fit.rows if row["excluded"]],
         labels=[row["label"] for row in fit.rows],
-        removed_variance=round(100 * float(quality.scores.power_removed), 3),
+        removed_variance=round(100 * float(quality.scores.power_lost), 3),
         verdict=quality.verdict,
         reasons=list(quality.reasons),
         scores={

@@ -97,7 +97,7 @@ def test_spans_become_annotations_only_on_request(
 def test_the_removed_share_is_that_of_the_output(raw, save, out, quick, read):
     raw._data += 5e-4 * np.sin(2 * np.pi * 50 * raw.times)
     result = clean_file(save(inst=raw), out, **quick)
-    share = np.var(read().get_data() - raw.get_data()) / np.var(raw.get_data())
+    share = 1 - np.var(read().get_data()) / np.var(raw.get_data())
     assert result.removed_variance == pytest.approx(100 * share, abs=1)
 
 
