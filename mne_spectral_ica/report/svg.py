@@ -96,6 +96,13 @@ def trace(ys: Array, start: float, stop: float, style: str) -> Html:
     return curve(np.linspace(start, stop, len(ys)), ys, style)
 
 
+def band(lows: Array, highs: Array, start: float, stop: float) -> Html:
+    """Fill the space between two rows of evenly spaced samples."""
+    lows, highs = thin(np.array([lows, highs]), round(stop - start))
+    xs = np.linspace(start, stop, len(lows))
+    return curve(np.r_[xs, xs[::-1]], np.r_[lows, highs[::-1]], "band")
+
+
 def x_axis(
     scale: Scale, ticks: Array, top: float, bottom: float, unit: str = ""
 ) -> Html:

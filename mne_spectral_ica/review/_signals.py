@@ -23,23 +23,21 @@ from ..study.saved_recordings import Corrections
 
 _WINDOW_VALUES = 2**22  # samples x channels, as far as these lengths allow:
 _LONGEST = (20.0, 600.0)  # s
-_KEPT_VALUES = 2**24  # of recent windows, so that other channels come at once
+_KEPT_VALUES = 2**24  # of recent windows, so that a small move cleans little
+_KEPT_WINDOWS = 30
 _SEARCHED_VALUES = 2**25  # a longer recording is searched for triggers on request
 _COLUMNS, _LANE_COLUMNS = 1000, 250
 _WITH_UNIT = "eeg eog ecg emg seeg ecog dbs bio csd mag grad".split()
 
 
 @dataclass(frozen=True)
-class _Window:
-    """Some samples of all channels in their usual units, and what each step takes."""
+class _Cleaned:
+    """What each step takes from some samples of all channels, in their usual units."""
 
-    before: Array
-    after: Array
+    corrections: Corrections
+    start: int
+    stop: int
     removed: dict[str, Array]
-
-    @property
-    def size(self) -> int:
-        return self.before.size * (2 + len(self.removed))
 
 
 class Signals:
@@ -55,7 +53,7 @@ class Signals:
         self.kinds = np.array(inst.get_channel_types())
         self.units = [unit_of(k) if k in _WITH_UNIT else (1.0, "") for k in self.kinds]
         self._factors = np.array([[factor] for factor, _ in self.units])
-        self._windows: dict[str, _Window] = {}
+        self._recent: list[_Cleaned] = []
         self._lock = Lock()
 
     def describe(self, assessment: Assessment) -> dict[str, Any]:
@@ -141,31 +139,35 @@ class Signals:
         count = len(self.kinds)
         self._check(start, stop, rows, columns, content)
         with self._lock:
-            window = self._clean(corrections, start, stop)
-        after = _levelled(window.after)
+            removed = self._removed(corrections, start, stop)
+        before = self._factors * self._read(start, stop)
+        before[~np.isfinite(before)] = np.nan
+        change = sum(removed.values(), np.zeros(before.shape, np.float32))
+        after = _levelled(before - change)
         spreads = np.nan_to_num(after).std(1)
         sizes = {
             kind: _typical(spreads[self.kinds == kind]) for kind in set(self.kinds)
         }
         if content == "sources":
-            volts = np.nan_to_num(_levelled(window.before)) / self._factors
+            volts = np.nan_to_num(_levelled(before)) / self._factors
             sources = sources_from(self.cleaner.ica_, self.inst.ch_names)(
                 volts, self.sfreq
             )
             traces = {"sources": sources[rows]}
             sizes["source"] = _typical(sources.std(1))
         elif content == "removed":
-            traces = {name: part[rows] for name, part in window.removed.items()}
+            traces = {name: part[rows] for name, part in removed.items()}
         else:
-            traces = {
-                "before": after[rows] + self._change(window, corrections, rows),
-                "after": after[rows],
-            }
+            # A bad channel's offset is not that of its replacement.
+            bads = [*corrections.bads, *self.inst.info["bads"]]
+            is_bad = np.isin(self.inst.ch_names, bads)
+            change[is_bad] = detrended(change[is_bad])
+            traces = {"before": after[rows] + change[rows], "after": after[rows]}
         usual = np.array([sizes[self.kinds[row]] or np.inf for row in range(count)])
         return {
             "traces": {name: _pack(thin(one, columns)) for name, one in traces.items()},
             "lanes": {
-                name: _pack(_lane(part, usual)) for name, part in window.removed.items()
+                name: _pack(_lane(part, usual)) for name, part in removed.items()
             },
             "sizes": sizes,
             "triggers": self._triggers(start, stop),
@@ -190,23 +192,43 @@ class Signals:
                 f"{self.n_times} samples, and some of its {count} rows."
             )
 
-    def _clean(self, corrections: Corrections, start: int, stop: int) -> _Window:
-        key = repr([corrections.key(), start, stop])
-        if key not in self._windows:
-            corrections.put(self.cleaner)
-            parts = self.cleaner.removed(self.inst, start, stop)
-            before = self._factors * self._read(start, stop)
-            before[~np.isfinite(before)] = np.nan
-            removed = {
-                name: (self._factors * np.nan_to_num(part)).astype(np.float32)
-                for name, part in parts.items()
-                if part.any()
-            }
-            after = before - sum(removed.values(), np.zeros(before.shape))
-            while sum(one.size for one in self._windows.values()) > _KEPT_VALUES:
-                del self._windows[next(iter(self._windows))]
-            self._windows[key] = _Window(before, after, removed)
-        return self._windows[key]
+    def _removed(
+        self, corrections: Corrections, start: int, stop: int
+    ) -> dict[str, Array]:
+        """Put a window together from recent ones, and clean what they leave open."""
+        known = [one for one in self._recent if one.corrections == corrections]
+        first, last = start, stop
+        for one in sorted(known, key=lambda one: one.start):
+            first = one.stop if one.start <= first < one.stop else first
+        for one in sorted(known, key=lambda one: -one.stop):
+            last = one.start if one.start < last <= one.stop else last
+        if first < last:
+            known.append(self._clean(corrections, first, last))
+        shape, removed = (len(self.kinds), stop - start), {}
+        for name in self.cleaner.named_steps_:
+            whole = np.zeros(shape, np.float32)
+            for one in known:
+                a, b = max(one.start, start), min(one.stop, stop)
+                if a < b:
+                    part = one.removed.get(name)
+                    own = 0 if part is None else part[:, a - one.start : b - one.start]
+                    whole[:, a - start : b - start] = own
+            if whole.any():
+                removed[name] = whole
+        return removed
+
+    def _clean(self, corrections: Corrections, start: int, stop: int) -> _Cleaned:
+        corrections.put(self.cleaner)
+        removed = {
+            name: np.nan_to_num(self._factors * part).astype(np.float32)
+            for name, part in self.cleaner.removed(self.inst, start, stop).items()
+            if part.any()
+        }
+        sizes = [sum(p.size for p in one.removed.values()) for one in self._recent]
+        count = min((np.cumsum(sizes[::-1]) <= _KEPT_VALUES).sum(), _KEPT_WINDOWS)
+        del self._recent[: len(sizes) - count]
+        self._recent.append(_Cleaned(corrections, start, stop, removed))
+        return self._recent[-1]
 
     def _read(self, start: int, stop: int) -> Array:
         if self.is_raw:
@@ -214,16 +236,6 @@ class Signals:
         size = len(self.inst.times)
         epochs = self.inst.get_data(copy=False)[start // size : -(-stop // size)]
         return np.hstack(epochs)[:, start % size :][:, : stop - start]
-
-    def _change(
-        self, window: _Window, corrections: Corrections, rows: list[int]
-    ) -> Array:
-        """Return before less after. A bad channel's offset is not its replacement's."""
-        change = window.before[rows] - window.after[rows]
-        bads = {*corrections.bads, *self.inst.info["bads"]}
-        is_bad = np.array([self.inst.ch_names[row] in bads for row in rows], bool)
-        change[is_bad] = _levelled(change[is_bad])
-        return change
 
 
 def describe_spans(

@@ -144,6 +144,20 @@ def test_epochs(fitted, recording, preload):
     assert_allclose(list(map(pair.cleaned, pair.spans)), expected, atol=1e-12)
 
 
+def test_the_averages_are_those_of_mne(fitted, recording):
+    raw = recording.copy().set_annotations(mne.Annotations(np.arange(2, 34), 0, "<b>"))
+    page = html_of(fitted.report(raw))
+    name = re.search(r"<b>&lt;b&gt;</b><small>\d+ trials</small><small>(.*?), ", page)[
+        1
+    ]
+    for style, inst in (("before", raw), ("after", fitted.apply(raw.copy()))):
+        (picture,) = pictures(page, f"Average {style}")
+        expected = mne.Epochs(inst, tmin=-0.2, tmax=0.8).average().get_data(name)[0]
+        limit = max(float(word) for word in labels(picture) if word.isdigit())
+        drawn = (54 - curves(picture, style)[0][:, 1]) * limit / 40
+        assert_allclose(drawn, 1e6 * expected, atol=limit / 50)
+
+
 def test_without_positions_there_are_no_maps(recording):
     raw = recording.copy().crop(0, 12).set_montage(None)
     raw.rename_channels({name: f"E{i}" for i, name in enumerate(raw.ch_names)})

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from report.pages import BAD, BURST, EVENT
 from review.support import FIRST, SECOND, assert_shows, summary, written
 
-from mne_spectral_ica import apply_file, read_cleaner
+from mne_spectral_ica import Cleaner, apply_file, read_cleaner
 from mne_spectral_ica.cli import main
 from mne_spectral_ica.metrics import judge_cleaning
 from mne_spectral_ica.report.excerpt import Pair, read_excerpt
@@ -102,6 +102,17 @@ def test_a_wide_window_keeps_its_peaks_and_components_are_the_icas(out, recordin
     sources = tab.traces(content="sources", rows=[0, 3])["sources"]
     for ours, theirs in zip(sources, expected[[0, 3]], strict=True):
         assert np.corrcoef(ours, theirs)[0, 1] > 0.95
+
+
+def test_a_small_move_cleans_only_what_is_new(out, recording, monkeypatch):
+    tab, asked, removed = Tab(out), [], Cleaner.removed
+    monkeypatch.setattr(
+        Cleaner, "removed", lambda *a: asked.append(a[2:]) or removed(*a)
+    )
+    for shift in (0, 100, -50, 20):
+        after = tab.traces(start=START + shift, stop=STOP + shift)["after"]
+        assert_shows(after, written(out)[:, START + shift : STOP + shift])
+    assert asked == [(START, STOP), (STOP, STOP + 100), (START - 50, START)]
 
 
 def test_what_is_previewed_is_what_is_saved_and_it_can_be_undone(out):
