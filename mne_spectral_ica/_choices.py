@@ -7,7 +7,7 @@ PROGRAM = "mne-spectral-ica"
 Step = Literal["channels", "line", "components", "bursts", "muscle"]
 STEPS: tuple[Step, ...] = get_args(Step)
 # Those bring these along, which can also be asked for alone.
-FURTHER_STEPS = {"eyes": "components", "heart": "components"}
+FURTHER_STEPS = {"damage": "channels", "eyes": "components", "heart": "components"}
 
 # When several rules hold, the first of these names the component.
 KINDS = (

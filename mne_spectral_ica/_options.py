@@ -100,6 +100,13 @@ def _mains(name: str, value: Any) -> float:
     return float(value)
 
 
+def _frequencies(name: str, value: Any) -> list[float]:
+    given = _several(value)
+    if not all(isinstance(f, Real) and 1 <= float(f) < float("inf") for f in given):
+        raise ValueError(f"{name} must be frequencies of 1 Hz or more, got {value!r}.")
+    return [float(one) for one in given]
+
+
 def _cutoff(name: str, value: Any) -> float:
     if not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
         raise ValueError(f"{name} must be a frequency in Hz, or 0, got {value!r}.")
@@ -130,6 +137,10 @@ def _names(default: Any, text: str) -> Option:
     return Option(default, check, text, is_list=True, metavar="NAME")
 
 
+def _lines(text: str) -> Option:
+    return Option((), _frequencies, text, float, is_list=True, metavar="HZ")
+
+
 OPTIONS: dict[str, Option] = {
     "steps": Option(
         STEPS,
@@ -142,6 +153,8 @@ OPTIONS: dict[str, Option] = {
     "line_freq": Option(
         None, _or_none(_mains), "the mains frequency", float, metavar="HZ"
     ),
+    "remove_lines": _lines("lines to remove whatever their topography, with harmonics"),
+    "keep_lines": _lines("lines to keep, such as a flicker's, with harmonics"),
     "kinds": Option(
         None,
         _or_none(_kinds),
@@ -193,6 +206,12 @@ def check_options(values: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(
             "exclude names components, so steps must include 'components'."
         )
+    if both := set(options["remove_lines"]) & set(options["keep_lines"]):
+        raise ValueError(
+            f"{min(both):g} Hz is in both remove_lines and keep_lines. Choose one."
+        )
+    if options["remove_lines"] and "line" not in options["steps"]:
+        raise ValueError("remove_lines names lines, so steps must include 'line'.")
     return options
 
 

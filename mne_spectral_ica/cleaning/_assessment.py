@@ -1,6 +1,9 @@
 """A pass over a recording that measures its cleaning: scores, verdict and spans."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import mne
@@ -16,6 +19,7 @@ from ..metrics.meter import Meter, Sums
 from ..recording.spans import (
     FLAT,
     REPAIRED,
+    REPAIRED_CHANNEL,
     SPIKE,
     UNREPAIRED,
     Span,
@@ -51,19 +55,23 @@ class Assessment:
         much. ``"BAD_unrepaired"`` is beyond repair, and in ``"BAD_flat"`` every channel
         holds its value. ``"removed_spike"`` marks a removed event that may be the
         brain's. They suit ``set_annotations`` of the Raw, or of the one that the epochs
-        were cut from.
+        were cut from. :doc:`/damaged` lists the spans of damaged samples.
     times : ndarray, shape (n_frames,)
         In seconds from the first sample; epochs are laid end to end.
     removed : dict of str to ndarray, shape (n_frames,)
         The power that ``"components"``, ``"bursts"`` and ``"muscle"`` took at those
         times, over that of the recording's background. The first includes the eyes and
         the heart. Each step of the user's has an entry too.
+    usable_time : float | None
+        The seconds that are neither annotated as bad nor in a ``"BAD"`` span of these.
+        It is ``None`` for a fit that release 0.2 saved.
     """
 
     quality: Quality
     spans: mne.Annotations
     times: Array
     removed: dict[str, Array]
+    usable_time: float | None = None
 
     def __repr__(self) -> str:
         return f"<Assessment | {self.quality.verdict}, {len(self.spans)} spans>"
@@ -79,7 +87,12 @@ def assessed_channels(engine: Engine, present: list[str]) -> list[str]:
 
 
 def assess(
-    engine: Engine, stream: Stream, averaged: list[str], doubts: list[str]
+    engine: Engine,
+    stream: Stream,
+    averaged: list[str],
+    doubts: list[str],
+    *,
+    with_probe: bool = True,
 ) -> Assessment:
     """Clean a stream of one run without keeping the result.
 
@@ -87,7 +100,9 @@ def assess(
     """
     scene, reader, sfreq = engine.scene, stream.reader, stream.reader.sfreq
     inst, names = reader.insts[stream.spans[0].part], reader.info["ch_names"]
-    meter = Meter(scene.info, scene.scales, usual_length(stream.spans) / sfreq)
+    meter = Meter(
+        scene.info, scene.scales, usual_length(stream.spans) / sfreq, scene.hum
+    )
     # An average reference spreads the bad channels' noise, which is nobody's signal.
     shared = np.isin(scene.names, averaged)
     eeg = np.flatnonzero(np.array(scene.info.get_channel_types()) == "eeg")
@@ -102,13 +117,14 @@ def assess(
         )
 
     def measure(
-        readings: list[Reading],
+        readings: list[Reading], *, as_they_are: bool = False
     ) -> tuple[Sums | None, list[_Frames], list[Event], list[tuple[Span, str]]]:
         before, after, frames, clocks, marked = [], [], [], [], []
         for reading in readings:
             prepared = engine.prepare(reading, names)
             marked += prepared.spans
-            for one in engine.filter_reading(prepared.reading, names):
+            seen = reading if as_they_are else prepared.reading
+            for one in engine.filter_reading(seen, names):
                 block = one.chunk.block
                 rest = block.spectrum - engine.removed(one).spectrum
                 before.append(measured(block))
@@ -127,18 +143,24 @@ def assess(
         )
         return meter.measure(before, after, beats), frames, events, marked
 
-    total, frames, events, found = None, [], [], []
-    for sums, some, large, marked in stream.map_readings(measure, "Scoring"):
-        total = sums if total is None else total if sums is None else total + sums
-        frames += some
-        events += large
-        found += [(span, name) for span, name in marked if len(span)]
-    if total is None:
+    # Data that are damaged throughout are scored as they are.
+    for way in (measure, partial(measure, as_they_are=True)):
+        total, frames, events, found = None, [], [], []
+        for sums, some, large, marked in stream.map_readings(way, "Scoring"):
+            total = sums if total is None else total if sums is None else total + sums
+            frames += some
+            events += large
+            found += [(span, name) for span, name in marked if len(span)]
+        if total is not None:
+            break
+    else:
         raise ValueError("Every channel is flat throughout. Check the recording.")
-    found += _find_spans(frames, stream)
-    unrepaired = sum(len(span) for span, name in found if name.startswith("BAD"))
-    if (share := unrepaired / sfreq / stream.duration) > _MOST_UNREPAIRED:
-        doubts = [*doubts, f"{share:.0%} of the time is flat or beyond repair."]
+    found, probed = _joined(found), inst
+    if found and with_probe and reader.is_raw:
+        probed = _sound_part(engine, stream, [span for span, _, _ in frames])
+    found += _find_spans(frames, stream, [s for s, n in found if n.startswith("BAD")])
+    usable = _usable_time(found, stream)
+    doubts = [*doubts, *damage_doubts(found, stream)]
     if spikes := recurring_spikes(events):
         found += [(span, SPIKE) for span in spikes]
         doubts = [
@@ -158,8 +180,57 @@ def assess(
         for name in frames[0][2]
         if name != _LEFT
     }
-    quality = judge_cleaning(meter.scores(total, _probe(engine, inst)), doubts)
-    return Assessment(quality, _as_annotations(found, inst), times / sfreq, removed)
+    lost = _probe(engine, probed) if with_probe else None
+    quality = judge_cleaning(meter.scores(total, lost), doubts)
+    spans = _as_annotations(found, inst)
+    return Assessment(quality, spans, times / sfreq, removed, usable)
+
+
+def damage_doubts(found: list[tuple[Span, str]], stream: Stream) -> list[str]:
+    """Say if much time is of no use, or if a channel is much of the time a stand-in."""
+    whole, usable, doubts = stream.duration, _usable_time(found, stream), []
+    if usable < (1 - _MOST_UNREPAIRED) * whole:
+        kinds = sorted({name for _, name in found if name.startswith("BAD")})
+        doubts.append(
+            f"{1 - usable / whole:.0%} of the time is flat or beyond repair "
+            f"({', '.join(kinds)}), and {usable:.0f} s are usable."
+        )
+    replaced = Counter[str]()
+    for span, name in found:
+        if name.startswith(REPAIRED_CHANNEL):
+            replaced[name.partition("/")[2]] += len(span)
+    doubts += [
+        f"Channel {name} fails for {share:.0%} of the time, and is predicted from the "
+        "others there."
+        for name, count in replaced.items()
+        if (share := count / stream.reader.sfreq / whole) > _MOST_UNREPAIRED
+    ]
+    return doubts
+
+
+def _usable_time(found: list[tuple[Span, str]], stream: Stream) -> float:
+    holes = _by_epoch(span for span, name in found if name.startswith("BAD"))
+    parts = [p for span in stream.spans for p in span.without(holes[span.epoch])]
+    return sum(map(len, parts)) / stream.reader.sfreq
+
+
+def _by_epoch(spans: Iterable[Span]) -> dict[int | None, list[tuple[int, int]]]:
+    ends = defaultdict(list)
+    for span in spans:
+        ends[span.epoch].append((span.start, span.stop))
+    return ends
+
+
+def _joined(found: list[tuple[Span, str]]) -> list[tuple[Span, str]]:
+    """Join the parts of a span that the end of a block has cut."""
+    joined: list[tuple[Span, str]] = []
+    ends: dict[tuple[str, int | None, int], int] = {}
+    for span, name in found:
+        index = ends.pop((name, span.epoch, span.start), len(joined))
+        start = joined[index][0].start if index < len(joined) else span.start
+        joined[index : index + 1] = [(replace(span, start=start), name)]
+        ends[name, span.epoch, span.stop] = index
+    return joined
 
 
 def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:
@@ -190,11 +261,21 @@ def _clock(chunk: Chunk) -> Block | None:
     return block.holding((clock.weights @ block.spectrum)[None].astype(np.complex64))
 
 
+def _sound_part(engine: Engine, stream: Stream, spans: list[Span]) -> Any:
+    """Return the longest of some spans as the filters see it."""
+    piece, info = max(spans, key=len), stream.reader.info
+    whole = next(s for s in stream.spans if s.start <= piece.start < s.stop)
+    reading = Reading.of(stream.reader, whole, piece)
+    data = engine.prepare(reading, info["ch_names"]).reading.own_samples()
+    data = data if np.isfinite(data).all() else reading.own_samples()
+    return mne.io.RawArray(data, info, verbose="error")
+
+
 def _probe(engine: Engine, inst: Any) -> float:
     """Test the filters, without interpolation, kept spans or pending projectors."""
     scene = engine.scene.choosing(replace(engine.scene.choices, kept_spans=()))
     scene.unprojected = None
-    filters = replace(engine.only("input", "filter"), scene=scene)
+    filters = replace(engine.only("filter"), scene=scene)
 
     def clean(part: Any) -> Any:
         filters.apply(part)
@@ -203,12 +284,13 @@ def _probe(engine: Engine, inst: Any) -> float:
     return probe_lost(clean, inst, picks=scene.names)
 
 
-def _find_spans(frames: list[_Frames], stream: Stream) -> list[tuple[Span, str]]:
+def _find_spans(
+    frames: list[_Frames], stream: Stream, marked: list[Span]
+) -> list[tuple[Span, str]]:
     found: list[tuple[Span, str]] = []
     reach = round(stream.reader.sfreq / 4)
-    covered: dict[int | None, list[tuple[int, int]]] = {}
+    covered = _by_epoch([*marked, *(span for span, _, _ in frames)])
     for span, samples, powers in frames:
-        covered.setdefault(span.epoch, []).append((span.start, span.stop))
         taken = powers["components"] + powers["bursts"]
         lost = (taken > _OVERWHELMING) | (
             (powers["bursts"] > _MUCH) & (powers[_LEFT] > _STILL_LOUD)
@@ -227,9 +309,7 @@ def _find_spans(frames: list[_Frames], stream: Stream) -> list[tuple[Span, str]]
                     )
     for span in stream.spans:
         found += [
-            (gap, FLAT)
-            for gap in span.without(covered.get(span.epoch, []))
-            if len(gap) > 1
+            (gap, FLAT) for gap in span.without(covered[span.epoch]) if len(gap) > 1
         ]
     return found
 

@@ -33,6 +33,16 @@ def check_like(scene: Scene, info: mne.Info, is_fixed: bool = False) -> None:
             f"The data have a sampling rate of {info['sfreq']:g} Hz, and the fit had "
             f"{scene.sfreq:g}. Clean before you resample, or fit again."
         )
+    if new := new_processing(scene, info):
+        warn(
+            f"The data have what the fit lacked ({', '.join(new)}), so the filters no "
+            "longer match them. Do that before the fit, or after the cleaning."
+        )
+
+
+def new_processing(scene: Scene, info: mne.Info) -> list[str]:
+    """Name the projectors and the reference that data have, and the fit lacked."""
+    fitted = scene.ica.info
     known = {proj["desc"] for proj in fitted["projs"]}
     new = [
         proj["desc"]
@@ -47,11 +57,7 @@ def check_like(scene: Scene, info: mne.Info, is_fixed: bool = False) -> None:
         and not fitted["custom_ref_applied"]
     ):
         new.append("a new reference")
-    if new:
-        warn(
-            f"The data have what the fit lacked ({', '.join(new)}), so the filters no "
-            "longer match them. Do that before the fit, or after the cleaning."
-        )
+    return new
 
 
 def check_length(scene: Scene, inst: mne.io.BaseRaw | mne.BaseEpochs) -> None:

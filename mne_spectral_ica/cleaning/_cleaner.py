@@ -1,6 +1,7 @@
 """The Cleaner."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import copy, deepcopy
 from dataclasses import replace
 from os import PathLike
@@ -20,16 +21,24 @@ from ..filters.stream import Stream
 from ..metrics import Quality
 from ..metrics.verdicts import VERDICTS
 from ..recording.reader import as_list
+from ..recording.spans import Span
 from . import _format1
-from ._assessment import Assessment, assess, assessed_channels
+from ._assessment import Assessment, assess, assessed_channels, damage_doubts
 from ._audit import Audit
 from ._auditing import Interval, make_audit
-from ._checks import check_choices, check_finite, check_length, check_like
+from ._checks import (
+    check_choices,
+    check_finite,
+    check_length,
+    check_like,
+    new_processing,
+)
 from ._derived import DERIVED, apply_to_derived
 from ._events import Design, EventId
 from ._file import check_version, read_file, write_file
 from ._rank import cleaned_rank, spatial_matrix
 from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
+from ._suitability import fingerprint, sample_of, warn_of_news, would_warn
 from ._summary import summarize
 from ._survey import open_stream
 from .engine import Engine
@@ -78,6 +87,9 @@ class Cleaner:
             Turn down steady muscle activity above 20 Hz.
     line_freq : float | None
         The mains frequency in Hz. ``None`` tries the recording's, 50 and 60.
+    remove_lines, keep_lines : float | list of float
+        Frequencies in Hz, each with its harmonics. Other lines than the mains' are
+        removed only if their topography is not the brain's, and these overrule that.
     kinds : str | list of str | None
         The kinds of component to look for, as in :func:`find_artifacts`.
     exclude : list of int | None
@@ -164,6 +176,8 @@ class Cleaner:
         *,
         steps: str | Step | Sequence[str | Step] = _DEFAULT["steps"],
         line_freq: float | None = _DEFAULT["line_freq"],
+        remove_lines: float | Sequence[float] = _DEFAULT["remove_lines"],
+        keep_lines: float | Sequence[float] = _DEFAULT["keep_lines"],
         kinds: Names = _DEFAULT["kinds"],
         exclude: Sequence[int] | None = _DEFAULT["exclude"],
         eog: Names = _DEFAULT["eog"],
@@ -176,6 +190,7 @@ class Cleaner:
         n_jobs: int | None = _DEFAULT["n_jobs"],
     ) -> None:
         self.ica, self.steps, self.line_freq = ica, steps, line_freq
+        self.remove_lines, self.keep_lines = remove_lines, keep_lines
         self.kinds, self.exclude, self.eog, self.ecg = kinds, exclude, eog, ecg
         self.keep_channels, self.interpolate_bads = keep_channels, interpolate_bads
         self.highpass, self.labeller, self.n_jobs = highpass, labeller, n_jobs
@@ -272,6 +287,9 @@ class Cleaner:
             ]
             cap = whole_cap(stream.reader.insts[0], picks, self.ica, scene.ica)
             self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
+            self._seen = {
+                fingerprint(stream, i, scene.names) for i in range(len(parts))
+            }
             logger.info(self)
             if self.quality_.verdict == "failed":
                 reasons = " ".join(self.quality_.reasons)
@@ -295,6 +313,7 @@ class Cleaner:
             for step in map(self.named_steps_.__getitem__, fitted.ran)
         ]
         self._notes, self._step_notes = scene.notes, list[str]()
+        self._seen: set[int] = set()
         self.assessments_ = fitted.assessments
         qualities = [one.quality for one in fitted.assessments]
         self.quality_: Quality = max(
@@ -378,6 +397,9 @@ class Cleaner:
     ) -> Any:
         """Remove the artifacts in place. Offsets, drift and the reference stay.
 
+        It warns if data other than the fitted ones are damaged, or if a sample of them
+        needs a check that those did not.
+
         Parameters
         ----------
         inst : Raw | Epochs | Evoked | Covariance | Forward
@@ -402,7 +424,7 @@ class Cleaner:
                 raise ValueError(
                     "Only a Raw can be annotated. See assess(epochs).spans."
                 )
-            spans = self.assess(inst).spans if annotate else None
+            assessment = self.assess(inst) if annotate else None
             if isinstance(inst, DERIVED):
                 assert isinstance(engine, LinearEngine)
                 covered = apply_to_derived(engine, inst)
@@ -411,13 +433,39 @@ class Cleaner:
                 read = [name for name in engine.scene.names if name in covered]
                 check_finite(inst.load_data(), read)
                 check_length(engine.scene, inst)
-                engine.apply(inst)
+                self._apply_and_warn(engine, inst, assessment)
             if getattr(inst, "baseline", None) is not None:
                 inst.apply_baseline(inst.baseline, verbose="error")
             self._mark_bads(inst, covered)
-            if spans is not None:
-                add_spans(inst, spans)
+            if assessment is not None:
+                add_spans(inst, assessment.spans)
         return inst
+
+    def _apply_and_warn(
+        self, engine: Engine, inst: Instance, assessment: Assessment | None
+    ) -> None:
+        """Clean, and judge any data that the fit has not judged."""
+        stream, is_linear = None, isinstance(engine, LinearEngine)
+        if (
+            would_warn()
+            and not is_linear
+            and not new_processing(engine.scene, inst.info)
+        ):
+            with suppress(ValueError):  # no good data
+                stream = open_stream(
+                    [inst], assessed_channels(engine, inst.ch_names), self.n_jobs
+                )
+        if stream is None or fingerprint(stream, 0, engine.scene.names) in self._seen:
+            engine.apply(inst)
+            return
+        if assessment is None and (sample := sample_of(stream)):
+            with suppress(ValueError):  # flat throughout, which is marked below
+                assessment = _assess(engine, sample, with_probe=False)
+        marked: list[tuple[Span, str]] = []
+        replace(engine, marked=marked).apply(inst)
+        reasons = [*(assessment.quality.reasons if assessment else ())]
+        known = [reason for one in self.assessments_ for reason in one.quality.reasons]
+        warn_of_news(reasons + damage_doubts(marked, stream), known)
 
     def as_cleaned(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """Return a Raw that is cleaned as it is read, for recordings too long to load.
@@ -720,10 +768,16 @@ def _channels(steps: Sequence[Step]) -> Channels:
     return next(step for step in steps if isinstance(step, Channels))
 
 
-def _assess(engine: Engine, stream: Stream) -> Assessment:
+def _assess(engine: Engine, stream: Stream, *, with_probe: bool = True) -> Assessment:
     doubts = [doubt for one in engine.findings().values() for doubt in one.doubts]
     averaged = _channels(engine.steps).repair(engine.scene).averaged
-    return assess(engine, stream, averaged, [*engine.scene.head.doubts, *doubts])
+    return assess(
+        engine,
+        stream,
+        averaged,
+        [*engine.scene.head.doubts, *doubts],
+        with_probe=with_probe,
+    )
 
 
 def read_cleaner(fname: str | PathLike) -> Cleaner:

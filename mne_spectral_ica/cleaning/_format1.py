@@ -82,6 +82,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         "options": old["options"],
         "info": info,
         "scales": fit["scales"],
+        "stand_ins": None,
         "hum": [line["freq"] for line in model["lines"]],
         "ica": fit["ica"],
         "cap": None,
@@ -99,7 +100,9 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         "choices": choices | {"exclude": fit["ica"].exclude, "bads": old["bads"]},
         "assessed": choices
         | {"exclude": old["assessed_exclude"], "bads": list(fit["bad_reasons"])},
-        "assessments": [one | one["quality"] for one in old["assessments"]],
+        "assessments": [
+            one | one["quality"] | {"usable_time": None} for one in old["assessments"]
+        ],
     }
 
 
@@ -124,12 +127,27 @@ def _steps(fit: dict[str, Any], sources: Any) -> dict[str, dict[str, Any]]:
         eyes = [i for i, is_eye in zip(model["components"], model["is_eye"]) if is_eye]  # noqa: B905
     if model["heart"] is not None:
         hearts = model["heart"]["components"]
-    steps = {
-        "channels": fit["cap"]
-        | {"is_searching": "channels" in ran, "reasons": fit["bad_reasons"]}
+    steps: dict[str, Any] = {}
+    if "channels" in ran:
+        hopeless = [name for name in fit["names"] if name not in fit["cap"]["good"]]
+        steps["damage"] = {"hopeless": hopeless, "only_marks": False}
+    reasons = fit["bad_reasons"]
+    steps["channels"] = fit["cap"] | {
+        "is_searching": "channels" in ran,
+        "reasons": reasons,
+        "gains": {
+            name: float(not why.startswith(("Flat", "Disconnected")))
+            for name, why in reasons.items()
+        },
     }
     if "line" in ran:
-        steps["line"] = {"lines": model["lines"]}
+        steps["line"] = {
+            "filters": model["lines"],
+            "lines": [
+                {"freq": one["freq"], "origin": "the mains", "is_removed": True}
+                for one in model["lines"]
+            ],
+        }
     others = set(range(fit["ica"].n_components_))
     if "components" in ran:
         steps["heart"] = {"components": hearts, "beat": model["heart"]}

@@ -14,6 +14,7 @@ from .background import Background
 from .projectors import Unprojected
 from .scene import Choices, Clock, Scene
 from .sources import BandSources, Sources
+from .stand_ins import StandIns
 from .step import Step
 from .steps import BUILT_IN, is_built_in
 
@@ -23,7 +24,8 @@ _BAND, _BACKGROUND = ("rise", "fall", "per_hop"), ("whitener", "colourer", "usua
 _SOURCES = ("components", "is_eye", "is_gaze", "mixing", "chance", "tail")
 _BAND_SOURCES = ("patterns", "filters", "noise", "spectrum")
 _CLOCK, _UNPROJECTED = ("names", "weights"), ("projectors", "basis", "weights")
-_ASSESSMENT = ("spans", "times", "removed")
+_ASSESSMENT = ("spans", "times", "removed", "usable_time")
+_STAND_INS = ("names", "inverse", "usual", "is_averaged")
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         | {"labeller": None if callable(labeller) else labeller},
         "info": scene.info,
         "scales": scene.scales,
+        "stand_ins": scene.stand_ins and _fields(scene.stand_ins, _STAND_INS),
         "hum": scene.hum,
         "ica": scene.ica,
         "cap": fitted.cap,
@@ -100,6 +103,8 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         info=fields["info"],
         options=defaults | fields["options"],
         scales=fields["scales"],
+        stand_ins=fields["stand_ins"]
+        and StandIns(*_values(fields["stand_ins"], _STAND_INS)),
         hum=list(fields["hum"]),
         ica=fields["ica"],
         artifacts=Artifacts(*_values(fields["artifacts"], _ARTIFACTS)),

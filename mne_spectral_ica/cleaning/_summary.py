@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..recording.spans import REPAIRED
-
 
 def summarize(cleaner: Any, is_corrected: bool) -> str:
     """Say what was found, what is done about it, and the verdict."""
@@ -32,9 +30,11 @@ def summarize(cleaner: Any, is_corrected: bool) -> str:
             "covariances, inverse operators and beamformers."
         )
     spans = [name for one in cleaner.assessments_ for name in one.spans.description]
-    repaired = sum(name in REPAIRED.values() for name in spans)
+    repaired = sum(name.startswith("repaired") for name in spans)
     lost = sum(name.startswith("BAD") for name in spans)
     lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
+    if None not in (usable := [one.usable_time for one in cleaner.assessments_]):
+        lines.append(f"{sum(usable):.0f} s are usable.")
     if kept := len(cleaner.kept_spans_):
         lines.append(f"{kept} spans are kept as asked.")
     lines.append(f"Cleaning takes {quality.scores.power_lost:.1%} of the power.")

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 
 from .._mne_private import pick_indices, picked_info
-from .._typing import Array
 from ..filters.limiter import limit_glitches
 from ..filters.spectra import Block
 from ..filters.stream import Piece, Stream
@@ -18,7 +17,6 @@ _SLOWEST_RATE = 20.0  # Hz; at less, the lowest band is all there is
 _EXCERPT = (60.0, 300.0)  # s that are fitted, at least and at most
 _EXCERPT_VALUES = 2**25  # samples x channels, as far as those lengths allow
 _PIECE = 15.0  # s
-_LOUD_SHARE = 0.15  # of an excerpt goes to the loudest pieces, for rare artifacts
 
 
 def choose_channels(insts: list[Any], picks: Any) -> tuple[list[str], list[str]]:
@@ -111,14 +109,8 @@ def excerpt_length(stream: Stream) -> float:
     )
 
 
-def choose_excerpt(
-    stream: Stream, loudness: dict[tuple[int, int | None], Array] | None = None
-) -> list[Piece]:
-    """Choose all of a short recording, or pieces spread evenly over a long one.
-
-    ``loudness`` maps each run and epoch to its power in every second. With it, some of
-    the pieces are the loudest ones.
-    """
+def choose_excerpt(stream: Stream) -> list[Piece]:
+    """Choose all of a short recording, or pieces spread evenly over a long one."""
     if stream.duration <= excerpt_length(stream):
         return stream.pieces()
     sfreq = stream.reader.sfreq
@@ -129,18 +121,6 @@ def choose_excerpt(
     ]
     count = int(np.ceil(len(pieces) * excerpt_length(stream) / stream.duration))
     chosen = set(((np.arange(count) + 0.5) * len(pieces) / count).astype(int).tolist())
-    if loudness is not None:
-        powers = [
-            loudness[p.part, p.epoch][
-                int(p.start / sfreq) : int(p.stop / sfreq) + 1
-            ].mean()
-            if (p.part, p.epoch) in loudness
-            else 0
-            for _, p in pieces
-        ]
-        chosen |= set(
-            np.argsort(np.negative(powers))[: int(_LOUD_SHARE * count)].tolist()
-        )
     return [pieces[index] for index in sorted(chosen)]
 
 

@@ -63,12 +63,15 @@ class Engine:
     ----------
     epoch_length : int
         The samples of an epoch. The times of kept spans count epochs end to end.
+    marked : list of tuple | None
+        If it is a list, `clean` adds the spans that the steps on the input mark.
     """
 
     steps: Sequence[Step]
     scene: Scene
     n_jobs: int | None = None
     epoch_length: int = 0
+    marked: list[tuple[Span, str]] | None = None
 
     def at(self, *stages: str) -> list[Step]:
         """Return the steps of some stages, in order."""
@@ -191,6 +194,8 @@ class Engine:
         """
         piece, count = reading.piece, len(self.scene.names)
         prepared, data = self.prepare(reading, names), reading.own_samples()
+        if self.marked is not None:
+            self.marked.extend(prepared.spans)
         for name, output in prepared.outputs.items():
             after = replace(reading, data=output).own_samples()
             if parts is not None:

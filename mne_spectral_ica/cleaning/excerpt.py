@@ -16,6 +16,7 @@ from ..filters.stream import Stream
 from ..metrics.meter import type_scales
 from ..recording.channels import match_channels
 from ..recording.space import ChannelSpace, build_space
+from ..recording.spans import Span
 from ._survey import as_instance, check_count, choose_excerpt
 from .engine import Engine, Filtered
 from .scene import Scene
@@ -30,6 +31,10 @@ class Excerpt:
     stream : Stream
         The good spans of the whole recording: the picked channels, then any EOG, ECG
         and reference channels.
+    duration : float
+        The seconds of good data in the whole recording, without dead time.
+    pieces : list of tuple
+        Those of the stream that are fitted.
     search : Search
         The kinds of component that are looked for, and the channels that help.
     fitted : list of Step
@@ -40,16 +45,12 @@ class Excerpt:
 
     def __init__(self, stream: Stream, scene: Scene, search: Search) -> None:
         self.stream, self.scene, self.search = stream, scene, search
+        self.duration = stream.duration
         self.fitted: list[Step] = []
         self.skipped: list[str] = []
-        self._pieces, self._claimed = choose_excerpt(stream), set[int]()
+        self.pieces, self._claimed = choose_excerpt(stream), set[int]()
         self._read: tuple[Any, list[Block]] = (None, [])
         self._prepared: tuple[Any, list[Block]] = (None, [])
-
-    @property
-    def duration(self) -> float:
-        """The seconds of good data in the whole recording."""
-        return self.stream.duration
 
     @property
     def _names(self) -> list[str]:
@@ -79,11 +80,11 @@ class Excerpt:
     def read(self) -> list[Block]:
         """Return all of the stream's channels, after the steps on the input alone."""
         engine = Engine(self.fitted, self.scene).only("input")
-        key = (self._pieces, list(self.scene.hum), len(engine.steps))
+        key = (self.pieces, list(self.scene.hum), len(engine.steps))
         if key != self._read[0]:
             self._read = self._prepared = None, []  # frees the former blocks first
             self.stream.hum, blocks = self.scene.hum, []
-            for piece in self._pieces:
+            for piece in self.pieces:
                 reading = engine.prepare(self.stream.read(piece), self._names).reading
                 blocks += reading.blocks(self.scene.hum)
             if not blocks:
@@ -125,8 +126,10 @@ class Excerpt:
     def _read_beside(self, block: Block, names: Sequence[str]) -> Block:
         """Transform channels that the stream lacks, as one of its blocks was."""
         span, reader = block.span, self.stream.of_channels(list(names)).reader
-        piece = next(p for p in self._pieces if p[1].cut(span.start, span.stop) == span)
+        piece = next(p for p in self.pieces if p[1].cut(span.start, span.stop) == span)
         reading, other = self.stream.read(piece), Reading.of(reader, *piece, True)
+        engine = Engine(self.fitted, self.scene)
+        reading = engine.prepare(reading, self._names).reading
         blocks = reading.blocks(self.scene.hum, np.nan_to_num(other.data))
         return next(one for one in blocks if one.span == span)
 
@@ -168,18 +171,24 @@ class Excerpt:
         blocks = [block.high_passed(cutoff) for block in blocks]
         return as_instance(blocks, with_highpass(info, cutoff), reader.insts)
 
-    def narrow(self, names: list[str], loudness: dict[Any, Array] | None) -> None:
-        """Go on with fewer channels, and with the loudest pieces among the others.
+    def confine(self, duration: float, spans: list[Span] | None = None) -> None:
+        """Count only so many seconds as good, and choose among any spans given."""
+        self.duration = duration
+        if spans is not None:
+            self.pieces = choose_excerpt(replace(self.stream, spans=spans))
 
-        An ICA that came fitted keeps its channels.
-        """
-        scene, scales = self.scene, self.scales
+    def forget(self) -> None:
+        """Read anew, since a step on the input has learned something."""
+        self._read = self._prepared = None, []
+
+    def narrow(self, names: list[str]) -> None:
+        """Go on with fewer channels. An ICA that came fitted keeps its own."""
+        scene, blocks = self.scene, self.read()
         if scene.ica.current_fit == "unfitted":
             check_count(names)
             rows = match_channels(self._names, names)
             scene.info = picked_info(self.stream.reader.info, rows)
-        scene.scales = scales[self._rows]
-        self._pieces = choose_excerpt(self.stream, loudness)
+        scene.scales = type_scales([b.rows(self._rows) for b in blocks], scene.info)
 
     def skip(self, name: str, why: str) -> None:
         """Note that a step cannot run."""

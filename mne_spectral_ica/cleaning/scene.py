@@ -16,6 +16,7 @@ from .background import Background, pooled_covariance
 from .contest import Contest
 from .projectors import Unprojected
 from .sources import Sources
+from .stand_ins import StandIns
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Scene:
         The Cleaner's, as plain values.
     scales : ndarray, shape (p,)
         The usual size of each channel's type.
+    stand_ins : StandIns | None
+        Each sound channel as the others predict it.
     hum : list of float
         The frequencies in Hz of the lines that are removed.
     ica : mne.preprocessing.ICA
@@ -88,6 +91,7 @@ class Scene:
     info: mne.Info
     options: dict[str, Any]
     scales: Array = field(default_factory=lambda: np.zeros(0))
+    stand_ins: StandIns | None = None
     hum: list[float] = field(default_factory=list)
     ica: ICA = None
     artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())

@@ -1,5 +1,6 @@
 """The sums behind the scores of a cleaning, taken a batch at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import mne
@@ -20,7 +21,10 @@ from ..artifacts.events import (
     is_clear_heartbeat,
     ratio,
 )
+from ..artifacts.lines import MAINS
+from ..filters.peaks import ZONE
 from ..filters.spectra import Block
+from ..filters.subbands import smooth_step
 from ..localization.scalp import Scalp
 from .verdicts import CleaningScores
 
@@ -82,11 +86,21 @@ class Meter:
         The usual size of each channel's type, so that types count alike.
     span_length : float
         The usual length of a continuous span in seconds.
+    lines : sequence of float
+        The frequencies in Hz of known hum, beside those that the mains may have. What
+        changes there is no loss of brain signal.
     """
 
-    def __init__(self, info: mne.Info, scales: Array, span_length: float) -> None:
+    def __init__(
+        self,
+        info: mne.Info,
+        scales: Array,
+        span_length: float,
+        lines: Sequence[float] = (),
+    ) -> None:
         self._gains = (1 / scales[:, None]).astype(np.float32)
-        self._span_length, self._line_freq = span_length, info["line_freq"]
+        self._span_length = span_length
+        self._lines = np.unique([*MAINS, info["line_freq"] or MAINS[0], *lines])
         kinds = np.array(info.get_channel_types())
         self._eeg = np.flatnonzero(kinds == "eeg")
         self._scalp = Scalp.of(info, self._eeg) if len(self._eeg) else None
@@ -128,7 +142,11 @@ class Meter:
         step = before[0].step_for(_SLOW_RATE)
         sfreq = before[0].subbands.sfreq / step
         slow = [
-            BandPass(np.array([one.samples(step) for one in pair]) * self._gains, sfreq)
+            BandPass(
+                np.array([self._without_hum(one).samples(step) for one in pair])
+                * self._gains,
+                sfreq,
+            )
             for pair in zip(before, after, strict=True)
         ]
         broad, eyes = (
@@ -155,6 +173,13 @@ class Meter:
             heartbeat,
         )
 
+    def _without_hum(self, block: Block) -> Block:
+        if not len(slow := self._lines[self._lines < _SLOW_RATE / 2]):
+            return block
+        away = np.abs(block.freqs[:, None] - slow).min(1)
+        gain = smooth_step(away, ZONE / 2, ZONE).astype(np.float32)
+        return block.holding(block.spectrum * gain)
+
     def scores(self, sums: Sums, probe_lost: float | None = None) -> CleaningScores:
         """Turn the sums of a whole recording into its scores."""
         before, after, change = uniform_filter1d(np.hstack(sums.envelopes), 2)
@@ -163,7 +188,7 @@ class Meter:
         blinks = np.maximum((sums.blinks**2).sum((1, 2)) - sums.blink_squares, 0)
         has_heartbeat = sums.heartbeat[0] > _HEART_SEEN * sums.powers[0]
         freqs = self._freqs
-        away = np.abs(freqs[:, None] - [50, 60, self._line_freq or 50]).min(1)
+        away = np.abs(freqs[:, None] - self._lines).min(1)
         fast = sums.spectra @ ((freqs > 30) & (away > 2))
         hum = self._hum(sums.spectra)
         return CleaningScores(
@@ -188,11 +213,12 @@ class Meter:
         )
 
     def _hum(self, spectra: Array) -> tuple[float, float] | None:
-        """Return the highest mains line over its flanks in dB, before and after."""
+        """Return the highest line over its flanks in dB, before and after."""
         found = [(0.0, 0.0)]
         step = self._freqs[1]
-        for mains in {50.0, 60.0, float(self._line_freq or 50)}:
-            away = np.abs(self._freqs - mains)
+        # Among the rhythms, a peak that stays may be theirs.
+        for freq in self._lines[self._lines > 30]:
+            away = np.abs(self._freqs - freq)
             line, flanks = (
                 away <= 0.51 * step,
                 (away >= 2 * step) & (away <= max(3, 4 * step)),
@@ -213,5 +239,6 @@ def type_scales(blocks: list[Block], info: mne.Info) -> Array:
     kinds, scales = np.array(info.get_channel_types()), np.ones(info["nchan"])
     for kind in set(kinds):
         own = np.asarray(powers)[kinds == kind]
-        scales[kinds == kind] = np.sqrt(np.median(own) or own.max()) or 1.0
+        own = own[own >= 1e-20 * own.max()]  # less is the rounding of a flat channel
+        scales[kinds == kind] = np.sqrt(np.median(own)) or 1.0
     return scales

@@ -18,6 +18,17 @@ _JOINS = ["edge", "bad boundary", "boundary", "new segment"]
 REPAIRED = {"components": "repaired_components", "bursts": "repaired_bursts"}
 SPIKE = "removed_spike"
 UNREPAIRED, FLAT = "BAD_unrepaired", "BAD_flat"
+# Damage to the samples. A repaired channel's name follows a slash.
+REPAIRED_SAMPLES, REPAIRED_CHANNEL = "repaired_samples", "repaired_channel"
+DAMAGED = {
+    "flat": FLAT,
+    "unplugged": "BAD_unplugged",
+    "clipped": "BAD_clipped",
+    "dropout": "BAD_dropout",
+    "pulse": "BAD_pulse",
+    "jump": "BAD_jump",
+    "failed": "BAD_channels",
+}
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class Pair:
             return None
         if is_raw:
             return Reader([self.cleaner.as_cleaned(inst).load_data()], self.info)
-        return Reader([self.cleaner.apply(inst.copy())], self.info)
+        return Reader([self.cleaner.apply(inst.copy(), verbose="error")], self.info)
 
     def by_type(self) -> dict[str, Array]:
         """Return the good channels of each type."""

@@ -132,7 +132,11 @@ def write_cleaned(
     """
     cleaner, source = fit.cleaner, target.source
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    cleaned = cleaner.as_cleaned(inst) if is_raw else cleaner.apply(inst.copy())
+    cleaned = (
+        cleaner.as_cleaned(inst)
+        if is_raw
+        else cleaner.apply(inst.copy(), verbose="error")
+    )
     if spans is not None:
         add_spans(cleaned, spans)
     fmt, path = target.choose_format(is_raw), target.cleaned_files(is_raw, folder)[0]

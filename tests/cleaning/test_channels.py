@@ -107,6 +107,53 @@ def test_a_channel_that_is_taken_back_keeps_its_signal_and_loses_its_blinks():
     assert after.info["bads"] == []
 
 
+def test_a_dead_channel_that_is_taken_back_gains_no_blinks():
+    truth = scene(("blink",)).raw
+    data, row = truth.get_data(), truth.ch_names.index("F3")
+    data[row] = np.random.default_rng(0).normal(0, 1e-6, truth.n_times)
+    raw = with_data(truth, data)
+    cleaner = Cleaner().fit(raw)
+    cleaner.bads_.remove("F3")
+    assert np.abs(cleaner.apply(raw.copy()).get_data()[row] - data[row]).max() < 1e-6
+
+
+@pytest.mark.parametrize("size", [0, 0.02, 1])
+def test_dead_channels_are_known_when_they_are_the_majority(size):
+    raw, rng = scene().raw, np.random.default_rng(0)
+    data, dead = raw.get_data(), np.sort(rng.permutation(19)[:11])
+    data[dead] = size * np.median(data.std(1)) * rng.normal(size=(11, raw.n_times))
+    cleaner = Cleaner(SMICA(2), steps="channels")
+    cleaner.fit(with_data(raw, data + 1e-4), verbose="error")
+    assert cleaner.bads_ == [raw.ch_names[row] for row in dead]
+    assert cleaner.assessments_[0].usable_time == 40
+    assert cleaner.quality_.verdict == "check"
+
+
+@pytest.mark.parametrize("is_placed", [True, False])
+def test_a_stored_reference_stays_zero(eegbci, is_placed):
+    raw = eegbci(1, 1).crop(0, 20)
+    data, row = raw.get_data(), raw.ch_names.index("Cz")
+    raw = raw if is_placed else raw.set_montage(None)
+    stored = with_data(raw, data - data[row])
+    after = channels_only(stored).apply(stored)
+    assert not after.get_data("Cz").any() and after.info["bads"] == []
+    data[row] = 0
+    assert not is_placed or channels_only(with_data(raw, data)).bads_ == ["Cz"]
+
+
+@pytest.mark.parametrize("is_later", [False, True])
+def test_a_focal_seizure_condemns_no_channel(is_later):
+    raw = scene().clean
+    points = np.array([ch["loc"][:3] for ch in raw.info["chs"]])
+    away = np.linalg.norm(points - points[raw.ch_names.index("C3")], axis=1)
+    wave = np.sin(2 * np.pi * (7 * raw.times - 0.02 * raw.times**2))
+    wave *= 15 * np.median(raw.get_data().std(1)) * (raw.times % 13 > 6)
+    seized = with_data(raw, raw.get_data() + np.outer(np.exp(-away / 0.045), wave))
+    cleaner = channels_only(raw if is_later else seized)
+    assert cleaner.bads_ == []
+    assert_close(cleaner.apply(seized.copy(), verbose="error"), seized, 0)
+
+
 def test_shuffled_positions_are_noticed(eegbci):
     raw = eegbci(1, 1).crop(0, 20).pick(np.arange(0, 64, 3))
     raw = with_data(raw, np.random.default_rng(0).permutation(raw.get_data()))

@@ -64,6 +64,54 @@ def test_every_harmonic_goes_and_nothing_else_changes():
     )
 
 
+def sinusoids(raw, freq, orders, drift=0.0):
+    """Return a line with its harmonics, whose frequency may drift to each side."""
+    freqs = freq + drift * np.sin(2 * np.pi * raw.times / 31)
+    phases = 2 * np.pi * np.cumsum(freqs) / raw.info["sfreq"]
+    return size(raw) * sum(np.sin(order * phases) / order for order in orders)
+
+
+@pytest.mark.parametrize(
+    "freq, orders, drift, origin, seen",
+    [
+        (49.0, [1, 3], 0, "the mains", [13, 49]),  # 147 Hz folds onto 13 Hz
+        (60.0, [1], 0.5, "the mains", [60]),
+        (16.7, [1], 0.1, "railway", [16.7]),
+        (22.3, [1, 2, 3, 4], 0, "stimulator", [22.3, 44.6, 66.9, 70.8]),
+    ],
+)
+def test_a_line_at_any_frequency_goes_and_is_named(freq, orders, drift, origin, seen):
+    raw = scene((), sfreq=160.0).raw
+    gains = np.random.default_rng(0).uniform(0.3, 1.5, (19, 1))
+    noisy = plus(raw, gains * sinusoids(raw, freq, orders, drift))
+    cleaner = Cleaner(SMICA(2), steps="line").fit(noisy)
+    assert left(cleaner.apply(noisy.copy()), noisy, raw) < 0.02
+    assert cleaner.line_freqs_ == pytest.approx(seen, abs=0.15)
+    lines = cleaner.named_steps_["line"].lines
+    assert all(origin in line.origin for line in lines)
+    assert sum("alias" in line.relation for line in lines) == (freq * orders[-1] > 80)
+    assert cleaner.quality_.verdict == "good"
+
+
+def test_a_response_is_named_and_stays_unless_the_user_says_otherwise():
+    raw = scene(("line",), sfreq=160.0).raw  # 200 Hz of the mains would fold onto 40
+    pattern = simulate_eeg(19, duration=2.0, random_state=5).patterns[:, :1]
+    response = 0.3 * pattern / pattern.std() * sinusoids(raw, 40, [1])
+    both = plus(raw, response)
+
+    def fit(**options):
+        return Cleaner(SMICA(2), steps="line", **options).fit(both, verbose="error")
+
+    cleaner = fit()
+    assert kept(cleaner, raw, response) > 0.99
+    assert any("kept at 40 Hz" in note for note in cleaner.notes_)
+    cleaner = fit(remove_lines=40, keep_lines=[50])
+    assert cleaner.line_freqs_ == [40]
+    assert kept(cleaner, raw, response) < 0.1
+    with pytest.raises(ValueError, match="40 Hz is in both"):
+        Cleaner(remove_lines=40, keep_lines=40)
+
+
 def test_a_movement_is_repaired_and_listed():
     raw, rng = scene().clean, np.random.default_rng(0)
     shake = mne.filter.filter_data(rng.normal(size=(2, raw.n_times)), 128, 1, 12)

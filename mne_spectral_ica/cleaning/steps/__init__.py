@@ -9,6 +9,7 @@ from ..step import Step
 from .bursts import Bursts
 from .channels import Channels
 from .components import Components
+from .damage import Damaged
 from .eyes import Eyes
 from .heart import Heart
 from .lines import Lines
@@ -17,7 +18,7 @@ from .muscle import Muscle
 # In the order in which they are fitted and, within each stage, applied.
 BUILT_IN: dict[str, type[Step]] = {
     step.name: step
-    for step in (Channels, Lines, Heart, Eyes, Components, Bursts, Muscle)
+    for step in (Damaged, Channels, Lines, Heart, Eyes, Components, Bursts, Muscle)
 }
 # These carry out a user's corrections, so they run even if they are not asked for.
 _ALWAYS = ("channels", "components")
@@ -28,7 +29,10 @@ def make_steps(asked: list[Any]) -> list[Step]:
     names = {one for one in asked if isinstance(one, str)}
     names |= {name for name, leader in FURTHER_STEPS.items() if leader in names}
     order = list(BUILT_IN)
-    placed, place = [], 0  # the channels are chosen before all else
+    placed, place = (
+        [],
+        order.index("channels"),
+    )  # the channels are chosen before all else
     for one in asked:
         if isinstance(one, str):
             place = max(place, order.index(one))

@@ -1,193 +1,215 @@
-"""Find the sensors that do not record the head.
+"""Which sensors do not record the head.
 
-Each channel is predicted from the others, band by band, and what they leave unexplained
-is followed second by second. No position is needed. A channel is bad only if it is of
-no use: brief pops and muscle are for the other steps, which keep its brain signal.
+Each channel is predicted from the others, and what they leave unexplained is followed
+second by second. A channel is bad only if it is of no use, and only if what sets it
+apart is likelier an electrode's than the brain's. Brief pops and muscle are for the
+other steps, which keep its brain signal.
 """
 
+import re
 from dataclasses import dataclass
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft, rfftfreq
+from scipy.ndimage import binary_closing
+from scipy.signal.windows import hann
 
 from ..._typing import Array
 from ...artifacts.events import ratio
+from ...brain import Head
 from ...filters.spectra import Block
-from ...filters.stream import Stream
-from ...filters.subbands import Band
-from ..background import transform, weighted_covariance
+from ...recording.positions import has_position
+from ...recording.spans import runs, usual_length
+from ..stand_ins import (
+    APART,
+    FAINT,
+    UNRELATED,
+    StandIns,
+    is_electrode,
+    precision,
+    window_powers,
+)
 
-_RANGES = ((0, 4), (4, 20), (20, 45))  # Hz, by the lower edges of the bands
-_SLOW, _MIDDLE, _FAST = range(3)
-_HOPS = 4  # in a window of about a second
-_FEWEST = 6  # channels of a type; fewer cannot outvote a bad one
-_RIDGE = 0.02  # of the median eigenvalue
-
-_FLAT = 3e-3  # of the typical channel's 4-20 Hz power
-_DROPOUTS = 0.05  # share of the time that a channel is flat
-# Its unexplained power in each range, over the typical channel's whole power. A sound
-# channel may lie on a pulse or a muscle, which are slow and fast.
-_NOISY = (4.0, 1.0, 4.0)
-_APART = 10.0  # its unexplained power, over the typical channel's unexplained power
-_UNRELATED = 0.75  # share of its power that is unexplained, below 4 Hz and at 4-20 Hz
-_LESS_RELATED = 2.2  # that share, over the typical channel's
-_LOUD, _LOUD_TIME = 5.0, 0.12  # as _NOISY, in single seconds; and the share of those
+RANGES = ((0.5, 4), (4, 20), (20, 45))  # Hz
+SLOW, MIDDLE, FAST = range(3)
+FEWEST = 6  # channels of a type; fewer cannot outvote a bad one
+_REFERENCES = r"ref|\b(f?cz|cpz|[am][12]|tp9|tp10)\b"
+_RATE = 128.0  # Hz; takes in the mains
+_LOUD = 4.0  # a channel's unexplained power, over the typical channel's whole power
+_OFTEN = 0.1  # share of the time
 _BRIDGED = 0.02  # the difference's power, over that of typical nearest neighbours
-_EMPTY_BAND = 1e-4  # of the typical channel's power there
 
 
 @dataclass(frozen=True)
 class ChannelSurvey:
-    """Each channel over a whole recording.
+    """Each channel of an excerpt in windows of a second, in units of its type's size.
 
     Attributes
     ----------
+    parts : list of ndarray, shape (n_windows, p, k)
+        The real and imaginary Fourier parts in each of `RANGES`, and above them.
     powers, unexplained : ndarray, shape (3, p, n_windows)
-        In three ranges of frequency, in each second.
+        In each of `RANGES`.
     band_powers : ndarray, shape (n_bands, p)
-        The sum in each band.
+        The sum in each band up to the Nyquist frequency.
     covariance : ndarray, shape (p, p)
-        At 4-20 Hz.
-    loudness : dict
-        For each run and epoch, the power in each second.
+        At 4-20 Hz, without movements.
+    scales : ndarray, shape (p,)
+        The units.
+    window : float
+        In seconds; less than one if the spans are shorter.
     """
 
+    parts: list[Array]
     powers: Array
     unexplained: Array
     band_powers: Array
     covariance: Array
-    loudness: dict[tuple[int, int | None], Array]
+    scales: Array
+    window: float
 
 
-def survey_channels(
-    stream: Stream, excerpt: list[Block], scales: Array
-) -> ChannelSurvey:
-    """Learn to predict each channel on an excerpt, and follow the error everywhere."""
-    subbands, gains = excerpt[0].subbands, (1 / scales).astype(np.float32)
-    kinds = np.array(stream.reader.info.get_channel_types())
-    bands = [band for band in subbands.bands if band.low < 100]
-    ranges = [[b for b in bands if low <= b.low < high] for low, high in _RANGES]
+@dataclass(frozen=True)
+class Faults:
+    """The result of a search.
 
-    def samples(block: Block, some: list[Band]) -> Array:
-        parts = [subbands.split(block.spectrum, band)[block.frames] for band in some]
-        return np.concatenate(parts, 1) * gains
+    Attributes
+    ----------
+    reasons : dict of str to str
+        Why each bad channel is bad.
+    bridges : list of list of str
+        The groups of bridged channels.
+    is_spoiled : ndarray of bool, shape (n_windows,)
+        Where a channel is bad that is good otherwise.
+    """
 
-    filters, covariances = [], []
-    for some in ranges:
-        hops = np.concatenate([samples(block, some or bands[-1:]) for block in excerpt])
-        # A movement that shakes all channels says nothing of any one of them.
-        typical = np.median(np.einsum("nkp,nkp->np", hops, hops), axis=1).astype(float)
-        usual = max(np.median(typical), 1e-30)
-        covariances.append(
-            weighted_covariance(hops, (usual / np.maximum(typical, usual)) ** 2)
-        )
-        filters.append(_residual_filters(covariances[-1], kinds))
+    reasons: dict[str, str]
+    bridges: list[list[str]]
+    is_spoiled: Array
 
-    def measure(blocks: list[Block]) -> list[tuple[Block, Array, Array]]:
-        found = []
-        for block in (one for one in blocks if len(one.frame_samples)):
-            each = {band: samples(block, [band]) for band in bands}
-            both = np.zeros(
-                (2, len(ranges), len(block.frame_samples), len(gains)), np.float32
-            )
-            for index, some in enumerate(ranges):
-                for hops in (each[band] for band in some):
-                    errors = transform(hops, filters[index])
-                    both[0, index] += np.einsum("nkp,nkp->np", hops, hops)
-                    both[1, index] += np.einsum("nkp,nkp->np", errors, errors)
-            starts = np.arange(0, max(both.shape[2] - _HOPS + 1, 1), _HOPS)
-            sizes = np.diff(starts, append=both.shape[2]).astype(np.float32)
-            windows = np.add.reduceat(both, starts, 2) / sizes[:, None]
-            totals = np.array([np.einsum("nkp,nkp->p", x, x) for x in each.values()])
-            found.append(
-                (block.holding(np.zeros((0, 0))), windows.swapaxes(2, 3), totals)
-            )
-        return found
 
-    results = [
-        one for found in stream.map(measure, "Checking channels") for one in found
+def survey_channels(blocks: list[Block], kinds: Array, scales: Array) -> ChannelSurvey:
+    """Learn to predict each channel, and follow the error."""
+    step, subbands = blocks[0].step_for(_RATE), blocks[0].subbands
+    sfreq, gains = subbands.sfreq / step, (1 / scales[:, None]).astype(np.float32)
+    size = min(round(sfreq), max(usual_length([b.span for b in blocks]) // step, 1))
+    windows, band_powers = [], np.zeros((len(subbands.bands), len(scales)))
+    for block in blocks:
+        block = block.holding(block.spectrum * gains)
+        cuts = np.searchsorted(block.freqs, [band.low for band in subbands.bands])
+        band_powers += np.add.reduceat(np.abs(block.spectrum) ** 2, cuts, 1).T
+        if (data := block.high_passed(0.5).samples(step)).shape[1] >= size:
+            some = sliding_window_view(data, size, 1)[:, :: max(size // 2, 1)]
+            windows.append(some.swapaxes(0, 1) * hann(size, False).astype(np.float32))
+    spectra = rfft(np.concatenate(windows), norm="forward")
+    freqs = rfftfreq(size, 1 / sfreq)
+    cuts = np.searchsorted(freqs, [low for low, _ in RANGES] + [RANGES[-1][1]])
+    parts = [
+        np.ascontiguousarray(some).view(np.float32)
+        for some in np.split(spectra, cuts, 2)[1:]
     ]
-    loudness: dict[tuple[int, int | None], Array] = {}
-    for block, windows, _ in results:
-        span, sfreq = block.span, subbands.sfreq
-        inst = stream.reader.insts[span.part]
-        length = inst.n_times if span.epoch is None else len(inst.times)
-        if (key := (span.part, span.epoch)) not in loudness:
-            loudness[key] = np.zeros(int(length / sfreq) + 1)
-        seconds = np.linspace(span.start, span.stop, windows.shape[3], False) / sfreq
-        loudness[key][seconds.astype(int)] = windows[0].sum((0, 1))
-    powers, unexplained = np.concatenate([windows for _, windows, _ in results], 3)
-    band_powers = np.sum([totals for _, _, totals in results], 0, dtype=float)
+    powers, unexplained, covariances = [], [], []
+    for some in parts[: len(RANGES)]:
+        powers.append(window_powers(some))
+        # A movement that shakes all channels says nothing of any one of them.
+        typical = np.median(powers[-1], axis=0)
+        usual = max(np.median(typical), 1e-30)
+        covariances.append(covariance_of(some, usual / np.maximum(typical, usual)))
+        inverse = precision(covariances[-1], kinds)
+        filters = ratio(inverse, np.diag(inverse)[:, None]).astype(np.float32)
+        unexplained.append(window_powers(filters @ some))
+        unexplained[-1][np.diag(inverse) == 0] = powers[-1][np.diag(inverse) == 0]
     return ChannelSurvey(
-        powers, unexplained, band_powers, covariances[_MIDDLE], loudness
+        parts,
+        np.array(powers),
+        np.array(unexplained),
+        band_powers,
+        covariances[MIDDLE],
+        scales,
+        size / sfreq,
     )
 
 
-def _residual_filters(covariance: Array, kinds: Array) -> Array:
-    """Return the (p, p) matrix whose columns take from each channel its prediction.
+def covariance_of(parts: Array, gains: Array) -> Array:
+    """Return the covariance of (n_windows, p, k) parts, each window with a gain."""
+    flat = (parts * gains[:, None, None]).swapaxes(0, 1).reshape(parts.shape[1], -1)
+    return flat @ flat.T / max(np.sum(gains**2), 1e-30)
 
-    Directions that the data lack are left out. With an average reference, the others
-    would otherwise predict any channel exactly, noise and all.
-    """
-    filters = np.eye(len(kinds))
-    for group in (
-        np.isin(kinds, ("mag", "grad")),
-        *(kinds == k for k in set(kinds) - {"mag", "grad"}),
-    ):
-        if group.sum() > 1 and (own := covariance[np.ix_(group, group)]).any():
-            values, vectors = np.linalg.eigh(own)
-            middle = np.median(values[values > 1e-7 * values[-1]])
-            present = values > 1e-3 * middle
-            inverse = (
-                vectors[:, present] / (values[present] + _RIDGE * middle)
-            ) @ vectors[:, present].T
-            filters[np.ix_(group, group)] = inverse / np.maximum(
-                np.diag(inverse), 1e-9 / middle
-            )
-    return filters.astype(np.float32)
+
+def fit_stand_ins(
+    survey: ChannelSurvey, info: mne.Info, rows: Array, faults: Faults, averaged: Array
+) -> StandIns | None:
+    """Learn to predict some channels from each other, where none of them fails."""
+    kinds, names = np.array(info.get_channel_types(rows)), np.take(info.ch_names, rows)
+    if (~faults.is_spoiled).sum() < FEWEST or len(rows) < 3 or survey.window < 0.5:
+        return None
+    parts = np.concatenate(survey.parts, 2)[np.ix_(~faults.is_spoiled, rows)]
+    # Blinks must be predicted too, but no single one may decide.
+    loudness = window_powers(parts).sum(0)
+    limit = APART * np.median(loudness)
+    covariance = covariance_of(
+        parts, np.sqrt(ratio(limit, np.maximum(loudness, limit)))
+    )
+    if averaged.any():  # what a bad channel adds to the average is nobody's signal
+        centre = np.eye(len(rows)) - np.outer(averaged, averaged) / averaged.sum()
+        covariance = centre @ covariance @ centre
+    scales = survey.scales[rows]
+    inverse = precision(covariance, kinds) / np.outer(scales, scales)
+    if not np.diag(inverse).all():
+        return None
+    middle = survey.parts[MIDDLE][np.ix_(~faults.is_spoiled, rows)] * scales[:, None]
+    return StandIns.of(names.tolist(), inverse, middle, kinds, averaged)
+
+
+def recorded_share(
+    survey: ChannelSurvey, info: mne.Info, name: str, good: Array
+) -> float:
+    """Return how much of its neighbours' slow signals a bad channel has, 0 to 1."""
+    row, kinds = info["ch_names"].index(name), np.array(info.get_channel_types())
+    if not len(near := _nearest(info, row, good[kinds[good] == kinds[row]])[0]):
+        return 0.0
+    # Whatever their signs, as on either side of a magnetic field's source.
+    parts = survey.parts[SLOW].swapaxes(0, 1).reshape(len(kinds), -1).astype(float)
+    _, sizes, courses = np.linalg.svd(parts[near], full_matrices=False)
+    typical = sizes[0] / np.sqrt(len(near))
+    return float(np.clip(ratio(abs(courses[0] @ parts[row]), typical), 0, 1))
 
 
 def find_flat(survey: ChannelSurvey) -> Array:
     """Mark the channels that hold one value throughout."""
     totals = survey.band_powers.sum(0)
-    return (
-        totals <= 1e-12 * np.median(totals[totals > 0]) if totals.any() else totals == 0
-    )
+    return totals <= 1e-12 * (np.median(totals[totals > 0]) if totals.any() else 0)
 
 
-def find_slow(survey: ChannelSurvey, info: mne.Info) -> Array:
+def find_slow(survey: ChannelSurvey, kinds: Array) -> Array:
     """Mark the channels that lack a band which their type has: a lower stored rate."""
-    kinds, slow = np.array(info.get_channel_types()), np.zeros(info["nchan"], bool)
+    slow, least = np.zeros(len(kinds), bool), FAINT / 30
     for kind in set(kinds):
         own = survey.band_powers[:, kinds == kind]
-        shares, typical = (
-            ratio(own, own.sum(0)),
-            np.median(ratio(own, own.sum(0)), axis=1, keepdims=True),
-        )
+        shares = ratio(own, own.sum(0))
+        typical = np.median(shares, axis=1, keepdims=True)
         levels = np.median(own, axis=1, keepdims=True)
-        empty = (shares < _EMPTY_BAND * typical) & (own < _EMPTY_BAND * levels)
-        slow[kinds == kind] = (empty & (typical > _EMPTY_BAND)).any(0)
+        empty = (shares < least * typical) & (own < least * levels)
+        slow[kinds == kind] = (empty & (typical > least)).any(0)
     return slow & ~find_flat(survey)
 
 
-def find_bad_channels(
-    survey: ChannelSurvey, info: mne.Info, judged: Array
-) -> tuple[dict[str, str], list[list[str]]]:
-    """Give the reason for each bad channel among those that are marked to be judged.
-
-    Also return the groups of bridged channels.
-    """
+def find_bad_channels(survey: ChannelSurvey, info: mne.Info, judged: Array) -> Faults:
+    """Search among the channels that are marked to be judged."""
     kinds = np.array(info.get_channel_types())
     found: dict[str, str] = {}
     groups: list[set[str]] = []
+    is_spoiled = np.zeros(survey.powers.shape[2], bool)
     for kind in ("eeg", "csd", "mag", "grad"):
         picks = np.flatnonzero(judged & (kinds == kind))
         if len(picks) < 2:
             continue
         names = [info["ch_names"][pick] for pick in picks]
-        reasons = _judge(survey.powers[:, picks], survey.unexplained[:, picks])
-        if kind == "eeg" and len(picks) >= _FEWEST:
-            sound = [index for index in range(len(picks)) if index not in reasons]
+        reasons = _judge(survey, info, picks, is_spoiled)
+        sound = [index for index in range(len(picks)) if index not in reasons]
+        if kind == "eeg" and len(sound) >= FEWEST:
             for first, second, size in _bridges(
                 survey.covariance[np.ix_(picks[sound], picks[sound])]
             ):
@@ -200,53 +222,126 @@ def find_bad_channels(
                 )
         found |= {names[index]: reason for index, reason in reasons.items()}
     ordered = {name: found[name] for name in info["ch_names"] if name in found}
-    return ordered, [sorted(group) for group in groups]
+    return Faults(ordered, [sorted(group) for group in groups], is_spoiled)
 
 
-def _judge(powers: Array, unexplained: Array) -> dict[int, str]:
-    """Judge the channels of one type."""
+def _judge(
+    survey: ChannelSurvey, info: mne.Info, picks: Array, is_spoiled: Array
+) -> dict[int, str]:
+    """Judge the channels of one type, and add to the windows that are spoiled."""
+    powers, unexplained = survey.powers[:, picks], survey.unexplained[:, picks]
     own, errors = np.median(powers, axis=2), np.median(unexplained, axis=2)
-    whole, apart = (
-        np.median(own.sum(0)),
-        ratio(errors, np.median(errors, axis=1, keepdims=True)),
-    )
+    shares = ratio(errors, own)[:FAST].min(0)
+    # Only channels that are alive set the standard, however few they are.
+    densities = own / np.diff(RANGES)
+    is_alive = (shares < UNRELATED**0.5) & (densities[SLOW] > 2 * densities[FAST])
+    if is_alive.sum() < 3:
+        is_alive[:] = True
+    typical = np.median(powers[:, is_alive], axis=1)
+    usual = np.median(own[:, is_alive], axis=1)
+    sizes = ratio(errors, usual.sum())
+    apart = ratio(errors, np.median(errors[:, is_alive], axis=1, keepdims=True))
+    # A sound channel may lie on a pulse or a muscle, which are slow and fast.
+    is_noisy = ((sizes > [[_LOUD], [1], [_LOUD]]) & (apart > APART)).any(0)
+    # As odds, a typical channel is explained far better.
+    related = np.median(shares[is_alive])
+    is_unrelated = shares > max(UNRELATED, related / (1 - UNRELATED) ** 0.5)
+
     # A second counts against a channel only as far as the others are well in it.
-    typical = np.median(powers, axis=1)
-    is_flat = powers[_MIDDLE] < _FLAT * np.minimum(
-        typical[_MIDDLE], np.median(own[_MIDDLE])
-    )
-    is_loud = unexplained[_MIDDLE:].sum(0) > _LOUD * np.maximum(typical.sum(0), whole)
-    is_loud &= unexplained[_MIDDLE] > np.maximum(
-        typical.sum(0), whole
-    )  # not muscle alone
-    sizes, shares = ratio(errors, whole), ratio(errors, own)[:_FAST].min(0)
-    is_noisy = (sizes > np.array(_NOISY)[:, None]) & (apart > _APART)
-    reasons = {}
-    for index, (flat, loud) in enumerate(
-        zip(is_flat.mean(1), is_loud.mean(1), strict=True)
+    level = np.maximum(typical.sum(0), usual.sum())
+    faint = _beyond(FAINT * np.minimum(typical[MIDDLE], usual[MIDDLE]), powers[MIDDLE])
+    loud = _beyond(unexplained[MIDDLE:].sum(0), _LOUD * level)
+    loud *= _beyond(unexplained[MIDDLE], level)  # not muscle alone
+
+    def is_its_own(index: int, part: int, when: Array) -> bool:
+        """Ask whether a channel's excess is no signal of the brain."""
+        alive, scales = np.flatnonzero(is_alive), survey.scales[picks]
+        rows = np.union1d(alive, index)
+        parts = survey.parts[part][:, picks[rows]]
+        products = np.einsum("npk,nk->np", parts, survey.parts[part][:, picks[index]])
+        excess = np.median(products[when], axis=0)
+        if not when.all():
+            excess -= np.median(products[~when], axis=0)
+        background = survey.covariance[np.ix_(picks[rows], picks[rows])]
+        head = Head.of(
+            mne.pick_info(info, picks[rows], verbose="error"),
+            background * np.outer(scales[rows], scales[rows]),
+        )
+        return is_electrode(head, excess * scales[rows])
+
+    reasons, always = {}, np.ones(len(level), bool)
+    for index, (flat, noisy) in enumerate(
+        zip(faint.mean(1), loud.mean(1), strict=True)
     ):
-        if flat > 0.9:
+        is_off, words = faint[index] > 0.5, f"flat for {flat:.0%}"
+        if flat > 1 - _OFTEN:
             reasons[index] = "Flat: it records next to nothing."
-        elif flat > _DROPOUTS:
-            reasons[index] = f"Intermittent: it is flat for {flat:.0%} of the time."
-        elif len(shares) < _FEWEST:
             continue
-        elif is_noisy[:, index].any():
-            reasons[index] = (
-                f"Noisy: what the other channels cannot predict of it has "
-                f"{sizes[:, index].sum():.1f} times a typical channel's power."
-            )
-        elif shares[index] > max(_UNRELATED, _LESS_RELATED * np.median(shares)):
-            reasons[index] = (
-                f"Disconnected: the other channels predict "
-                f"{max(1 - shares[index], 0):.0%} of it, and "
-                f"{1 - np.median(shares):.0%} of a typical channel."
-            )
-        elif loud > _LOUD_TIME:
-            reasons[index] = (
-                f"Intermittent: it is very noisy for {loud:.0%} of the time."
-            )
+        if flat < _OFTEN:
+            if len(picks) < FEWEST:
+                continue
+            is_off, words = loud[index] > 0.5, f"very noisy for {noisy:.0%}"
+            if is_noisy[index] and is_its_own(index, apart[:, index].argmax(), always):
+                reasons[index] = (
+                    f"Noisy: what the other channels cannot predict of it has "
+                    f"{sizes[:, index].sum():.1f} times a typical channel's power."
+                )
+            elif is_unrelated[index] and is_its_own(index, MIDDLE, always):
+                reasons[index] = (
+                    f"Disconnected: the other channels predict "
+                    f"{max(1 - shares[index], 0):.0%} of it, and {1 - related:.0%} of "
+                    "a typical channel."
+                )
+            if index in reasons or noisy < _OFTEN or not is_off.any():
+                continue
+            if not is_its_own(index, MIDDLE, is_off):
+                continue
+        # A contact that failed once is sound otherwise. One that comes and goes is not.
+        is_off |= binary_closing(is_off, np.ones(5))
+        if len(runs(is_off)) <= 2 and (is_spoiled | is_off).mean() < UNRELATED:
+            is_spoiled |= is_off
+        else:
+            reasons[index] = f"Intermittent: it is {words} of the time."
+    is_spoiled |= (np.delete(faint, list(reasons), 0) > 0.5).any(0)
     return reasons
+
+
+def is_reference(
+    survey: ChannelSurvey, info: mne.Info, row: int, others: Array
+) -> bool:
+    """Say whether an EEG channel of zeros is the reference of the others.
+
+    The potential around it would then be near zero too. An electrode that often serves
+    as the reference needs less proof, and without positions its name must do.
+    """
+    covariance = survey.covariance[np.ix_(others, others)]
+    if (
+        len(others) < 2
+        or covariance.mean() < FAINT * APART * covariance.diagonal().min()
+    ):
+        return False  # their average is the reference
+    is_usual = bool(re.search(_REFERENCES, info["ch_names"][row], re.IGNORECASE))
+    near, distances = _nearest(info, row, others)
+    if len(near) < 4 or len(others) < FEWEST:
+        return is_usual
+    weights = distances**-2 / np.sum(distances**-2)
+    power = weights @ survey.covariance[np.ix_(near, near)] @ weights
+    return bool(power < (0.7 if is_usual else 0.4) * np.median(covariance.diagonal()))
+
+
+def _nearest(info: mne.Info, row: int, others: Array) -> tuple[Array, Array]:
+    """Return up to four of some channels that lie nearest to one, and how far."""
+    placed = has_position(info)
+    others = others[placed[others] & placed[row] & (others != row)]
+    points = np.array([ch["loc"][:3] for ch in info["chs"]])
+    distances = np.linalg.norm(points[others] - points[row], axis=1) + 1e-6
+    order = np.argsort(distances)[:4]
+    return others[order], distances[order]
+
+
+def _beyond(values: Array, limits: Array) -> Array:
+    """Say how surely values exceed limits. Sums of this change little with a trifle."""
+    return ratio(values**4, values**4 + limits**4)
 
 
 def _bridges(covariance: Array) -> list[tuple[int, int, float]]:

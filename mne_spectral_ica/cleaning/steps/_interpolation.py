@@ -45,7 +45,7 @@ class Interpolation:
     targets, sources : list of str
     restored : list of str
         Channels that were found bad, and that the user keeps. The model has not seen
-        them, so their artifacts are interpolated.
+        them, so their artifacts are interpolated, as far as they record the head.
     matrix : ndarray, shape (n_targets + n_restored, n_sources)
     averaged : list of str
         The channels that summed to zero, and are made to again. The average had carried
@@ -63,6 +63,7 @@ class Interpolation:
 
         ``removed`` holds the artifacts that were taken from the first channels.
         """
+        given = data.copy()
         bads, restored = np.split(self.matrix, [len(self.targets)])
         if self.targets:
             good = data[match_channels(names, self.sources)]
@@ -73,14 +74,17 @@ class Interpolation:
         if self.averaged:
             rows = match_channels(names, self.averaged)
             data[rows] -= data[rows].mean(0)
+        if not np.isfinite(data.sum()):  # a NaN in a bad span stays where it is
+            np.copyto(data, given, where=~np.isfinite(data))
 
 
 def fit_interpolation(
-    cap: Cap, bads: list[str], restored: list[str], is_trusted: bool
+    cap: Cap, bads: list[str], restored: dict[str, float], is_trusted: bool
 ) -> Interpolation:
     """Take MNE's interpolation of those channels whose positions allow it.
 
-    ``is_trusted`` says whether the EEG's positions agree with the data.
+    ``restored`` gives the share of the head's signals that each of those channels
+    records. ``is_trusted`` says whether the EEG's positions agree with the data.
     """
     info, bads = cap.info, list(dict.fromkeys([*bads, *cap.marked]))
     good = [name for name in cap.good if name not in bads]
@@ -95,7 +99,7 @@ def fit_interpolation(
     has_head = info["dev_head_t"] is not None
     rows: dict[str, Array] = {}
     for types in [("eeg",)] * is_trusted + [("mag", "grad")] * has_head:
-        own = [name for name in bads + restored if kinds.get(name) in types]
+        own = [name for name in [*bads, *restored] if kinds.get(name) in types]
         others = [name for name in good if kinds.get(name) in types]
         if own and len(others) >= max(4, 2 * len(own)):
             weights = _weights(info, own, others)
@@ -111,7 +115,8 @@ def fit_interpolation(
         shift = np.eye(len(sources))[column] - np.mean([rows[n] for n in group], 0)
         rows |= {name: rows[name] + shift for name in group}
     targets, kept = ([n for n in some if n in rows] for some in (bads, restored))
-    matrix = np.array([rows[name] for name in targets + kept]).reshape(-1, len(sources))
+    matrix = np.array([rows[name] * restored.get(name, 1) for name in targets + kept])
+    matrix = matrix.reshape(-1, len(sources))
     spoiled = set(cap.averaged) & {*bads, *restored}
     averaged = cap.averaged if spoiled and spoiled <= set(rows) else []
     return Interpolation(targets, kept, sources, matrix, averaged)

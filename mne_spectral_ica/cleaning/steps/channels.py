@@ -1,5 +1,6 @@
 """The step "channels": bad channels stay out of the fit, and are repaired last."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import mne
@@ -31,6 +32,8 @@ class Channels(Step):
     is_searching : bool
     reasons : dict of str to str
         Why each channel that was found bad is so.
+    gains : dict of str to float
+        The share of the head's slow signals that each of those still records.
     cap : Cap
         The sensors.
     """
@@ -42,6 +45,7 @@ class Channels(Step):
     def __init__(self) -> None:
         self.is_searching = False
         self.reasons: dict[str, str] = {}
+        self.gains: dict[str, float] = {}
         self.cap: Cap
         self._repairs: dict[frozenset[str], Interpolation] = {}
 
@@ -56,8 +60,10 @@ class Channels(Step):
                 f"{excerpt.duration:.3g}",
             )
         picked, info, blocks = scene.names, excerpt.stream.reader.info, excerpt.read()
-        survey = surveying.survey_channels(excerpt.stream, blocks, excerpt.scales)
-        good, self.reasons, bridges = self._sort(survey, info, scene)
+        kinds = np.array(info.get_channel_types())
+        survey = surveying.survey_channels(blocks, kinds, excerpt.scales)
+        good, faults = self._sort(survey, excerpt, scene)
+        self.reasons, bridges = faults.reasons, faults.bridges
         first = excerpt.stream.reader.insts[0].info
         wanted = self.is_searching and scene.options["interpolate_bads"]
         marked = list(first["bads"]) if wanted else []
@@ -65,38 +71,59 @@ class Channels(Step):
         averaged = _averaged_channels(blocks, info, picked)
         self.cap = Cap(picked_info(first, known), good, bridges, marked, averaged)
         usable = {*good, *(group[0] for group in bridges)}
-        excerpt.narrow([name for name in picked if name in usable], survey.loudness)
+        excerpt.narrow([name for name in picked if name in usable])
+        rows = match_channels(info["ch_names"], [n for n in scene.names if n in usable])
+        self.gains = {
+            name: surveying.recorded_share(survey, info, name, rows)
+            for name in self.reasons
+        }
+        if any(step.stage == "input" for step in excerpt.fitted):
+            is_averaged = np.isin(np.take(info["ch_names"], rows), averaged)
+            scene.stand_ins = surveying.fit_stand_ins(
+                survey, info, rows, faults, is_averaged
+            )
+            if faults.is_spoiled.any():
+                excerpt.forget()
         return self
 
     def _sort(
-        self, survey: surveying.ChannelSurvey, info: mne.Info, scene: Scene
-    ) -> tuple[list[str], dict[str, str], list[list[str]]]:
-        """Return the good channels, why each bad one is bad, and the bridged groups."""
-        every = np.array(info["ch_names"])
+        self, survey: surveying.ChannelSurvey, excerpt: Excerpt, scene: Scene
+    ) -> tuple[list[str], surveying.Faults]:
+        """Return the good channels, and what is wrong with the others."""
+        info = excerpt.stream.reader.info
+        every, kinds = np.array(info["ch_names"]), np.array(info.get_channel_types())
         picked = np.isin(every, scene.names)
         flat = picked & surveying.find_flat(survey)
-        slow = picked & surveying.find_slow(survey, info)
-        # After a new reference, a channel of zeros is that reference.
-        is_reference = info["custom_ref_applied"] and flat.sum() == 1
-        left = flat & bool(is_reference or not self.is_searching)
+        slow = picked & surveying.find_slow(survey, kinds)
+        left = flat.copy()
+        if self.is_searching and flat.any():
+            left &= kinds == "eeg"
+            left &= ~excerpt.stream.read(excerpt.pieces[0]).data.any(1)
+            others = np.flatnonzero(picked & ~flat & (kinds == "eeg"))
+            # After a new reference, the one channel of zeros is that reference.
+            if not (info["custom_ref_applied"] and left.sum() == 1):
+                for row in np.flatnonzero(left):
+                    left[row] = surveying.is_reference(survey, info, row, others)
         if left.any():
+            why = ", as the reference" if self.is_searching else ""
             scene.notes.append(
-                f"Flat channels are left as they are: {name_some(every[left])}."
+                f"Flat channels are left as they are{why}: {name_some(every[left])}."
             )
         if slow.any():
             scene.notes.append(
                 "These channels lack the higher frequencies of the others, as if stored"
                 f" at a lower rate, and are left as they are: {name_some(every[slow])}."
             )
-        bads: dict[str, str] = {}
-        bridges: list[list[str]] = []
-        if self.is_searching:
-            kept = np.isin(every, scene.options["keep_channels"])
-            judged = picked & ~left & ~slow & ~kept
-            bads, bridges = surveying.find_bad_channels(survey, info, judged)
-            bads |= {str(n): "Flat: it holds one value." for n in every[flat & judged]}
-        unusable = {*every[flat | slow].tolist(), *bads}
-        return [name for name in scene.names if name not in unusable], bads, bridges
+        judged = picked & ~left & ~slow & self.is_searching
+        judged &= ~np.isin(every, scene.options["keep_channels"])
+        faults = surveying.find_bad_channels(survey, info, judged & ~flat)
+        reasons = faults.reasons | dict.fromkeys(
+            every[flat & judged].tolist(), "Flat: it holds one value."
+        )
+        reasons = {name: reasons[name] for name in scene.names if name in reasons}
+        unusable = {*every[flat | slow].tolist(), *reasons}
+        good = [name for name in scene.names if name not in unusable]
+        return good, replace(faults, reasons=reasons)
 
     def repair(self, scene: Scene) -> Interpolation:
         """Return the interpolation of the channels that are bad now."""
@@ -110,7 +137,11 @@ class Channels(Step):
                     f"The bad channels {name_some(unknown)} are not among those that "
                     f"are cleaned: {name_some(names)}."
                 )
-            restored = [n for n in self.reasons if n not in [*bads, *scene.names]]
+            restored = {
+                n: gain
+                for n, gain in self.gains.items()
+                if n not in [*bads, *scene.names]
+            }
             self._repairs[key] = fit_interpolation(
                 self.cap, bads, restored, not scene.head.doubts
             )
@@ -175,6 +206,7 @@ class Channels(Step):
             "version": self.version,
             "is_searching": self.is_searching,
             "reasons": self.reasons,
+            "gains": self.gains,
             "info": self.cap.info,
             "good": self.cap.good,
             "bridges": self.cap.bridges,
@@ -187,6 +219,7 @@ class Channels(Step):
         """Read them."""
         step = cls()
         step.is_searching, step.reasons = state["is_searching"], state["reasons"]
+        step.gains = state["gains"]
         step.cap = Cap(
             *(state[name] for name in ("info", "good", "bridges", "marked", "averaged"))
         )

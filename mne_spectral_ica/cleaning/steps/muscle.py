@@ -18,13 +18,13 @@ from scipy.stats import gamma
 from ..._typing import Array
 from ...artifacts.events import ratio
 from ...brain import Head
+from ...filters.peaks import FLANK, Peak, Windows, estimate_peaks
 from ...filters.spectra import Block
 from ...filters.subbands import Band
 from ...recording.space import ChannelSpace
 from ..background import SHORTEST, Background, pooled_covariance
 from ..chunk import Chunk
 from ..excerpt import Excerpt
-from ..peaks import FLANK, Peak, Windows, estimate_peaks
 from ..scene import Scene
 from ..step import Findings, Removal, Step
 from ._removing import scalp_obstacle

@@ -275,7 +275,7 @@ def _check_context(step: Step, ahead: float) -> None:
 def _line_filters(steps: Sequence[Step]) -> list[tuple[float, Array]]:
     """Return each line's frequency, and its (p, p) filter where it is strongest."""
     found = []
-    for line in (one for step in steps if type(step) is Lines for one in step.lines):
+    for line in (one for step in steps if type(step) is Lines for one in step.filters):
         knot = line.heights.argmax()
         found.append((line.knots[knot], line.patterns[knot] @ line.filters[knot]))
     return found

@@ -4,19 +4,21 @@ In narrow steps around a peak, the covariance is compared with that of the flank
 the directions that stand out belong to the peak, and only there.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft, rfftfreq
+from scipy.linalg.lapack import dtrtri
 from scipy.signal.windows import hann
 
 from .._typing import Array
-from ..filters.limiter import limit_glitches
-from ..filters.spectra import Block
-from ..filters.subbands import smooth_step
 from ..recording.spans import usual_length
+from .limiter import limit_glitches
+from .spectra import Block
+from .subbands import smooth_step
 
 ZONE, FLANK = 1.0, 3.0  # Hz from a peak: where it is filtered, and the flanks' end
 _SAVED = ("freq", "knots", "heights", "patterns", "filters")
@@ -102,44 +104,54 @@ class Windows:
         self.coefficients = np.concatenate(parts, axis=1)
         # The main lobe of a short window is wider than the zone.
         self.zone = max(round(ZONE / self.freqs[1]), 2)
-        self._reduce, self._expand = reduce, expand
+        self.reduce, self.expand = reduce, expand
 
-    def fit_peak(self, freq: float, *, whole: bool = False) -> Peak | None:
+    def fit_peak(
+        self,
+        freq: float,
+        *,
+        whole: bool = False,
+        bins: range | None = None,
+        taken: Collection[int] = (),
+    ) -> Peak | None:
         """Fit the filter around a frequency, or return None where there is no signal.
 
         It leaves the flanks' power, and so no notch, unless it takes the ``whole`` of
-        each direction that stands out.
+        each direction that stands out. It covers ``bins``, or else the usual zone. The
+        bins that other peaks have ``taken`` do not serve as flanks.
         """
-        step, rank = self.freqs[1], len(self._reduce)
+        step, rank = self.freqs[1], len(self.reduce)
         centre = round(freq / step)
-        sides = self.zone + 1 + np.arange(max(round((FLANK - ZONE) / step), 2))
-        flanks = self._parts(np.r_[centre - sides, centre + sides])
+        bins = bins or range(centre - self.zone, centre + self.zone + 1)
+        sides = 1 + np.arange(max(round((FLANK - ZONE) / step), 2))
+        sides = np.r_[bins[0] - sides, bins[-1] + sides]
+        is_free = ~np.isin(sides, list(taken))
+        flanks = self.parts(sides[is_free] if is_free.sum() > 1 else sides)
         if not flanks.any():
             return None
-        values, vectors = np.linalg.eigh(flanks @ flanks.T)
-        ratio = rank / flanks.shape[1]
-        roots = np.sqrt(np.abs(values) + (1e-3 + ratio**2) * values.mean())
-        whitener = (vectors / roots).T
+        covariance, ratio = flanks @ flanks.T, rank / flanks.shape[1]
+        ridge = (1e-3 + ratio**2) * np.trace(covariance) / rank
+        root = np.linalg.cholesky(covariance + ridge * np.eye(rank))
+        whitener = dtrtri(root, lower=True)[0]
         # The Marchenko-Pastur edge, widened for the error in the flanks' covariance.
         count = 2 * self.coefficients.shape[1]
         edge = (1 + np.sqrt(rank / count) + np.sqrt(ratio)) ** 2
-        bins = centre + np.arange(-self.zone, self.zone + 1)
         patterns, filters, heights = [], [], []
         for one in bins:
-            powers, directions = _principal(whitener @ self._parts(np.array([one])))
+            powers, directions = _principal(whitener @ self.parts(np.array([one])))
             heights.append(powers.max(initial=0) / edge)
             directions, powers = directions[:, powers > edge], powers[powers > edge]
             gains = 1 if whole else 1 - np.sqrt(1 / powers)
-            pattern = self._expand @ ((vectors * roots) @ directions) * gains
+            pattern = self.expand @ (root @ directions) * gains
             patterns.append(pattern.astype(np.float32))
-            filters.append((directions.T @ whitener @ self._reduce).astype(np.float32))
-        return Peak(freq, bins * step, np.array(heights), patterns, filters)
+            filters.append((directions.T @ whitener @ self.reduce).astype(np.float32))
+        return Peak(freq, np.array(bins) * step, np.array(heights), patterns, filters)
 
-    def _parts(self, bins: Array) -> Array:
+    def parts(self, bins: Array) -> Array:
         """Return real and imaginary parts, whose products sum to their covariance."""
         some = self.coefficients[..., bins[(bins > 1) & (bins < len(self.freqs))]]
         flat = np.ascontiguousarray(some).view(np.float32).reshape(len(some), -1)
-        return self._reduce @ flat / np.sqrt(max(flat.shape[1], 1))
+        return self.reduce @ flat / np.sqrt(max(flat.shape[1], 1))
 
 
 def _principal(parts: Array) -> tuple[Array, Array]:

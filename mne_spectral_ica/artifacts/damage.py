@@ -1,0 +1,320 @@
+"""Samples that the electronics spoiled: edges, held values and an unplugged cap.
+
+Each kind is known by what it is, from the seconds around it. So a piece, an epoch and a
+live buffer give the same answer, and it does not matter how much of a file is damaged.
+All tests read the steps from one sample to the next, and none has a unit.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import binary_propagation, minimum_filter1d
+from scipy.signal.windows import hann
+
+from .._typing import Array
+from ..recording.spans import runs
+
+Kind = Literal["pulse", "jump", "dropout", "clipped", "flat", "unplugged", "failed"]
+
+_AROUND = 0.25  # s on each side of an edge, which show the usual step
+_STEEP = 12.0  # an edge's step, over the ninth decile of those around it
+_PLAIN = 3.0  # the same, for the rest of an edge, and for its echo in other channels
+_POP = 60.0  # the same, below which a jump that dies away is a burst like any other
+_RISE = 0.004  # s; the sharpest spike of the brain takes over twice as long to rise
+_SETTLING = 2.0  # s in which an amplifier recovers from a jump
+_SURPRISE = 20.0  # nats against a value being held by chance
+_FLAT = 0.5  # s; no living signal holds its value for so long
+_BAND = (4, 30)  # Hz; between drift and the mains
+_WITNESSES = 16  # channels that are asked whether the cap is on
+_RELATED = 1.3  # squared correlation between channels, over that of chance
+_POOLED = 5  # s that show whether they are related
+_COLOURED = 1.6  # density in the lower third of that band, over the upper third
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Samples ``start:stop`` of one channel, which do not record the head.
+
+    A ``"pulse"`` returns to its level, as a single glitch does, and a ``"jump"`` does
+    not. In a ``"dropout"`` all channels hold their values, as when a packet is lost.
+    A channel has ``"failed"`` where it disagrees with a model of the others.
+    """
+
+    kind: Kind
+    row: int
+    start: int
+    stop: int
+
+
+def find_damage(data: Array, sfreq: float, eeg: Array | None = None) -> list[Damage]:
+    """Find the damage in continuous, finite data of shape (n_channels, n_times).
+
+    ``eeg`` lists the rows of scalp EEG, by which an unplugged cap is known.
+    """
+    if data.shape[1] < 8:
+        return []
+    steps = np.empty((len(data), data.shape[1] - 1), np.float32)
+    np.subtract(data[:, 1:], data[:, :-1], out=steps, casting="same_kind")
+    sizes = np.abs(steps)
+    held = _held_values(data, sizes, sfreq)
+    found = held + _edges(data, steps, sizes, held, sfreq)
+    if eeg is not None:
+        found += [
+            Damage("unplugged", row, start, stop)
+            for start, stop in _unplugged(steps, eeg, sfreq)
+            for row in eeg.tolist()
+        ]
+    return found
+
+
+def _held_values(data: Array, sizes: Array, sfreq: float) -> list[Damage]:
+    """Find runs of one value that are too long for the converter's resolution.
+
+    Where the signal moves by k of the converter's steps a sample, it repeats a value n
+    times with a chance of about k ** -n.
+    """
+    n_steps = sizes.shape[1]
+    still = sizes == 0
+    twice = np.flatnonzero(still[:, 1:] & still[:, :-1])
+    if not len(twice):
+        return []
+    rows, at = np.divmod(twice, n_steps - 1)
+    is_first = np.diff(rows * n_steps + at, prepend=-2) > 1
+    rows, starts, stops = rows[is_first], at[is_first], at[np.roll(is_first, -1)] + 3
+    some = sizes[:, :: max(n_steps // 512, 1)]
+    quantum = np.where(some > 0, some, np.inf).min(1)[rows]
+    beside = np.c_[starts - 2, starts - 1, stops - 1, stops].clip(0, n_steps - 1)
+    motion = sizes[rows[:, None], beside].mean(1)
+    surprise = (stops - starts - 1) * np.log(np.maximum(motion / quantum, 1))
+    is_long = stops - starts >= max(_FLAT * sfreq, 8)
+
+    found = []
+    is_shared = np.zeros(len(rows), bool)
+    if len(data) > 1:
+        for start, stop in runs(still.all(0)):
+            own = (starts <= start) & (stops > stop) if stop - start > 1 else False
+            if np.any(own & is_long) or np.sum(surprise * own) > _SURPRISE:
+                # A held value was measured once. A filling of zeros never was.
+                first = start + bool(start and data[:, start].any())
+                kind: Kind = "flat" if stop - start >= _FLAT * sfreq else "dropout"
+                found += [Damage(kind, r, first, stop + 1) for r in range(len(data))]
+                is_shared |= own & (stops - starts < stop - start + 4)
+    reach = round(sfreq)
+    for index in np.flatnonzero(((surprise > _SURPRISE) | is_long) & ~is_shared):
+        row, start, stop = int(rows[index]), int(starts[index]), int(stops[index])
+        first = max(start - reach, 0)
+        near, value = data[row, first : stop + reach], data[row, start]
+        if (near.max() == value) != (near.min() == value):
+            found += [
+                Damage("clipped", row, first + a, first + b)
+                for a, b in runs(near == value)
+            ]
+        else:
+            found.append(
+                Damage("flat" if is_long[index] else "dropout", row, start, stop)
+            )
+    return list(dict.fromkeys(found))
+
+
+def _edges(
+    data: Array, steps: Array, sizes: Array, held: list[Damage], sfreq: float
+) -> list[Damage]:
+    """Find steps that are far larger than those around them, and rise at once."""
+    half = min(max(round(_AROUND * sfreq), 32), sizes.shape[1] // 2)
+    for one in held:  # no measure of the usual step
+        sizes[one.row, max(one.start - 1, 0) : one.stop] = np.nan
+    rows, at = _steepest(sizes, half)
+    if not len(rows):
+        return []
+    usual = _usual_steps(sizes, rows, at, half)
+    is_edge = sizes[rows, at] > _STEEP * usual
+    rise = max(_RISE * sfreq, 1.5)
+    extents = [
+        (row, *extent)
+        for row, one, size in zip(
+            rows[is_edge], at[is_edge], usual[is_edge], strict=True
+        )
+        if _rise_time(steps[row], one, size, round(3 * rise)) <= rise
+        and _matters(data[row], one, round(rise), half)
+        and (extent := _extent(sizes[row], one, size, round(rise)))
+    ]
+    found, every = [], np.arange(len(data))
+    moments = np.zeros(sizes.shape[1], bool)
+    for _, first, last in extents:
+        moments[first:last] = True
+    for first, last in runs(moments):
+        # What struck one channel for certain needs less proof in the others, and what
+        # struck most of them has touched them all.
+        usual = _usual_steps(sizes, every, np.full(len(data), first), half)
+        is_hit = sizes[:, first:last].max(1) > _PLAIN * usual
+        is_hit[[row for row, a, _ in extents if first <= a < last]] = True
+        is_all = is_hit.mean() > 0.5
+        rows = every[is_hit | is_all].tolist()
+        if first < rise or last > sizes.shape[1] - rise:  # no level on one side
+            ends = (0, last) if first < rise else (first + 1, data.shape[1])
+            found += [Damage("pulse", row, *ends) for row in rows]
+            continue
+        shifts = np.abs(data[:, last] - data[:, first])
+        slopes = np.median(steps[:, max(first - 4, 0) : last + 4], axis=1)
+        beyond = np.abs(data[:, last] - data[:, first] - slopes * (last - first))
+        is_jump = np.minimum(shifts, beyond) > _PLAIN * usual * np.sqrt(last - first)
+        is_jump |= is_jump.mean() > 0.5
+        for row in rows:
+            edge = Damage("pulse", row, first + 1, max(last, first + 2))
+            if is_jump[row]:
+                edge = _settled(data[row], replace(edge, stop=last), sfreq)
+                lasting = np.ptp(
+                    data[row].take([edge.start - 1, edge.stop], mode="clip")
+                )
+                if not is_all and 2 * lasting < shifts[row] < _POP * usual[row]:
+                    continue
+            found.append(edge)
+    return found
+
+
+def _steepest(sizes: Array, half: int) -> tuple[Array, Array]:
+    """Screen cheaply for edges. Return the rows and the indices of their steps."""
+    count = sizes.shape[1] // half
+    cells = sizes[:, : count * half].reshape(len(sizes), count, half)
+    means = np.nan_to_num(cells @ np.full(half, 1 / half, np.float32), nan=np.inf)
+    # The ninth decile is about twice the mean, so this lets every edge through.
+    limits = _STEEP * minimum_filter1d(means, 3, 1)
+    is_steep = np.empty(sizes.shape, bool)
+    is_steep[:, : count * half] = (cells > limits[..., None]).reshape(len(sizes), -1)
+    is_steep[:, count * half :] = sizes[:, count * half :] > limits[:, -1:]
+    return np.divmod(np.flatnonzero(is_steep), sizes.shape[1])
+
+
+def _usual_steps(sizes: Array, rows: Array, at: Array, half: int) -> Array:
+    """Return the ninth decile of the steps on the rougher side of each index."""
+    lags = np.unique(np.linspace(2, half, 48).astype(int))
+    around = at[:, None, None] + np.array([-lags, lags])
+    is_inside = (around >= 0) & (around < sizes.shape[1])
+    values = sizes[rows[:, None, None], around * is_inside]
+    values = np.sort(np.where(is_inside, values, np.nan))
+    counts = np.isfinite(values).sum(2, keepdims=True)
+    deciles = np.take_along_axis(values, (0.9 * counts - 1).astype(int).clip(0), 2)
+    usual = np.where(counts > len(lags) // 2, deciles, 0).max((1, 2))
+    return np.where(usual > 0, usual, np.inf)
+
+
+def _rise_time(steps: Array, at: int, usual: float, reach: int) -> float:
+    """Return a flank's height over its largest step, which is a number of samples."""
+    first = max(at - reach, 0)
+    near = steps[first : at + reach + 1] * np.sign(steps[at])
+    start, stop = next(run for run in runs(near > usual) if run[1] > at - first)
+    return float(near[start:stop].sum() / near[start:stop].max())
+
+
+def _matters(values: Array, at: int, reach: int, half: int) -> bool:
+    """Say whether an edge stands out of the signal, and not only out of its steps."""
+    near = values[max(at - half, 0) : at + half + 1]
+    sides = np.split(near, [min(at, half) + 1])
+    spread = min(np.subtract(*np.percentile(s, [75, 25])) for s in sides if len(s) > 4)
+    return bool(
+        np.ptp(values[max(at - reach, 0) : at + reach + 2]) > _STEEP / 2 * spread
+    )
+
+
+def _extent(sizes: Array, at: int, usual: float, gap: int) -> tuple[int, int]:
+    """Return the run of plainly large steps around an index, across short gaps."""
+    first = max(at - 16 * gap, 0)
+    large = first + np.flatnonzero(sizes[first : at + 16 * gap] > _PLAIN * usual)
+    groups = np.split(large, np.flatnonzero(np.diff(large) > gap + 1) + 1)
+    own = next(group for group in groups if group[-1] >= at)
+    return int(own[0]), int(own[-1]) + 1
+
+
+def _settled(values: Array, edge: Damage, sfreq: float) -> Damage:
+    """Widen a jump to where the channel is at rest, as after a high-pass filter."""
+    reach = round(_SETTLING * sfreq)
+    sides = values[: edge.start][::-1][:reach], values[edge.stop :][:reach]
+    quartiles = [np.percentile(side[len(side) // 2 :], [25, 50, 75]) for side in sides]
+    spread = min(high - low for low, _, high in quartiles)
+    before, after = (
+        int(np.argmax(np.abs(side - level) <= _PLAIN * spread))
+        for side, (_, level, _) in zip(sides, quartiles, strict=True)
+    )
+    start = edge.start - before
+    return Damage("jump", edge.row, start, max(edge.stop + after, start + 1))
+
+
+def _unplugged(steps: Array, eeg: Array, sfreq: float) -> list[tuple[int, int]]:
+    """Find where the channels share nothing but their reference and narrow lines.
+
+    The head spreads every source over many electrodes, whereas each amplifier makes
+    its own noise. A few seconds or a few electrodes may fail to show that, so then
+    the spectrum must be white as well.
+    """
+    size = round(sfreq)
+    if len(eeg) < 3 or sfreq < 2.5 * _BAND[1] or steps.shape[1] < 2 * size:
+        return []
+    # Pairs that follow each other are often neighbours, and so plainly related.
+    firsts = np.linspace(0, len(eeg) - 2, _WITNESSES // 2).astype(int)
+    rows = eeg[np.union1d(firsts, firsts + 1)]
+    correlations, coloured = _signs_of_life(steps, rows, size)
+
+    def related(values: Array) -> Array:
+        return np.einsum("npq,npq->n", values, values) / (len(rows) * (len(rows) - 1))
+
+    is_apart = related(correlations) < _RELATED
+    is_white = is_apart & (np.abs(np.log(coloured)) < np.log(_COLOURED))
+    is_dead = np.zeros(len(is_apart), bool)
+    for first, last in runs(is_white):
+        is_dead[first:last] = last - first >= (2 if len(rows) > 8 else _POOLED)
+    for first, last in runs(is_apart) if len(rows) > 8 else []:
+        for start in range(first, last - _POOLED + 1):
+            pooled = correlations[start : start + _POOLED].sum(0, keepdims=True)
+            is_dead[start] |= related(pooled)[0] < _RELATED * _POOLED
+    found = []
+    for first, last in runs(binary_propagation(is_dead, mask=is_apart)):
+        start = _change(steps, rows, first * size, size) if first else 0
+        is_last = last == len(is_dead)
+        stop = steps.shape[1] if is_last else _change(steps, rows, last * size, size)
+        margin = size // 10
+        found.append((max(start - margin, 0), min(stop + margin, steps.shape[1] + 1)))
+    return found
+
+
+def _signs_of_life(steps: Array, rows: Array, size: int) -> tuple[Array, Array]:
+    """Return each second's correlations as z scores, and how coloured it is."""
+    count, bins, p = steps.shape[1] // size, np.arange(*_BAND), len(rows)
+    windows = steps[rows, : count * size].reshape(p, count, size).swapaxes(0, 1)
+    parts = (windows @ _fourier_basis(size)).reshape(count, p, len(bins), 2)
+
+    def scaled(values: Array, kept: str) -> tuple[Array, Array]:
+        powers = np.einsum(f"npfc,npfc->n{kept}", values, values) + np.float32(1e-30)
+        return values / np.sqrt(np.expand_dims(powers, (1 + (kept == "p"), 3))), powers
+
+    # Each frequency and each channel counts alike. The reference is their mean.
+    parts, density = scaled(parts, "f")
+    parts = scaled(parts, "p")[0]
+    parts = scaled(parts - parts.mean(1, keepdims=True), "p")[0].reshape(count, p, -1)
+    correlations = parts @ parts.swapaxes(1, 2) + np.float32(1 / (p - 1))
+    correlations[:, np.arange(p), np.arange(p)] = 0
+    correlations[~parts.any((1, 2))] = 1  # flat, which is another kind
+    low, _, high = (np.median(part, 1) for part in np.array_split(density, 3, 1))
+    # A Hann window leaves about one real degree of freedom in each bin.
+    return correlations * len(bins) ** 0.5, low / high
+
+
+@cache
+def _fourier_basis(size: int) -> Array:
+    """Return what takes a second's steps to its samples' tapered Fourier parts."""
+    bins = np.arange(*_BAND)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(size), bins) / size)
+    waves *= hann(size, sym=False)[:, None] / np.sin(np.pi * bins / size)
+    return waves.view(float).astype(np.float32)
+
+
+def _change(steps: Array, rows: Array, near: int, reach: int) -> int:
+    """Return the likeliest sample near another at which the steps change in size."""
+    first = max(near - reach, 0)
+    sums = np.cumsum(np.abs(steps[rows, first : near + reach]), 1, dtype=float)
+    sums = sums[sums[:, -1] > 0] / sums[sums[:, -1] > 0, -1:]
+    before = np.arange(1, sums.shape[1])
+    cost = before * np.log(sums[:, :-1] / before + 1e-12)
+    cost += before[::-1] * np.log((1 - sums[:, :-1]) / before[::-1] + 1e-12)
+    return first + 1 + int(cost.sum(0).argmin())
