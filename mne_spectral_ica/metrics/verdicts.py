@@ -1,8 +1,8 @@
 """The scores of a cleaning, and the verdict that follows from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -98,6 +98,12 @@ class CleaningScores:
     def power_lost(self) -> float:
         """The share of the input's power that the result lacks."""
         return 1 - self.power_ratio
+
+
+def power_lost(scores: Mapping[str, Any]) -> float | None:
+    """Return that share from scores that were stored by name, if they have it."""
+    ratio = scores.get("power_ratio")
+    return scores.get("power_removed") if ratio is None else 1 - ratio
 
 
 @dataclass(frozen=True, repr=False)

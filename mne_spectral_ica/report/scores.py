@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any
 
 from ..metrics import CleaningScores
-from ..metrics.verdicts import LIMITS, Objection, objections
+from ..metrics.verdicts import LIMITS, Objection, objections, power_lost
 from .html import Html, join, tag
 
 
@@ -34,9 +34,8 @@ class Score:
 
     def value(self, scores: Mapping[str, Any]) -> float | None:
         """Return the score in its unit, or None if there is none."""
-        value = scores.get(self.key)
-        if self.judged_by == "power_ratio" and scores.get("power_ratio") is not None:
-            value = 1 - scores["power_ratio"]  # the share that is gone
+        is_power = self.key == "power_removed"
+        value = power_lost(scores) if is_power else scores.get(self.key)
         if value is None or not isfinite(value):
             return None
         return 100 * value if self.unit == "%" else value

@@ -7,8 +7,7 @@ from functools import lru_cache
 from statistics import fmean
 from typing import Any
 
-from ..metrics.verdicts import VERDICTS
-from ..report.scores import POWER_REMOVED
+from ..metrics.verdicts import VERDICTS, power_lost
 from .rules import Rules
 
 Row = Mapping[str, Any]  # of a recording, in the summary
@@ -167,7 +166,7 @@ def _add_up(rows: list[Row]) -> dict[str, Any]:
         "n_bad_channels": len(bads) if rows else None,
         "bad_channels": ", ".join(bads),
         "components_removed": mean([row["n_removed"] for row in rows]),
-        "power_removed": mean([POWER_REMOVED.value(row["scores"]) for row in rows]),
+        "power_removed": mean([power_lost(row["scores"]) for row in rows]),
         "quiet_change": mean([row["scores"].get("quiet_change") for row in rows]),
     }
     if not (facts and all(facts)):
