@@ -99,6 +99,7 @@ def assess(
     ``averaged`` names the channels of an average reference that holds a bad channel.
     """
     scene, reader, sfreq = engine.scene, stream.reader, stream.reader.sfreq
+    stream = replace(stream, width=len(scene.names))  # the pieces of `Engine.open`
     inst, names = reader.insts[stream.spans[0].part], reader.info["ch_names"]
     meter = Meter(
         scene.info, scene.scales, usual_length(stream.spans) / sfreq, scene.hum
@@ -124,9 +125,13 @@ def assess(
             prepared = engine.prepare(reading, names)
             marked += prepared.spans
             seen = reading if as_they_are else prepared.reading
-            for one in engine.filter_reading(seen, names):
+            filtered = engine.filter_reading(seen, names)
+            taken = list(map(engine.removed, filtered))
+            if engine.spool is not None:
+                engine.spool.put(scene, seen, taken)
+            for one, part in zip(filtered, taken, strict=True):
                 block = one.chunk.block
-                rest = block.spectrum - engine.removed(one).spectrum
+                rest = block.spectrum - part.spectrum
                 before.append(measured(block))
                 after.append(measured(block.holding(rest)))
                 trials.extend(cutter.cut(before[-1], after[-1]))

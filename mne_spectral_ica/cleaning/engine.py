@@ -22,6 +22,7 @@ from ..recording.reader import Reader
 from ..recording.spans import Span, partition_raw
 from .chunk import Chunk, Stretch
 from .scene import Scene
+from .spool import CURRENT, Spool, join_blocks
 from .step import Findings, Removal, Step
 
 _NEAR = 20.0  # s; a reader that skips less is served by the batch under way
@@ -63,6 +64,8 @@ class Engine:
     ----------
     epoch_length : int
         The samples of an epoch. The times of kept spans count epochs end to end.
+    spool : Spool | None
+        What the filters removed in an earlier pass.
     marked : list of tuple | None
         If it is a list, `clean` adds the spans that the steps on the input mark.
     """
@@ -71,6 +74,7 @@ class Engine:
     scene: Scene
     n_jobs: int | None = None
     epoch_length: int = 0
+    spool: Spool | None = field(default_factory=CURRENT.get)
     marked: list[tuple[Span, str]] | None = None
 
     def at(self, *stages: str) -> list[Step]:
@@ -201,15 +205,21 @@ class Engine:
             if parts is not None:
                 parts[name] = data - after
             data = after
-        data, removed = data.copy(), np.zeros((count, len(piece)), np.float32)
-        for one in self.filter_reading(prepared.reading, names):
-            span = one.chunk.block.span
-            times = slice(span.start - piece.start, span.stop - piece.start)
-            removed[:, times] = self.removed(one).samples()
-            for name, removal in one.removals.items():
-                if parts is not None and not removal.is_empty:
-                    part = parts.setdefault(name, np.zeros(data.shape))
-                    part[:count, times] = self.removed(one, name).samples()
+        data, removed = data.copy(), None
+        if self.spool is not None and parts is None:
+            removed = self.spool.get(self.scene, prepared.reading)
+        if removed is None:
+            filtered = self.filter_reading(prepared.reading, names)
+            removed = join_blocks(
+                self.scene, reading, list(map(self.removed, filtered))
+            )
+            for one in filtered:
+                span = one.chunk.block.span
+                times = slice(span.start - piece.start, span.stop - piece.start)
+                for name, removal in one.removals.items():
+                    if parts is not None and not removal.is_empty:
+                        part = parts.setdefault(name, np.zeros(data.shape))
+                        part[:count, times] = self.removed(one, name).samples()
         data[:count] -= removed
         return self.finish(Stretch(data, names, piece, reading.sfreq, removed), parts)
 
@@ -236,7 +246,8 @@ class Engine:
             spans = [span for span, _ in partition_raw(inst)]
         else:
             spans = list(reader.good_spans(None, None, True))
-        return Stream(reader, spans, allow_nan=True, n_jobs=self.n_jobs, start=start)
+        stream = Stream(reader, spans, allow_nan=True, n_jobs=self.n_jobs, start=start)
+        return replace(stream, width=len(self.scene.names))
 
     def pieces(self, inst: Any, start: int = 0) -> Iterator[tuple[Span, Array]]:
         """Yield the cleaned samples of `channels`, piece by piece."""

@@ -73,7 +73,7 @@ def make_engine(
             fixed.append(_Notch(step))
         else:
             fixed.append(_Nulling(step, parts.get(step.name)))
-    return LinearEngine(fixed, scene, n_jobs, length)
+    return LinearEngine(fixed, scene, n_jobs, length, spool=None)
 
 
 def background_covariance(scene: Scene) -> Array:

@@ -47,6 +47,8 @@ class Stream:
         Whether to read only once, and keep the samples in memory.
     start : int
         Pieces that end before this sample are skipped.
+    width : int | None
+        The number of channels that pieces are sized for, if not the reader's.
     """
 
     reader: Reader
@@ -56,6 +58,7 @@ class Stream:
     n_jobs: int | None = None
     keep: bool = False
     start: int = 0
+    width: int | None = None
     _kept: dict[Piece, Reading] = field(default_factory=dict, repr=False)
 
     @property
@@ -65,7 +68,8 @@ class Stream:
 
     @property
     def _block_length(self) -> float:
-        seconds = _BLOCK_VALUES / self.reader.info["nchan"] / self.reader.sfreq
+        width = self.width or self.reader.info["nchan"]
+        seconds = _BLOCK_VALUES / width / self.reader.sfreq
         return np.clip(seconds, *_LENGTHS) * self.reader.sfreq
 
     def of_channels(self, names: list[str]) -> "Stream":

@@ -12,6 +12,7 @@ from mne.utils import logger
 
 from .._logging import log_level
 from ..cleaning import Assessment, check_recording
+from ..cleaning.spool import spooling
 from ..estimators import SpectralICA, read_spectral_ica
 from ..io.export import check_export
 from ..io.files import write_text, writing
@@ -112,6 +113,7 @@ def run_job(job: Job) -> list[Outcome]:
         with ExitStack() as held:
             for target in () if job.only_read else job.targets:
                 held.enter_context(holding(target))
+            held.enter_context(spooling(job.targets[0].folder))
             _work(job, runs)
     except Exception as error:  # of the shared fit, so it stops all that are left
         return [run.outcome or error for run in runs]

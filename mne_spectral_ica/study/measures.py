@@ -15,13 +15,15 @@ from ._fitting import collecting
 
 Trials = dict[str, list[int]]  # for each kind of event: how many, and how many usable
 
+_PARTS = (("eyes", "average_blink"), ("heart", "average_beat"))
+
 
 def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, Any]:
     """Describe a recording and its cleaning in plain values.
 
     Events and bad spans are kept, so that trials can be counted in any window.
     """
-    ica, off = cleaner.ica_, cleaner.off_
+    ica = cleaner.ica_
     kinds = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     cleaned = set(ica.info.get_channel_types())
     channels = [name for name, kind in kinds.items() if kind in cleaned]
@@ -34,12 +36,19 @@ def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, An
         "interpolated": [
             kinds[name] for name in cleaner.interpolated_ if name in kinds
         ],
-        "steps": [str(name) for name in cleaner.steps_ if name not in off],
-        "active": [name for name, power in assessment.removed.items() if power.any()],
+        "steps": [str(name) for name in cleaner.steps_],
+        "active": _active(cleaner, assessment),
         "line_freqs": [round(freq, 1) for freq in cleaner.line_freqs_],
         "method": method_names(ica),
         "highpass": ica.info["highpass"],
     }
+
+
+def _active(cleaner: Cleaner, assessment: Assessment) -> list[str]:
+    """Name the Cleaner's switches that are on, and have something to do."""
+    off = [*cleaner.off_, *(part for step, part in _PARTS if step in cleaner.off_)]
+    idle = [name for name, power in assessment.removed.items() if not power.any()]
+    return [name for name in cleaner.switches_ if name not in [*off, *idle]]
 
 
 def count_trials(measures: Mapping[str, Any], tmin: float, tmax: float) -> Trials:
@@ -113,7 +122,7 @@ def _measure_epochs(epochs: mne.BaseEpochs, assessment: Assessment) -> dict[str,
 
 
 def _usable_time(assessment: Assessment, outside_spans: float) -> float:
-    known = getattr(assessment, "usable_time", None)  # not in the fits of release 0.2
+    known = assessment.usable_time  # not in the fits of release 0.2
     return round(float(outside_spans if known is None else known), 3)
 
 

@@ -33,8 +33,8 @@ class CleaningResult:
     labels : list of str
         Each component's label.
     removed_variance : float
-        The power of what all steps removed, in percent of the input's from 1 to about
-        80 Hz. It is measured on the output.
+        The power that the output has lost, in percent of the input's from 1 to about
+        80 Hz.
     notes : list of str
         What was inferred or left out, such as channel types and positions.
     warnings : list of str
@@ -111,7 +111,7 @@ def describe_result(result: CleaningResult) -> str:
         count = f"{len(result.exclude)} of {len(result.labels)}"
         parts = [
             f"removed {count} components{removed}",
-            f"what was subtracted had {result.removed_variance:.1f} % of the power",
+            f"{result.removed_variance:.1f} % of the power is gone",
         ]
     elif result.corrected:
         parts = ["already cleaned"]

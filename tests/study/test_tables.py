@@ -58,7 +58,7 @@ def row(name, usable=100, bads=(), left=20, power=0.3, **more):
         **dict(n_components=20, n_removed=1, removed_labels=["blink"], settings={}),
         **dict(measures=measures, is_pooled=False, versions={"mne-spectral-ica": "9"}),
         "removed_variance_percent": 100 * power,
-        "scores": dict(power_removed=power, quiet_change=0.02),
+        "scores": dict(power_ratio=1 - power, quiet_change=0.02),
         "trials": {"a/left": [30, left], "b/left": [5, 5]} | {"right": [9, 9]},
     } | more
 
@@ -112,7 +112,7 @@ def test_the_methods_give_the_ranges_of_those_who_are_kept():
         "over the 4 recordings that were kept",
         "Of 64 channels, 0.5 (0–2) were bad",
         "was attenuated in 2 of 4 recordings",
-        "had 30 (30–50) % of",
+        "removed 30 (30–50) % of",
         "75 (40–100) s",
     ):
         assert words in text
