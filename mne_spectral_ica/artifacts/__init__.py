@@ -1,4 +1,4 @@
-"""Rules that tell artifacts from brain activity, one file for each kind."""
+"""How each kind of artifact is found, and weighed against the brain."""
 
 from ._find import find_artifacts
 from ._iclabel import find_artifacts_iclabel

@@ -1,47 +1,82 @@
-"""Measurements as evidence from 0 to 1, where one half is the point of decision."""
+"""What is known of the components, and the form in which each kind makes its case."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+import mne
 import numpy as np
+from scipy.special import logsumexp
 
-THRESHOLD = 0.5
+from .._typing import Array
+from ..brain import Head
+from ._courses import course_odds
+from ._features import Features
+
+SURE = 8.0  # log odds; no model is trusted to give more
+# Few components are any one artifact, and the brain gets the benefit of the doubt.
+PRIOR = -2.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One kind's log odds against the brain, and its reasons, for each component.
+
+    ``worth`` is the log odds that a component of this kind is large enough to matter.
+    """
+
+    log_odds: Array
+    reasons: list[str]
+    worth: Array | float = np.inf
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A score, what speaks for the artifact, and the weakest point of the case."""
+    """The components' (p, q) maps at the sensors of ``info``, and their features."""
 
-    score: float
-    reason: str
-    doubt: str = ""
+    info: mne.Info
+    head: Head
+    patterns: Array
+    features: Features
+
+    @cached_property
+    def _map_logs(self) -> dict[str, Array]:
+        return self.head.log_likelihoods(self.patterns.T)
+
+    def by_map(self, *kinds: str) -> Array:
+        """Return the maps' log likelihood ratios of some kinds against the brain."""
+        logs = self._map_logs
+        least = np.max(list(logs.values()), 0) - SURE
+        own = logsumexp([logs[kind] for kind in kinds], 0) - np.log(len(kinds))
+        return np.maximum(own, least - SURE) - np.maximum(logs["brain"], least)
+
+    @cached_property
+    def by_course(self) -> dict[str, Array]:
+        """The same for each kind, by the waveforms and spectra."""
+        return course_odds(self.features.traits)
+
+    @cached_property
+    def peaks(self) -> tuple[Array, Array]:
+        """Each map's largest channel, beside the others of its type, and its value."""
+        kinds, maps = np.array(self.info.get_channel_types()), self.patterns.copy()
+        if (eeg := kinds == "eeg").sum() > 2:
+            maps[eeg] -= np.median(maps[eeg], axis=0)  # so the reference does not count
+        sizes = np.sqrt(self.typical(self.features.channel_spectra.sum(1))) + 1e-300
+        rows = np.abs(maps / sizes[:, None]).argmax(0)
+        return rows, maps[rows, np.arange(len(rows))]
+
+    @property
+    def peak_names(self) -> list[str]:
+        """Name the channels of `peaks`."""
+        return [self.info["ch_names"][row] for row in self.peaks[0]]
+
+    def typical(self, values: Array) -> Array:
+        """Replace each of (p,) values by the median of its channel's type."""
+        kinds, medians = np.array(self.info.get_channel_types()), np.zeros(len(values))
+        for kind in set(kinds):
+            medians[kinds == kind] = np.median(values[kinds == kind])
+        return medians
 
 
-NOTHING = Evidence(0.0, "")
-
-
-def above(value: float, limit: float, words: str, *, share: bool = False) -> Evidence:
-    """Score 0 at zero, one half at the limit, and 1 at twice that or a whole share."""
-    score = np.interp(value, [0, limit, 1 if share else 2 * limit], [0, 0.5, 1])
-    return Evidence(float(np.nan_to_num(score)), words, words)
-
-
-def below(value: float, limit: float, words: str) -> Evidence:
-    """Score 1 at zero, one half at the limit, and 0 at twice that."""
-    return Evidence(1 - above(value, limit, words).score, words, words)
-
-
-def every(*parts: Evidence) -> Evidence:
-    """Require all conditions: the case is as strong as its weakest part."""
-    weakest = min(parts, key=lambda part: part.score)
-    reason = "; ".join(part.reason for part in parts if part.reason)
-    return Evidence(weakest.score, reason, weakest.doubt)
-
-
-def either(*parts: Evidence) -> Evidence:
-    """Take the strongest of several cases."""
-    return max(parts, key=lambda part: part.score, default=NOTHING)
-
-
-def safeguard(part: Evidence) -> Evidence:
-    """Mention a condition only when it is the reason for keeping a component."""
-    return Evidence(part.score, "", part.doubt)
+def beyond(values: Array, limit: float) -> Array:
+    """Turn measurements into log odds: 0 at a limit, and `SURE` at twice that."""
+    return SURE * np.log2(np.clip(np.divide(values, limit), 1e-3, 1e3))

@@ -29,7 +29,8 @@ def find_artifacts(
 ) -> Artifacts:
     """Find the components that are artifacts, and say why.
 
-    A doubtful component is kept. :doc:`/artifacts` gives the rules.
+    Each kind of artifact is weighed against the brain, by the component's map,
+    waveform and spectrum. :doc:`/artifacts` describes the model.
 
     Parameters
     ----------
@@ -58,7 +59,8 @@ def find_artifacts(
     Returns
     -------
     artifacts : Artifacts
-        The components to exclude, and each component's label, score and reason.
+        The components to exclude, and each component's label, probabilities and
+        reason.
 
     See Also
     --------

@@ -3,34 +3,26 @@
 import numpy as np
 
 from .._typing import Array
-from . import _limits as limits
-from ._evidence import NOTHING, Evidence, above, either
+from ._evidence import Case, beyond
 from ._features import Features
 from .events import ratio
 
 _MAINS = (50.0, 60.0)
 _ALIASED_ORDERS = 5  # amplifiers' filters stop higher harmonics before they fold
 _RHYTHMS_END = 30.0  # Hz
+_SHARP = 4.0  # a peak's height over its flanks
+_IN_PEAKS = 0.5  # share of the power
 
 
-def judge_line(features: Features, line_freq: float | None) -> list[Evidence]:
-    """Score the share of each source's power that lies in the mains' peaks."""
+def judge_line(features: Features, line_freq: float | None) -> Case:
+    """Weigh the share of each source's power that lies in the mains' peaks."""
     mains = _MAINS if line_freq is None else (line_freq,)
     cases = [_judge(features, freq, line_freq is not None) for freq in mains]
-    return [either(*some) for some in zip(*cases, strict=True)]
+    shares, reasons = zip(*map(max, zip(*cases, strict=True)), strict=True)
+    return Case(beyond(np.array(shares), _IN_PEAKS), list(reasons))
 
 
-def line_bins(features: Features, line_freq: float | None) -> Array:
-    """Mark the frequencies that the mains or a notch filter may have changed."""
-    mask = np.zeros(len(features.freqs), bool)
-    for mains in _MAINS if line_freq is None else (line_freq,):
-        for order in (1, 2, 3):
-            if (freq := _fold(order * mains, features.sfreq)) > _RHYTHMS_END:
-                mask |= np.abs(features.freqs - freq) <= _half_width(features, order)
-    return mask
-
-
-def _judge(features: Features, mains: float, known: bool) -> list[Evidence]:
+def _judge(features: Features, mains: float, known: bool) -> list[tuple[float, str]]:
     nyquist = features.sfreq / 2
     first = _peak_power(features, _fold(mains, features.sfreq), 1)
     powers, names = [], []
@@ -53,13 +45,13 @@ def _judge(features: Features, mains: float, known: bool) -> list[Evidence]:
         powers.append(power)
         names.append(name)
     if not powers:
-        return [NOTHING] * len(features.spectra)
+        return [(0.0, "")] * len(features.spectra)
     found = []
     for shares in ratio(np.array(powers), features.spectra.sum(1)).T:
         largest = np.sort(np.argsort(-shares)[:4])
         where = ", ".join(names[i] for i in largest if shares[i] > 0.02 * shares.sum())
         words = f"{shares.sum():.0%} of its power is in sharp peaks at {where}"
-        found.append(above(shares.sum(), limits.IN_PEAKS, words, share=True))
+        found.append((shares.sum(), words))
     return found
 
 
@@ -85,4 +77,4 @@ def _peak_power(features: Features, freq: float, order: int) -> Array:
     floor = np.max([np.median(features.spectra[:, side], axis=1) for side in sides], 0)
     peak = features.spectra[:, inside]
     excess = np.maximum(peak.sum(1) - inside.sum() * floor, 0)
-    return excess * (peak.max(1) > limits.SHARP * floor)
+    return excess * (peak.max(1) > _SHARP * floor)

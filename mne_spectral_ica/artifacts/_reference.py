@@ -4,15 +4,15 @@ import numpy as np
 
 from .._typing import Array
 from ..recording.channels import name_some
-from . import _limits as limits
-from ._evidence import Evidence, above, every, safeguard
+from ._evidence import Case, beyond
 from ._features import Features
 from .events import ratio
 
+_EXPLAINED = 0.13  # Cohen's medium effect, as in Lee et al. (2022)
+_EXPLAINED_UNASKED = 0.5  # a little outside noise is in nearly every MEG component
 
-def judge_reference(
-    features: Features, rows: dict[str, int], named: bool
-) -> list[Evidence]:
+
+def judge_reference(features: Features, rows: dict[str, int], named: bool) -> Case:
     """Regress each source on the channels, whose rows in ``features`` are given.
 
     Channels that the user has not ``named`` must explain most of a source: a little
@@ -21,24 +21,16 @@ def judge_reference(
     forward = np.array(list(rows.values()))
     n_others = len(features.products) - len(features.slow_products)
     names = name_some(rows) if len(rows) <= 4 else f"{len(rows)} reference channels"
-    needed = limits.EXPLAINED if named else limits.EXPLAINED_UNASKED
-    found = []
+    needed = _EXPLAINED if named else _EXPLAINED_UNASKED
     # Channels played backwards keep their spectra, and so show what chance explains.
-    for share, chance in zip(
-        _explained(features, forward),
-        _explained(features, forward + n_others),
-        strict=True,
-    ):
-        words = f"{share:.0%} of its variance is explained by {names}"
-        luck = f"chance alone explains {chance:.0%} in so little data"
-        beyond = 1 - float(ratio(1 - share, 1 - chance))
-        found.append(
-            every(
-                above(share, needed, words, share=True),
-                safeguard(above(beyond, needed - 0.05, luck)),
-            )
-        )
-    return found
+    shares, chances = (_explained(features, forward + n) for n in (0, n_others))
+    excess = 1 - ratio(1 - shares, 1 - chances)
+    reasons = [
+        f"{share:.0%} of its variance is explained by {names}, and "
+        f"{chance:.0%} by chance"
+        for share, chance in zip(shares, chances, strict=True)
+    ]
+    return Case(beyond(np.minimum(shares, excess + 0.05), needed) / 2, reasons)
 
 
 def _explained(features: Features, rows: Array) -> Array:

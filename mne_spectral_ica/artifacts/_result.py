@@ -18,13 +18,15 @@ class Artifacts:
         ``"muscle"``, ``"line"``, ``"channel_noise"`` or ``"reference"``; or
         ``"other"`` for one that is kept, which is brain activity or unclear.
     scores : ndarray, shape (n_components,)
-        The evidence that each component is an artifact, from 0 to 1. Those of 0.5 or
-        more are excluded. It is not a probability.
+        The probability that each component is one of the artifacts looked for. Those
+        of 0.5 or more are excluded.
     reasons : tuple of str
         Why each component got its label, with the measured values.
     probabilities : dict | None
-        From :func:`find_artifacts_iclabel` only, which has labels and scores of its
-        own: the probability of each class, as an array over components.
+        The probability of each kind, as an array over components: ``"brain"``, each
+        label above, and ``"movement"``, which also holds the noise of sound sensors
+        and is never excluded. :func:`find_artifacts_iclabel` has classes, labels and
+        scores of its own.
     """
 
     exclude: list[int]

@@ -96,6 +96,11 @@ class Head:
         return placed
 
     @property
+    def on_scalp(self) -> bool:
+        """Whether any channel is of a type that the eyes and the muscles reach."""
+        return any(g.kind in ("eeg", "csd", "meg", "mag", "grad") for g in self._groups)
+
+    @property
     def eye_maps(self) -> Array:
         """The usual maps of a blink, of gaze upwards and to the right, shape (3, p).
 

@@ -12,6 +12,7 @@ from scipy.ndimage import binary_closing
 
 from .._mne_private import epoch_starts
 from .._typing import Array
+from ..artifacts.heart import time_beats
 from ..filters.spectra import Block, Reading
 from ..filters.stream import Stream
 from ..metrics import Quality, judge_cleaning, probe_lost
@@ -102,7 +103,11 @@ def assess(
     stream = replace(stream, width=len(scene.names))  # the pieces of `Engine.open`
     inst, names = reader.insts[stream.spans[0].part], reader.info["ch_names"]
     meter = Meter(
-        scene.info, scene.scales, usual_length(stream.spans) / sfreq, scene.hum
+        scene.info,
+        scene.scales,
+        usual_length(stream.spans) / sfreq,
+        scene.hum,
+        scene.head,
     )
     # An average reference spreads the bad channels' noise, which is nobody's signal.
     shared = np.isin(scene.names, averaged)
@@ -142,7 +147,9 @@ def assess(
                     for removal in one.removals.values()
                     for span, name in removal.spans
                 ]
-        beats = [clock for clock in clocks if clock is not None] or None
+        beats = None
+        if scene.clock is not None and clocks and None not in clocks:
+            beats = time_beats(clocks, scene.clock.detector)
         events = find_removed_events(
             [b.rows(eeg) for b in before], [b.rows(eeg) for b in after], beats
         )
@@ -258,12 +265,9 @@ def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:
 
 
 def _clock(chunk: Chunk) -> Block | None:
-    """Return the channel that shows the heartbeat, if these data have it."""
-    if (clock := chunk.scene.clock) is None:
-        return None
-    if (block := chunk.further_block(clock.names)) is None:
-        return None
-    return block.holding((clock.weights @ block.spectrum)[None].astype(np.complex64))
+    """Return the channels that show the heartbeat, if these data have them."""
+    clock = chunk.scene.clock
+    return clock and chunk.further_block(clock.names)
 
 
 def _sound_part(engine: Engine, stream: Stream, spans: list[Span]) -> Any:

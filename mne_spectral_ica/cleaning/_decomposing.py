@@ -8,7 +8,7 @@ import numpy as np
 from mne.preprocessing import ICA
 
 from ..artifacts import Artifacts, find_artifacts_iclabel
-from ..artifacts.labelling import label_components
+from ..artifacts.labelling import label_excerpt
 from ..estimators import SMICA, SpectralICA
 from ..estimators.options import component_indices
 from .default_ica import default_n_components
@@ -37,7 +37,7 @@ def decompose(excerpt: Excerpt, scene: Scene) -> None:
     if ica.current_fit == "unfitted":
         _fit_ica(ica, excerpt.as_instance(), excerpt.space.rank)
     if labeller is None:
-        found = label_components(ica, excerpt.stream, excerpt.search, excerpt.prepare)
+        found = _label(excerpt, scene)
     else:
         function = find_artifacts_iclabel if labeller == "iclabel" else labeller
         answer = function(ica.copy(), excerpt.as_instance(with_further=True))
@@ -48,6 +48,25 @@ def decompose(excerpt: Excerpt, scene: Scene) -> None:
         label = found.labels[index]
         for key in {label, _MNE_LABELS.get(label, label)}:
             ica.labels_[key] = sorted({*ica.labels_.get(key, []), index})
+
+
+def _label(excerpt: Excerpt, scene: Scene) -> Artifacts:
+    """Label the components on the excerpt, with the scene's blinks and beats."""
+    blocks, further = excerpt.blocks, excerpt.search.channels
+    if further := [name for name in further if name not in scene.names]:
+        blocks = [
+            own.holding(np.vstack([own.spectrum, other.spectrum]))
+            for own, other in zip(blocks, excerpt.beside(further), strict=True)
+        ]
+    return label_excerpt(
+        scene.ica,
+        blocks,
+        [*scene.names, *further],
+        excerpt.search,
+        scene.head,
+        scene.blinks,
+        scene.beats,
+    )
 
 
 def _fit_ica(ica: ICA, inst: Any, rank: int) -> None:

@@ -4,8 +4,11 @@ import mne
 import numpy as np
 from scipy.signal import find_peaks
 
+from .._mne_private import picked_info
 from .._typing import Array
-from ..artifacts.events import find_blinks, robust_deviation
+from ..artifacts.events import robust_deviation
+from ..artifacts.eyes import blink_samples
+from ..brain import Head
 from ..localization.scalp import Scalp
 
 TOP = 15.0  # Hz; the eyes lie below
@@ -25,10 +28,11 @@ def count_eye_movements(trials: Array, info: mne.Info, sfreq: float) -> Array:
     trials = trials - np.median(trials, axis=2, keepdims=True)
     counts = np.full((2, len(trials)), np.nan)
     if scalp is not None and scalp.sees_eyes:
-        blinks = find_blinks(np.hstack(list(trials[:, eeg])), sfreq, scalp)
+        head = Head.of(picked_info(info, eeg))
+        blinks = blink_samples(np.hstack(list(trials[:, eeg])), sfreq, head)
         counts[1] = _count_steps(trials[:, eeg], scalp, sfreq)
     elif len(eog):
-        blinks = find_blinks(np.hstack(list(trials[:, eog])), sfreq, None)
+        blinks = blink_samples(np.hstack(list(trials[:, eog])), sfreq)
     else:
         return counts
     counts[0] = np.bincount(blinks // trials.shape[2], minlength=len(trials))

@@ -7,7 +7,8 @@ import mne
 import numpy as np
 
 from .._mne_private import picked_info
-from ..artifacts.sources import fixed_filters
+from ..artifacts.clocks import Detector
+from ..artifacts.events import BandPass
 from ..recording.channels import match_channels
 from ._assessment import Assessment
 from .sources import EYES
@@ -112,11 +113,20 @@ def _labelled(fit: dict[str, Any], *kinds: str) -> list[int]:
 
 def _clock(fit: dict[str, Any], info: mne.Info) -> dict[str, Any] | None:
     if fit["ecg"]:
-        return {"names": fit["ecg"], "weights": np.ones(1)}
-    if hearts := _labelled(fit, "heartbeat"):
-        best = max(hearts, key=fit["artifacts"]["scores"].__getitem__)
-        return {"names": info["ch_names"], "weights": fixed_filters(fit["ica"])[best]}
-    return None
+        return {"names": fit["ecg"], "detector": None}
+    repeats = _repeats(fit)
+    return {"names": info["ch_names"], **repeats[0]} if repeats else None
+
+
+def _repeats(fit: dict[str, Any]) -> list[dict[str, Any]]:
+    """Restate the average beat. Its matched filter read the band of 8 to 35 Hz."""
+    if (heart := fit["model"]["heart"]) is None:
+        return []
+    sfreq, average = fit["sfreq"], heart["average"]
+    kernel = BandPass(np.pad(heart["shape"], round(sfreq / 2)), sfreq)(8, 35)
+    detector = Detector(heart["weights"][None], kernel[None], sfreq, 0.8, 0.0)
+    wave = {"maps": np.eye(len(average)), "waves": average, "sfreq": sfreq}
+    return [{"kind": "heart", "detector": vars(detector), "channels": []} | wave]
 
 
 def _steps(fit: dict[str, Any], sources: Any) -> dict[str, dict[str, Any]]:
@@ -150,7 +160,8 @@ def _steps(fit: dict[str, Any], sources: Any) -> dict[str, dict[str, Any]]:
         }
     others = set(range(fit["ica"].n_components_))
     if "components" in ran:
-        steps["heart"] = {"components": hearts, "beat": model["heart"]}
+        steps["heart"] = {"components": hearts, "repeats": _repeats(fit)}
+        steps["heart"] |= {"notes": [], "doubts": []}
         steps["eyes"] = {"components": eyes}
         others -= {*eyes, *hearts}
     steps["components"] = {"components": sorted(others)}

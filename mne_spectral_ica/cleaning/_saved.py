@@ -7,6 +7,7 @@ import mne
 
 from .._options import OPTIONS
 from ..artifacts import Artifacts
+from ..artifacts.clocks import Detector
 from ..filters.subbands import Band
 from ..metrics import CleaningScores, Quality
 from ._assessment import Assessment
@@ -23,7 +24,7 @@ _ARTIFACTS = ("exclude", "labels", "scores", "reasons", "probabilities")
 _BAND, _BACKGROUND = ("rise", "fall", "per_hop"), ("whitener", "colourer", "usual_peak")
 _SOURCES = ("components", "is_eye", "is_gaze", "mixing", "chance", "tail")
 _BAND_SOURCES = ("patterns", "filters", "noise", "spectrum")
-_CLOCK, _UNPROJECTED = ("names", "weights"), ("projectors", "basis", "weights")
+_UNPROJECTED = ("projectors", "basis", "weights")
 _ASSESSMENT = ("spans", "times", "removed", "usable_time")
 _STAND_INS = ("names", "inverse", "usual", "is_averaged")
 
@@ -56,7 +57,7 @@ class Fitted:
 
 def to_fields(fitted: Fitted) -> dict[str, Any]:
     """Return the fields of the current format. MNE's objects stay objects."""
-    scene, sources = fitted.scene, fitted.scene.sources
+    scene, sources, clock = fitted.scene, fitted.scene.sources, fitted.scene.clock
     labeller = scene.options["labeller"]
     return {
         # A function cannot be saved. Its labels are.
@@ -77,7 +78,8 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         "sources": sources
         and _fields(sources, _SOURCES)
         | {"bands": [_fields(band, _BAND_SOURCES) for band in sources.bands]},
-        "clock": scene.clock and _fields(scene.clock, _CLOCK),
+        "clock": clock
+        and {"names": clock.names, "detector": clock.detector and vars(clock.detector)},
         "unprojected": scene.unprojected and _fields(scene.unprojected, _UNPROJECTED),
         "recorded": scene.recorded,
         "notes": scene.notes,
@@ -109,7 +111,11 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         ica=fields["ica"],
         artifacts=Artifacts(*_values(fields["artifacts"], _ARTIFACTS)),
         covariance=fields.get("covariance"),
-        clock=clock and Clock(*_values(clock, _CLOCK)),
+        clock=clock
+        and Clock(
+            list(clock["names"]),
+            clock["detector"] and Detector.from_fields(clock["detector"]),
+        ),
         unprojected=lost and Unprojected(*_values(lost, _UNPROJECTED)),
         recorded=list(fields.get("recorded", ())),
         notes=list(fields["notes"]),

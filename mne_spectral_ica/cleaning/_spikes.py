@@ -11,7 +11,8 @@ import numpy as np
 from scipy.signal import find_peaks, peak_widths
 
 from .._typing import Array
-from ..artifacts.events import SHORTEST_BLINK, find_heartbeats
+from ..artifacts.events import joined_samples
+from ..artifacts.eyes import SHORTEST_BLINK
 from ..filters.spectra import Block
 from ..filters.subbands import smooth_step
 from ..recording.spans import Span
@@ -50,7 +51,7 @@ class Event:
 
 
 def find_removed_events(
-    before: list[Block], after: list[Block], clock: list[Block] | None
+    before: list[Block], after: list[Block], times: list[Array] | None
 ) -> list[Event]:
     """List the large events that a batch of EEG lost, other than heartbeats."""
     if not before or len(before[0].spectrum) < 3:
@@ -60,13 +61,12 @@ def find_removed_events(
     inputs = [_in_band(block, step) for block in before]
     least = _LARGE * np.median(np.concatenate([(one**2).sum(0) for one in inputs]))
     reach = round(_PEAK * sfreq * step)
-    events, first, beats = [], 0, None
+    events, first = [], 0
+    beats = joined_samples(before, step, times) if times else np.zeros(0)
     for data, block in zip(inputs, after, strict=True):
         removed = data - _in_band(block, step)
         power = (removed**2).sum(0)
         for peak in find_peaks(power, least, distance=max(_AROUND * sfreq, 1))[0]:
-            if beats is None:
-                beats = _beats(clock, step, sfreq)
             if (np.abs(beats - first - peak) < _NEAR_BEAT * sfreq).any():
                 continue
             values = removed[:, peak] / np.sqrt(power[peak])
@@ -100,12 +100,6 @@ def _in_band(block: Block, step: int) -> Array:
     gain = smooth_step(block.freqs, *_RISE) * (1 - smooth_step(block.freqs, *_FALL))
     data = block.holding(block.spectrum * gain.astype(np.float32)).samples(step)
     return (data - data.mean(0)).astype(float)
-
-
-def _beats(clock: list[Block] | None, step: int, sfreq: float) -> Array:
-    if not clock:
-        return np.zeros(0, int)
-    return find_heartbeats(np.concatenate([b.samples(step)[0] for b in clock]), sfreq)
 
 
 def _is_spike_shaped(data: Array, values: Array, peak: int, sfreq: float) -> bool:

@@ -123,6 +123,14 @@ class Excerpt:
 
             yield engine.filter(block.rows(self._rows), further)
 
+    def beside(self, names: Sequence[str]) -> list[Block]:
+        """Return any channels of the recording at the times of `blocks`."""
+        if not names:
+            return []
+        if set(names) <= set(self._names):
+            return [one.rows(match_channels(self._names, names)) for one in self.read()]
+        return [self._read_beside(block, names) for block in self.read()]
+
     def _read_beside(self, block: Block, names: Sequence[str]) -> Block:
         """Transform channels that the stream lacks, as one of its blocks was."""
         span, reader = block.span, self.stream.of_channels(list(names)).reader

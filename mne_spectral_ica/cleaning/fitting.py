@@ -9,21 +9,20 @@ from mne.preprocessing import ICA
 from .._logging import warn
 from .._mne_private import pick_indices, picked_info
 from ..artifacts.labelling import Search
-from ..artifacts.sources import fixed_filters
 from ..estimators.patterns import get_patterns
 from ..estimators.whole_cap import fitted_part
 from ..recording.channels import match_channels, name_some
 from ..recording.limits import check_size
-from ._average_blink import find_missed_blink
 from ._decomposing import decompose
 from ._survey import choose_channels, find_empty_channels, open_stream
+from ._timing import find_events
 from .background import SHORTEST, fit_backgrounds
 from .default_ica import default_ica
 from .engine import Engine
 from .excerpt import Excerpt
 from .linear import linear_obstacle, loaded_covariance
 from .projectors import fit_unprojected
-from .scene import Choices, Clock, Scene
+from .scene import Choices, Scene
 from .source_fit import fit_sources
 from .sources import EYES
 from .steps import make_steps
@@ -120,9 +119,9 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     )
     for message in scene.head.doubts:
         warn(message)
+    find_events(excerpt, scene)
     decompose(excerpt, scene)
     scene.choices = Choices(tuple(scene.ica.exclude))
-    scene.clock = _find_clock(excerpt, scene)
     if not is_long:
         scene.covariance = loaded_covariance(blocks, space)
         return
@@ -132,19 +131,6 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     missed = patterns[:, :0]
     if "eyes" in steps and excerpt.seeks("blink"):
         eyes = patterns[:, scene.labelled(*EYES)]
-        missed = find_missed_blink(blocks, scene.info, eyes, patterns)
+        if scene.blinks.missed_by(eyes, scene.scales):
+            missed = np.column_stack([scene.blinks.pattern])
     scene.set_sources(fit_sources(blocks, scene, patterns, labels, missed))
-
-
-def _find_clock(excerpt: Excerpt, scene: Scene) -> Clock | None:
-    """Time the beats by an ECG, a component, or else the sum of any magnetometers."""
-    if ecg := excerpt.search.ecg[:1]:
-        return Clock(ecg, np.ones(1))
-    if hearts := scene.labelled("heartbeat"):
-        best = max(hearts, key=scene.artifacts.scores.__getitem__)
-        return Clock(scene.names, fixed_filters(scene.ica)[best])
-    insts = excerpt.stream.reader.insts
-    picks = mne.pick_types(insts[0].info, "mag", ref_meg=False)
-    mags = [insts[0].ch_names[index] for index in picks]
-    mags = [name for name in mags if all(name in one.ch_names for one in insts)]
-    return Clock(mags, np.full(len(mags), 1 / len(mags))) if mags else None

@@ -10,6 +10,9 @@ from mne.preprocessing import ICA
 
 from .._typing import Array
 from ..artifacts import Artifacts
+from ..artifacts.clocks import Detector
+from ..artifacts.eyes import Blinks
+from ..artifacts.heart import Beats
 from ..brain import Head
 from ..filters.subbands import Band
 from .background import Background, pooled_covariance
@@ -21,10 +24,10 @@ from .stand_ins import StandIns
 
 @dataclass(frozen=True)
 class Clock:
-    """A weighted sum of channels that shows each heartbeat."""
+    """Some channels, and the filter that finds each heartbeat in them."""
 
     names: list[str]
-    weights: Array
+    detector: Detector | None  # None for an ECG, on which one is then fitted
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ class Scene:
         The artifacts with a fixed map, whose power changes in time.
     contest : Contest
         It weighs the brain against artifacts in each burst.
+    events, blinks, beats : ndarray, Blinks and list of Beats
+        When stimuli, blinks and repeating waves occur, in s of the excerpt. They serve
+        the fit, and are not saved.
+    references : dict
+        The further channels that show the "heart" and "movement". Nor are they saved.
     clock : Clock | None
         It times the heartbeat.
     unprojected : Unprojected | None
@@ -99,6 +107,10 @@ class Scene:
     covariance: Array | None = None
     sources: Sources | None = None
     contest: Contest = field(default_factory=Contest)
+    events: Array = field(default_factory=lambda: np.zeros(0))
+    blinks: Blinks = Blinks(np.zeros(0))
+    beats: list[Beats] = field(default_factory=list)
+    references: dict[str, list[str]] = field(default_factory=dict)
     clock: Clock | None = None
     unprojected: Unprojected | None = None
     recorded: list[str] = field(default_factory=list)

@@ -12,6 +12,7 @@ from .._logging import log_level
 from .._mne_private import pick_indices, picked_info, projection_matrix
 from .._typing import Array, Verbose
 from ..artifacts.events import ratio
+from ..artifacts.heart import time_beats
 from ..filters.spectra import Reading
 from ..filters.stream import Stream
 from ..localization.scalp import Scalp
@@ -106,7 +107,8 @@ def score_cleaning(
                 ]
 
             own = [block for one in readings for block in one.blocks()]
-            return meter.measure(own, blocks(other), blocks(clock) if clock else None)
+            beats = time_beats(blocks(clock)) if clock and own else None
+            return meter.measure(own, blocks(other), beats)
 
         with np.errstate(invalid="ignore"):
             start, *rest = filter(None, stream.map_readings(measure, "Scoring"))

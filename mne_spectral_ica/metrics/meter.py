@@ -11,21 +11,18 @@ from scipy.signal.windows import hann
 
 from .._typing import Array
 from ..artifacts.events import (
-    FEWEST_BLINKS,
-    QRS_BAND,
     SLOW_BAND,
     BandPass,
     beat_locked_power,
-    find_beats,
-    find_blinks,
-    is_clear_heartbeat,
+    joined_samples,
     ratio,
 )
+from ..artifacts.eyes import FEWEST_BLINKS, blink_samples
 from ..artifacts.lines import MAINS
+from ..brain import Head
 from ..filters.peaks import ZONE
 from ..filters.spectra import Block
 from ..filters.subbands import smooth_step
-from ..localization.scalp import Scalp
 from .verdicts import CleaningScores
 
 _RATE = 160.0  # Hz; takes in the mains, and most of what muscle adds
@@ -89,6 +86,8 @@ class Meter:
     lines : sequence of float
         The frequencies in Hz of known hum, beside those that the mains may have. What
         changes there is no loss of brain signal.
+    head : Head | None
+        That of ``info``, if it is at hand.
     """
 
     def __init__(
@@ -97,20 +96,18 @@ class Meter:
         scales: Array,
         span_length: float,
         lines: Sequence[float] = (),
+        head: Head | None = None,
     ) -> None:
         self._gains = (1 / scales[:, None]).astype(np.float32)
         self._span_length = span_length
         self._lines = np.unique([*MAINS, info["line_freq"] or MAINS[0], *lines])
-        kinds = np.array(info.get_channel_types())
-        self._eeg = np.flatnonzero(kinds == "eeg")
-        self._scalp = Scalp.of(info, self._eeg) if len(self._eeg) else None
-        self._seeing = self._eeg if len(self._eeg) else np.arange(len(kinds))
+        self._head = head or Head.of(info)
         self._freqs = np.zeros(0)
 
     def measure(
-        self, before: list[Block], after: list[Block], clock: list[Block] | None = None
+        self, before: list[Block], after: list[Block], beats: list[Array] | None = None
     ) -> Sums | None:
-        """Measure a batch. ``clock`` holds one channel that shows the heartbeat."""
+        """Measure a batch. ``beats`` are each block's, from `time_beats`."""
         if not before:
             return None
         step = before[0].step_for(_RATE)
@@ -129,15 +126,8 @@ class Meter:
             spectra += np.einsum("bpkf,bpkf->bf", sizes, sizes)
         data = np.concatenate(pairs, 2)
         heartbeat = np.zeros(2)
-        if clock:
-            course = np.concatenate(
-                [BandPass(b.samples(step)[0], sfreq)(*QRS_BAND) for b in clock]
-            )
-            beats, height, _ = find_beats(course, sfreq)
-            if is_clear_heartbeat(height):
-                heartbeat = np.array(
-                    [beat_locked_power(x, beats, sfreq).sum() for x in data]
-                )
+        if beats and len(samples := joined_samples(before, step, beats)) > 1:
+            heartbeat[:] = [beat_locked_power(x, samples, sfreq).sum() for x in data]
 
         step = before[0].step_for(_SLOW_RATE)
         sfreq = before[0].subbands.sfreq / step
@@ -158,7 +148,7 @@ class Meter:
         envelopes = (
             power[:, : power.shape[1] // size * size].reshape(3, -1, size).mean(2)
         )
-        peaks = find_blinks(eyes[0, self._seeing], sfreq, self._scalp)
+        peaks = blink_samples(eyes[0] / self._gains, sfreq, self._head)
         half = round(_BLINK * sfreq)
         peaks = peaks[(peaks >= half) & (peaks < eyes.shape[2] - half)]
         around = eyes[..., peaks[:, None] + np.arange(-half, half)].astype(float)

@@ -1,0 +1,32 @@
+"""The noise of one sensor, and the movement of several."""
+
+from ._evidence import PRIOR, Case, Evidence, beyond
+from .events import ratio
+
+_WORTH = 5.0  # times a typical sensor's power, in the loudest tenth of the time
+
+
+def judge_electrodes(evidence: Evidence) -> Case:
+    """Weigh each component as one sensor's own noise."""
+    features, (rows, values) = evidence.features, evidence.peaks
+    typical = evidence.typical(features.channel_spectra.sum(1))
+    sizes = ratio(values**2 * features.spectra.sum(1), typical[rows])
+    by_map = evidence.by_map("electrode")
+    reasons = [
+        f"its map is {'confined to' if alone > 0 else 'largest at'} {name}, where it "
+        f"has {size:.2g} times a typical sensor's power"
+        for alone, name, size in zip(by_map, evidence.peak_names, sizes, strict=True)
+    ]
+    odds = PRIOR + by_map + evidence.by_course["electrode"]
+    return Case(odds, reasons, beyond(10 * features.loudest[0] * sizes, _WORTH))
+
+
+def judge_movement(evidence: Evidence) -> Case:
+    """Weigh each component as the shifting of several contacts."""
+    odds = evidence.by_map("movement", "muscle") + evidence.by_course["movement"]
+    reasons = [
+        f"its map is ragged, and {share:.0%} of its slow power is in a tenth of the "
+        "time"
+        for share in evidence.features.loudest[0]
+    ]
+    return Case(PRIOR + odds, reasons)

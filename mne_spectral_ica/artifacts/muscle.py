@@ -1,0 +1,35 @@
+"""Muscle: broad, fast activity from sources that lie on the skull."""
+
+import numpy as np
+
+from ._evidence import PRIOR, Case, Evidence, beyond
+from ._features import FAST
+from .events import ratio
+
+_NARROWEST = 15.0  # Hz of the fast band; in less, muscle is like beta
+_WORTH = 0.3  # of a typical sensor's fast power; less is not worth a component
+
+
+def judge_muscle(evidence: Evidence) -> Case:
+    """Weigh each component as muscle. One electrode alone may show it, too."""
+    features, (rows, values) = evidence.features, evidence.peaks
+    if features.passband_end < FAST + _NARROWEST or features.fast.sum() < 3:
+        return Case(np.full(features.count, -np.inf), [""] * features.count)
+    powers = values**2 * features.spectra[:, features.fast].mean(1)
+    typical = evidence.typical(features.channel_spectra[:, features.fast].mean(1))
+    sizes = ratio(powers, typical[rows])
+    by_map = evidence.by_map("muscle", "electrode", "movement")
+    odds = PRIOR + by_map + evidence.by_course["muscle"]
+    reasons = [
+        f"{share:.0%} of its power is above {FAST:g} Hz; its map, largest at {name}, "
+        f"is {'sharper than' if sharp > 0 else 'like'} the cortex's; there it has "
+        f"{size:.2g} times a typical sensor's fast power"
+        for share, name, sharp, size in zip(
+            features.share(FAST, np.inf),
+            evidence.peak_names,
+            by_map,
+            sizes,
+            strict=True,
+        )
+    ]
+    return Case(odds, reasons, beyond(sizes, _WORTH))
