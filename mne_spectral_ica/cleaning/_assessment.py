@@ -18,6 +18,7 @@ from ..filters.stream import Stream
 from ..metrics import Quality, judge_cleaning, probe_lost
 from ..metrics.meter import Meter, Sums
 from ..recording.spans import (
+    BRAIN,
     FLAT,
     REPAIRED,
     REPAIRED_CHANNEL,
@@ -27,6 +28,7 @@ from ..recording.spans import (
     runs,
     usual_length,
 )
+from ._brain_loss import Loss, LossFinder, convincing
 from ._event_doubts import Trial, TrialCutter, event_doubts
 from ._spikes import Event, find_removed_events, recurring_spikes
 from .chunk import Chunk
@@ -54,7 +56,8 @@ class Assessment:
     spans : mne.Annotations
         ``"repaired_components"`` and ``"repaired_bursts"`` mark where those steps took
         much. ``"BAD_unrepaired"`` is beyond repair, and in ``"BAD_flat"`` every channel
-        holds its value. ``"removed_spike"`` marks a removed event that may be the
+        holds its value. ``"removed_brain"`` and ``"removed_spike"`` mark what was
+        removed but may be the
         brain's. They suit ``set_annotations`` of the Raw, or of the one that the epochs
         were cut from. :doc:`/damaged` lists the spans of damaged samples.
     times : ndarray, shape (n_frames,)
@@ -114,6 +117,7 @@ def assess(
     eeg = np.flatnonzero(np.array(scene.info.get_channel_types()) == "eeg")
 
     cutter, trials = TrialCutter.of(inst), list[Trial]()
+    finder, losses = LossFinder(scene), list[Loss]()
 
     def measured(block: Block) -> Block:
         if not shared.any():
@@ -139,6 +143,7 @@ def assess(
                 rest = block.spectrum - part.spectrum
                 before.append(measured(block))
                 after.append(measured(block.holding(rest)))
+                losses.extend(finder.find(before[-1], after[-1]))
                 trials.extend(cutter.cut(before[-1], after[-1]))
                 frames.append((block.span, block.frame_samples, _powers(engine, one)))
                 clocks.append(_clock(one.chunk))
@@ -173,15 +178,26 @@ def assess(
     found += _find_spans(frames, stream, [s for s, n in found if n.startswith("BAD")])
     usable = _usable_time(found, stream)
     doubts = [*doubts, *damage_doubts(found, stream)]
+    length = 0 if reader.is_raw else len(inst.times)
     if spikes := recurring_spikes(events):
         found += [(span, SPIKE) for span in spikes]
         doubts = [
-            *doubts,
             f"{len(spikes)} removed events are too brief for blinks, and may be spikes "
-            'of the brain. If they are, use only the step "line".',
+            f"of the brain, the first {_when(spikes[0], sfreq)}. If they are, use only "
+            'the step "line".',
+            *doubts,
+        ]
+    if lost := convincing(losses, sfreq, length):
+        spans = list(dict.fromkeys(one.span for one in lost))
+        found += [(span, BRAIN) for span in spans]
+        plainest = max(lost, key=lambda one: one.log_odds).span
+        doubts = [
+            f"In {sum(map(len, spans)) / sfreq:.0f} s, what was removed looks like "
+            f"brain activity, most plainly {_when(plainest, sfreq)}. See the spans "
+            f'"{BRAIN}".',
+            *doubts,
         ]
     doubts = [*doubts, *event_doubts(trials, cutter.design, scene, cutter.times)]
-    length = 0 if reader.is_raw else len(inst.times)
     times = np.concatenate(
         [samples + length * (span.epoch or 0) for span, samples, _ in frames]
     )
@@ -243,6 +259,12 @@ def _joined(found: list[tuple[Span, str]]) -> list[tuple[Span, str]]:
         joined[index : index + 1] = [(replace(span, start=start), name)]
         ends[name, span.epoch, span.stop] = index
     return joined
+
+
+def _when(span: Span, sfreq: float) -> str:
+    """Name a span's time, from the first sample of the recording or of its epoch."""
+    time = f"at {(span.start + span.stop) / 2 / sfreq:.1f} s"
+    return time if span.epoch is None else f"{time} into epoch {span.epoch}"
 
 
 def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:

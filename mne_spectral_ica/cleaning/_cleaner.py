@@ -38,6 +38,7 @@ from ._events import Design, EventId
 from ._file import check_version, read_file, write_file
 from ._rank import cleaned_rank, spatial_matrix
 from ._saved import FORMAT_VERSION, Fitted, from_fields, to_fields
+from ._self_check import drop_harmful_steps
 from ._suitability import fingerprint, sample_of, warn_of_news, would_warn
 from ._summary import summarize
 from ._survey import open_stream
@@ -46,7 +47,7 @@ from .fitting import fit_cleaning, whole_cap
 from .linear import LinearEngine, make_engine
 from .scene import Scene
 from .step import Findings, NamedStep, Step
-from .steps import Channels, is_built_in
+from .steps import BUILT_IN, Channels, is_built_in
 from .streaming import LiveCleaner
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
@@ -275,16 +276,21 @@ class Cleaner:
                     f"Recording {parts.index([])} of the list has no good data. Leave "
                     "it out."
                 )
-            ran = [n for n in scene.options["steps"] if n not in excerpt.skipped]
+            skipped = excerpt.skipped
             del excerpt
             scene.choices = replace(scene.choices, bads=tuple(_channels(steps).reasons))
             engine = make_engine(steps, scene, self.n_jobs)
             names = assessed_channels(engine, stream.reader.insts[0].ch_names)
             if names != stream.reader.info["ch_names"]:
                 stream = stream.of_channels(names)
-            assessments = [
-                _assess(engine, replace(stream, spans=spans)) for spans in parts
-            ]
+
+            def judge(steps: list[Step], scene: Scene) -> list[Assessment]:
+                engine = make_engine(steps, scene, self.n_jobs)
+                return [_assess(engine, replace(stream, spans=one)) for one in parts]
+
+            steps, scene, assessments = drop_harmful_steps(steps, scene, judge)
+            present = {step.name for step in steps} - set(skipped)
+            ran = [name for name in scene.options["steps"] if name in present]
             cap = whole_cap(stream.reader.insts[0], picks, self.ica, scene.ica)
             self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
             self._seen = {
@@ -775,7 +781,7 @@ def _assess(engine: Engine, stream: Stream, *, with_probe: bool = True) -> Asses
         engine,
         stream,
         averaged,
-        [*engine.scene.head.doubts, *doubts],
+        [*engine.scene.head.doubts, *engine.scene.doubts, *doubts],
         with_probe=with_probe,
     )
 
@@ -811,7 +817,9 @@ def read_cleaner(fname: str | PathLike) -> Cleaner:
     fitted = read_file(fname)
     own = {step.name: step for step in fitted.steps if not is_built_in(step)}
     options = {name: fitted.scene.options[name] for name in OPTIONS}
-    options["steps"] = [own.get(name, name) for name in options["steps"]]
+    options["steps"] = [
+        own.get(name, name) for name in options["steps"] if name in {*own, *BUILT_IN}
+    ] or ["channels"]
     cleaner = Cleaner(**options)
     cleaner._restore(fitted)
     return cleaner

@@ -8,14 +8,22 @@ import mne
 import numpy as np
 
 from .._typing import Array
-from ..recording.spans import REPAIRED, SPIKE
+from ..recording.spans import BRAIN, REPAIRED, SPIKE
 
 EventId = int | str | Sequence[int | str] | Mapping[str, int] | None
 
 _SAME_WAIT = 1.5  # ratio
 _MOST_CONDITIONS = 24  # unless the user names them
 # Annotations that mark damage, joins or our own repairs.
-_NO_EVENTS = ("bad", "edge", "boundary", "new segment", SPIKE, *REPAIRED.values())
+_NO_EVENTS = (
+    "bad",
+    "edge",
+    "boundary",
+    "new segment",
+    SPIKE,
+    BRAIN,
+    *REPAIRED.values(),
+)
 
 
 @dataclass(frozen=True)

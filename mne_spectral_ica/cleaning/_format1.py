@@ -97,6 +97,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
             {"name": name, "class": None, "state": {"version": 1} | state}
             for name, state in _steps(fit, sources).items()
         ],
+        "doubts": [],
         "ran": fit["steps"],
         "choices": choices | {"exclude": fit["ica"].exclude, "bads": old["bads"]},
         "assessed": choices

@@ -83,6 +83,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         "unprojected": scene.unprojected and _fields(scene.unprojected, _UNPROJECTED),
         "recorded": scene.recorded,
         "notes": scene.notes,
+        "doubts": scene.doubts,
         "steps": [
             {"name": step.name, "class": _class_name(step), "state": step.state()}
             for step in fitted.steps
@@ -119,6 +120,7 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         unprojected=lost and Unprojected(*_values(lost, _UNPROJECTED)),
         recorded=list(fields.get("recorded", ())),
         notes=list(fields["notes"]),
+        doubts=list(fields["doubts"]),
         choices=_read_choices(fields["choices"]),
     )
     scene.set_backgrounds(

@@ -86,8 +86,8 @@ class Scene:
         What pending projectors hide of the artifacts.
     recorded : list of str
         All channels of the fitted recording. The files of release 0.2 lack them.
-    notes : list of str
-        What was inferred or left out.
+    notes, doubts : list of str
+        What was inferred or left out, and what a person should check.
     choices : Choices
         What is to be removed.
     memo : dict
@@ -115,6 +115,7 @@ class Scene:
     unprojected: Unprojected | None = None
     recorded: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     choices: Choices = Choices()
     memo: dict[Any, Any] = field(default_factory=dict)
     power_shares: list[Array] = field(default_factory=list)

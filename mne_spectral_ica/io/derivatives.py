@@ -14,7 +14,7 @@ import numpy as np
 
 from .._atomic import replacing
 from .._logging import one_line, warn
-from ..recording.spans import REPAIRED, REPAIRED_SAMPLES, SPIKE
+from ..recording.spans import BRAIN, REPAIRED, REPAIRED_SAMPLES, SPIKE
 from ._brainvision import read_units
 from ._edf import read_header, short_names
 from ._sampling import volts_per
@@ -49,6 +49,7 @@ _MEANINGS = {
     REPAIRED["components"]: "An artifact's components were removed here.",
     REPAIRED["bursts"]: "A burst was repaired here.",
     REPAIRED_SAMPLES: "A glitch or a brief pulse was interpolated here.",
+    BRAIN: "What was removed here looks like the brain's activity.",
     SPIKE: "A sharp wave was removed here, which may have been the brain's.",
     "event": "An event that has no name in the source dataset.",
 }
@@ -299,7 +300,7 @@ def _events(source: BIDSFile, inst: Any) -> Rows:
     for mark in inst.annotations:
         onset, text = mark["onset"] - inst.first_time, one_line(mark["description"])
         is_listed = (np.abs(listed - onset) < 1.5 / inst.info["sfreq"]).any()
-        is_ours = text == SPIKE or text.startswith("repaired_")
+        is_ours = text in (SPIKE, BRAIN) or text.startswith("repaired_")
         if not rows or is_ours or (is_structural(text) and not is_listed):
             row = {"onset": f"{onset:.6f}", "duration": f"{mark['duration']:.6f}"}
             fields = {k: one_line(str(v)) for k, v in mark["extras"].items() if v != ""}

@@ -16,7 +16,7 @@ _JOINS = ["edge", "bad boundary", "boundary", "new segment"]
 # The kinds of span that a cleaning reports: what two steps repaired, what may have
 # been the brain's, and what to leave out.
 REPAIRED = {"components": "repaired_components", "bursts": "repaired_bursts"}
-SPIKE = "removed_spike"
+SPIKE, BRAIN = "removed_spike", "removed_brain"
 UNREPAIRED, FLAT = "BAD_unrepaired", "BAD_flat"
 # Damage to the samples. A repaired channel's name follows a slash.
 REPAIRED_SAMPLES, REPAIRED_CHANNEL = "repaired_samples", "repaired_channel"

@@ -9,7 +9,7 @@ import numpy as np
 from .._mne_private import epoch_starts
 from .._typing import Array
 from ..artifacts.events import ratio
-from ..recording.spans import SPIKE, Span
+from ..recording.spans import BRAIN, SPIKE, Span
 from ._protocols import Assessment
 from .excerpt import VIEW, Excerpt, Pair, detrended
 from .html import Html, join, note, tag
@@ -46,9 +46,10 @@ def choose_moments(
     moments: list[Moment] = []
     samples = np.round(assessment.times * pair.sfreq).astype(int)
     length = 0 if pair.reader.is_raw else len(pair.inst.times)
-    if len(spikes := span_places(pair.inst, assessment.spans, SPIKE)):
-        sample = round(spikes[len(spikes) // 2].mean() * (length or pair.sfreq))
-        moments.append(Moment("A possible spike", _around(pair, sample)))
+    for kind, title in ((SPIKE, "A possible spike"), (BRAIN, "Possible brain signal")):
+        if len(places := span_places(pair.inst, assessment.spans, kind)):
+            sample = round(places[len(places) // 2].mean() * (length or pair.sfreq))
+            moments.append(Moment(title, _around(pair, sample)))
     for step in sorted(assessment.removed):
         title = _REMOVALS.get(step, f"The largest removal of {step.replace('_', ' ')}")
         powers = np.array(assessment.removed[step], float)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from ..recording.spans import REPAIRED, SPIKE, UNREPAIRED, partition_raw, runs
+from ..recording.spans import BRAIN, REPAIRED, SPIKE, UNREPAIRED, partition_raw, runs
 from ._protocols import Assessment
 from .excerpt import Pair
 from .html import Html, count, join, note, table, tag
@@ -13,7 +13,11 @@ from .svg import Scale, dot, picture, rule, text, x_axis
 
 _LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
 _RANGE = (0.003, 100.0)  # of a row, in powers of the background
-_NAMES = {UNREPAIRED: "Beyond repair", SPIKE: "Possible spikes"}
+_NAMES = {
+    UNREPAIRED: "Beyond repair",
+    SPIKE: "Possible spikes",
+    BRAIN: "Possible brain signal",
+}
 _MARKED, _KEPT = "Annotated as bad", "Kept as asked"
 _MOST_LISTED = 50
 
@@ -44,7 +48,7 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
     for label, edges in bad.items():
         if len(edges):
             y += _STRIP + 4
-            style = "lost" if label in (*lost, _name(SPIKE)) else "marked"
+            style = "lost" if label in (*lost, _name(SPIKE), _name(BRAIN)) else "marked"
             parts += _draw_strip(label, scale(edges), style, y)
     parts += _draw_marks(scale(_middles(pair, moments, unit)), y)
     axis = x_axis(scale, scale.ticks(12, 0 if is_raw else 1), _TOP, y)
