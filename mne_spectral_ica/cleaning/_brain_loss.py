@@ -24,7 +24,8 @@ _RANGES = ((0.5, 20.0), (20.0, 80.0))  # Hz
 _FREEDOM = 8  # independent values in a second, where the power gathers in few Hz
 _LOST = 0.2  # share of a second's amplitude
 # Log odds of the brain that the seconds within this many of each other must add up to.
-_EVIDENCE, _REACH = 5.0, 15.0
+_EVIDENCE, _REACH = 4.0, 15.0
+_PRIOR = -1.0  # log odds; what the steps remove is mostly an artifact
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,11 @@ class LossFinder:
             maps = maps * self._scales.T * np.sqrt(before.subbands.sfreq / rate / 4)
             brain, *others = head.log_likelihoods(maps).values()
             rates = np.log(artifact_rates(np.sqrt(low * high)))[:, None]
-            size = inputs.shape[2] * step
-            for index, odds in zip(lossy, brain - log_sum(others + rates), strict=True):
+            size, every = (
+                inputs.shape[2] * step,
+                brain - log_sum(others + rates) + _PRIOR,
+            )
+            for index, odds in zip(lossy, every, strict=True):
                 if odds > 0:
                     start = before.span.start + index * size
                     found.append(
