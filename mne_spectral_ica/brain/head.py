@@ -19,6 +19,7 @@ _BLURS = 0.02 * 4.0 ** np.arange(5)
 # Neighbouring sensors err together, so that more of them add ever less evidence.
 _INDEPENDENT, _REDUNDANCY = 19, 0.7
 _BENEFIT_OF_DOUBT = 4.0  # log odds of the brain where maps say nothing at all
+_UNKNOWN = 0.3  # the rate of artifacts of no known kind, beside the known ones
 _CHUNK = 1024  # maps at a time, which stay in the processor's cache
 _LAYOUTS: dict[tuple, list[Group]] = {}
 
@@ -155,17 +156,24 @@ class Head:
         return dict(zip(KINDS, self._judge(maps, noise)[0], strict=True))
 
     def log_odds(
-        self, maps: Array, noise: Array | None = None, freq: float | None = None
+        self,
+        maps: Array,
+        noise: Array | None = None,
+        freq: float | None = None,
+        *,
+        is_cautious: bool = True,
     ) -> Array:
         """Return the log odds of the brain against all artifacts, shape (n,).
 
-        The two are equally likely beforehand, but the brain gets the benefit of the
-        doubt where `trust` is under 1. ``maps`` and ``noise`` are as in
-        `log_likelihoods`. The maps' frequency in Hz tells which artifacts to expect.
+        The two are equally likely beforehand, but if it ``is_cautious`` the brain gets
+        the benefit of the doubt where `trust` is under 1. ``maps`` and ``noise`` are as
+        in `log_likelihoods`. The maps' frequency in Hz tells which artifacts to expect.
         """
         logs, trust = self._judge(maps, noise)
         artifacts = log_sum(logs[1:] + np.log(artifact_rates(freq))[:, None])
-        return logs[0] - artifacts + _BENEFIT_OF_DOUBT * (1 - trust)
+        # An artifact of no known kind may have any map, so its log density is zero.
+        artifacts = np.logaddexp(artifacts, np.log(_UNKNOWN))
+        return logs[0] - artifacts + is_cautious * _BENEFIT_OF_DOUBT * (1 - trust)
 
     def _judge(self, maps: Array, noise: Array | None) -> tuple[Array, Array]:
         """Average the groups' log densities and trust, by their shares of each map."""

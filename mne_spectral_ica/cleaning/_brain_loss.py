@@ -12,8 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from ..brain.head import artifact_rates
-from ..brain.mixture import log_sum
 from ..filters.spectra import Block
 from ..filters.subbands import smooth_step
 from ..recording.spans import Span
@@ -70,12 +68,8 @@ class LossFinder:
             maps = (inputs[lossy] @ _main_courses(removed[lossy]))[..., 0]
             # A frame's background sums a quarter of a second at the full rate.
             maps = maps * self._scales.T * np.sqrt(before.subbands.sfreq / rate / 4)
-            brain, *others = head.log_likelihoods(maps).values()
-            rates = np.log(artifact_rates(np.sqrt(low * high)))[:, None]
-            size, every = (
-                inputs.shape[2] * step,
-                brain - log_sum(others + rates) + _PRIOR,
-            )
+            freq, size = np.sqrt(low * high), inputs.shape[2] * step
+            every = head.log_odds(maps, freq=freq, is_cautious=False) + _PRIOR
             for index, odds in zip(lossy, every, strict=True):
                 if odds > 0:
                     start = before.span.start + index * size
