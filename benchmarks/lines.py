@@ -78,12 +78,14 @@ def main():
             for method in (ours, notch):
                 clean = method(spoiled, line)
                 after = clean(host + part)
-                own.append(np.abs(height(after, sfreq, *line[:2]) - natural).max())
+                own.append((height(after, sfreq, *line[:2]) - natural).max())
                 own.append(np.sum((after - host) ** 2) / np.sum(host**2))
             scores.append(own)
         rows.append([name, *(f"{a:.2g}, {b:.2g}" for a, b in summary(scores))])
-    titles = ["dB from the flanks", "error over EEG"]
-    print_table(["Line", *(f"{m}: {t}" for m in ("Cleaner", "Notch") for t in titles)], rows)
+    titles = ["dB over the flanks", "error over EEG"]
+    print_table(
+        ["Line", *(f"{m}: {t}" for m in ("Cleaner", "Notch") for t in titles)], rows
+    )
 
     rows = []
     for name, line in RESPONSES.items():

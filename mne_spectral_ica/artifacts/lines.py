@@ -33,6 +33,7 @@ _SHARP = 0.1  # of a line's power, at most, just beyond its main lobe and its dr
 _STEADY = 0.25  # Hz; a rhythm of the brain strays farther from its frequency
 _FOLDED = 5  # amplifiers stop higher harmonics before they fold
 _SAME_MAP = 0.8  # cosine
+_BENEFIT = 4.0  # log odds of the brain where positions say nothing
 _MAP_ERROR = 0.03  # of its power
 _RHYTHMS_END = 30.0  # Hz
 _OVERWHELMING = 30.0  # times the power of all other signals; no response is so large
@@ -251,7 +252,7 @@ class _Search:
             # Farther off, it must look like a machine's too.
             for bump in self.bumps:
                 is_near = _WANDER < abs(bump.freq / freq - 1) <= _WEAK_GRID
-                if is_near and self._is_device(bump):
+                if is_near and self._is_device(bump, witnesses=1):
                     found.append((bump, round(bump.freq, 1)))
         for bump, freq in sorted(found, key=lambda pair: -pair[0].share):
             if not bump.line and not self._is_overtone(bump):
@@ -271,10 +272,13 @@ class _Search:
             if low.is_sharp and low.freq < 0.6 * bump.freq and low.share > bump.share
         )
 
-    def _is_device(self, bump: _Bump) -> bool:
+    def _is_device(self, bump: _Bump, witnesses: int = 2) -> bool:
         if bump.line or not bump.is_sharp or not self._is_clear(bump, 2, self.step):
             return False
-        return bump.share > _OVERWHELMING or self._objections(bump.pattern[None])[0] > 1
+        return (
+            bump.share > _OVERWHELMING
+            or self._objections(bump.pattern[None])[0] >= witnesses
+        )
 
     def judge_others(self) -> None:
         """Explain the sharp lines that are left by their topographies."""
@@ -286,7 +290,13 @@ class _Search:
                 self.name(bump, origin, True)
                 self._claim_relatives(bump, bump.freq, origin)
         for bump in self.bumps:
-            if not bump.line and bump.is_sharp and bump.height >= bump.least:
+            is_inside = bump.freq < self.sfreq / 2 - self.step
+            if (
+                not bump.line
+                and bump.is_sharp
+                and is_inside
+                and bump.height >= bump.least
+            ):
                 self.name(bump, UNSURE, False)
 
     def filters(self, bumps: list[_Bump]) -> Iterator[Peak]:
@@ -328,7 +338,10 @@ class _Search:
         One is the model of the head. The other, for EEG, is the recording's own
         background, which knows a damaged skull or a misplaced cap.
         """
-        by_head = (self._head.log_odds(maps.astype(float)) < 0).astype(int)
+        # A machine may have any topography, and not only those of the known artifacts.
+        maps, head = maps.astype(float), self._head
+        is_unlikely = head.log_likelihoods(maps)["brain"] < _BENEFIT * (head.trust - 1)
+        by_head = (is_unlikely | (head.log_odds(maps) < 0)).astype(int)
         count = self.info["nchan"]
         if count < 3 or set(self.info.get_channel_types()) != {"eeg"}:
             return 2 * by_head

@@ -292,10 +292,10 @@ class Cleaner:
             present = {step.name for step in steps} - set(skipped)
             ran = [name for name in scene.options["steps"] if name in present]
             cap = whole_cap(stream.reader.insts[0], picks, self.ica, scene.ica)
-            self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
-            self._seen = {
+            scene.fingerprints = [
                 fingerprint(stream, i, scene.names) for i in range(len(parts))
-            }
+            ]
+            self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
             logger.info(self)
             if self.quality_.verdict == "failed":
                 reasons = " ".join(self.quality_.reasons)
@@ -319,7 +319,6 @@ class Cleaner:
             for step in map(self.named_steps_.__getitem__, fitted.ran)
         ]
         self._notes, self._step_notes = scene.notes, list[str]()
-        self._seen: set[int] = set()
         self.assessments_ = fitted.assessments
         qualities = [one.quality for one in fitted.assessments]
         self.quality_: Quality = max(
@@ -451,17 +450,14 @@ class Cleaner:
         self, engine: Engine, inst: Instance, assessment: Assessment | None
     ) -> None:
         """Clean, and judge any data that the fit has not judged."""
+        scene = engine.scene
         stream, is_linear = None, isinstance(engine, LinearEngine)
-        if (
-            would_warn()
-            and not is_linear
-            and not new_processing(engine.scene, inst.info)
-        ):
+        if would_warn() and not is_linear and not new_processing(scene, inst.info):
             with suppress(ValueError):  # no good data
                 stream = open_stream(
                     [inst], assessed_channels(engine, inst.ch_names), self.n_jobs
                 )
-        if stream is None or fingerprint(stream, 0, engine.scene.names) in self._seen:
+        if stream is None or fingerprint(stream, 0, scene.names) in scene.fingerprints:
             engine.apply(inst)
             return
         if assessment is None and (sample := sample_of(stream)):

@@ -66,6 +66,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         "info": scene.info,
         "scales": scene.scales,
         "stand_ins": scene.stand_ins and _fields(scene.stand_ins, _STAND_INS),
+        "fingerprints": scene.fingerprints,
         "hum": scene.hum,
         "ica": scene.ica,
         "cap": fitted.cap,
@@ -108,6 +109,7 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         scales=fields["scales"],
         stand_ins=fields["stand_ins"]
         and StandIns(*_values(fields["stand_ins"], _STAND_INS)),
+        fingerprints=list(fields.get("fingerprints", ())),
         hum=list(fields["hum"]),
         ica=fields["ica"],
         artifacts=Artifacts(*_values(fields["artifacts"], _ARTIFACTS)),

@@ -28,7 +28,8 @@ def fingerprint(stream: Stream, part: int, names: list[str]) -> int:
     if reader.info["ch_names"][: len(names)] != names:
         reader = stream.of_channels(names).reader
     data = reader.read(middle.cut(start, start + 64))[: len(names)]
-    return crc32(np.ascontiguousarray(data).tobytes(), sum(map(len, spans)) % 2**32)
+    # The signs of the steps outlast a file's rounding.
+    return crc32((np.diff(data) > 0).tobytes(), sum(map(len, spans)) % 2**32)
 
 
 def would_warn() -> bool:

@@ -62,6 +62,8 @@ class Scene:
         The usual size of each channel's type.
     stand_ins : StandIns | None
         Each sound channel as the others predict it.
+    fingerprints : list of int
+        By which the fitted recordings are known again.
     hum : list of float
         The frequencies in Hz of the lines that are removed.
     ica : mne.preprocessing.ICA
@@ -100,6 +102,7 @@ class Scene:
     options: dict[str, Any]
     scales: Array = field(default_factory=lambda: np.zeros(0))
     stand_ins: StandIns | None = None
+    fingerprints: list[int] = field(default_factory=list)
     hum: list[float] = field(default_factory=list)
     ica: ICA = None
     artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())

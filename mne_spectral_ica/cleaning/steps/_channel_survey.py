@@ -315,18 +315,16 @@ def is_reference(
     as the reference needs less proof, and without positions its name must do.
     """
     covariance = survey.covariance[np.ix_(others, others)]
-    if (
-        len(others) < 2
-        or covariance.mean() < FAINT * APART * covariance.diagonal().min()
-    ):
-        return False  # their average is the reference
+    typical = np.median(covariance.diagonal()) if len(others) else 0
+    if len(others) < 2 or covariance.mean() < typical / 8:
+        return False  # they share no signal that one electrode could have given them
     is_usual = bool(re.search(_REFERENCES, info["ch_names"][row], re.IGNORECASE))
     near, distances = _nearest(info, row, others)
     if len(near) < 4 or len(others) < FEWEST:
         return is_usual
     weights = distances**-2 / np.sum(distances**-2)
     power = weights @ survey.covariance[np.ix_(near, near)] @ weights
-    return bool(power < (0.7 if is_usual else 0.4) * np.median(covariance.diagonal()))
+    return bool(power < (0.7 if is_usual else 0.25) * typical)
 
 
 def _nearest(info: mne.Info, row: int, others: Array) -> tuple[Array, Array]:
