@@ -53,7 +53,7 @@ def gather(
     given = {name: value for name, value in running.items() if value is not None}
     config = config.overridden(options, given)
     running = {"overwrite": False} | config.running | check_all(RUNNING, config.running)
-    if "inputs" not in running or not running.get("out"):
+    if "inputs" not in running or "out" not in running:
         lacking = "--out" if "inputs" in running else "INPUT"
         raise ValueError(
             f"{lacking} is required. Give it, or a --config with inputs and out."
