@@ -37,7 +37,7 @@ def test_components_and_channels(
     ran = apply(*flags)
     assert (ran.status, ran.err) == (0, "") and "corrected" in ran.out
     cleaner.ica_.exclude, cleaner.bads_ = [], ["Cz"]
-    assert_allclose(read().get_data(), cleaner.apply(raw.copy()).get_data(), atol=1e-9)
+    assert_allclose(read().get_data(), cleaner.as_cleaned(raw).get_data(), atol=1e-9)
     assert read().get_data("Fp1").var() > 0.8 * raw.get_data("Fp1").var()
     assert read().info["bads"] == ["O2"] and not (out / "rec_report.html").exists()
     assert "already cleaned" in apply(*flags).out

@@ -103,11 +103,13 @@ def test_runs_of_a_subject_share_a_fit(raw, save, clean, read, out, artifact_lef
     a, b, alone = (
         read_spectral_ica(out / f"{f.stem}-ica.fif") for f in [*fnames, others[0]]
     )
-    assert a.n_samples_ == first.n_times + second.n_times and "Cz" not in a.ch_names
+    assert a.n_samples_ == first.n_times + second.n_times
+    assert a.info["bads"] == ["Cz"]  # which has a map, and no part in the fit
     assert alone.n_samples_ == first.n_times
     assert_array_equal(a.patterns_, b.patterns_)
-    picks = [raw.ch_names.index(name) for name in a.ch_names]
-    data = read("sub-1_b").get_data(a.ch_names)
+    names = [name for name in raw.ch_names if name != "Cz"]
+    picks = [raw.ch_names.index(name) for name in names]
+    data = read("sub-1_b").get_data(names)
     assert artifact_left(data, picks, slice(2560, None)) < 0.05
 
     assert "3 already done" in clean(*fnames[::-1], others[0], *pool).out

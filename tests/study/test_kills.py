@@ -96,6 +96,7 @@ def test_a_correction(states_during, raw, save, out, quick):
     assert [path.name for path in out.glob(".*")] == [".study.json"]
 
 
+@pytest.mark.slow
 def test_a_first_cleaning(states_during, raw, save, out, quick):
     fname = save(inst=raw.crop(0, 15))
     out.mkdir()

@@ -12,7 +12,10 @@ from mne_spectral_ica.filters import stream
 from mne_spectral_ica.study import _job
 
 
-@pytest.mark.parametrize("kind", ["raw", "epo", "full"])
+@pytest.mark.parametrize(
+    "kind",
+    ["raw", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("epo", "full"))],
+)
 def test_writing_filters_nothing_again(kind, raw, save, out, quick, monkeypatch):
     # Several pieces, whose length would depend on the number of channels that are read.
     monkeypatch.setattr(stream, "_LENGTHS", (5, 128))

@@ -125,6 +125,7 @@ def test_an_input_that_is_moved_or_changed(recording, out, raw, monkeypatch):
     recording.correct(Corrections([], ["O1"]))
     with monkeypatch.context() as patch:
         patch.setattr(inputs, "fingerprint", None)  # which reads the whole file
+        patch.setattr(inputs, "_MOST_LOADED", 0)
         assert not recording.open_input().preload
     moved = recording.fname.rename(recording.fname.with_name("rec.fif.away"))
     for use in (recording.open_input, recording.undo):
@@ -147,6 +148,7 @@ def test_names_stay_within_the_study(recording, out):
             SavedRecording(out / "inner", name)
 
 
+@pytest.mark.slow
 def test_kept_spans_stay_with_their_recording(recording, out, read):
     recording.correct(replace(recording.corrections, kept_spans=[(0, 21)]))
     data = recording.open_input().get_data()

@@ -46,6 +46,7 @@ def test_later_parts_of_a_split_file_are_no_inputs(naming, raw, save, out):
     assert names([parts[2], parts[0]], out) == [parts[0].name]
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_the_outputs_beside_the_inputs_are_no_inputs(save, command, out):
     folder = save("a_raw.fif").parent
     flags = ["--out", folder, "--n-components", 5, "--no-report", "--no-dipoles"]
