@@ -129,7 +129,9 @@ def accuracy(arguments):
                 print(getattr(case, "args", ())[:2], name, *cells, sep="; ", flush=True)
     rows = [["Delay, s", *ROWS]]
     for name, found in results.items():
-        columns = [[one[key] for one in found if key in one] for key, _ in ROWS.values()]
+        columns = [
+            [one[key] for one in found if key in one] for key, _ in ROWS.values()
+        ]
         pairs = zip(columns, ROWS.values(), strict=True)
         rows.append([name, *(sum_up(c) if c else "n/a" for c, (_, sum_up) in pairs)])
     print(f"{len(children)} children; {len(columns[0])} recordings with enough blinks")
@@ -200,7 +202,9 @@ def decode(runs, clean, *first):
     rhythms = FilterEstimator(runs[0].info, 8, 30, picks="all")
     csp = CSP(4, reg="ledoit_wolf", rank="full")
     model = make_pipeline(*first, rhythms, csp, LinearDiscriminantAnalysis())
-    guesses = cross_val_predict(model, data, labels, groups=groups, cv=LeaveOneGroupOut())
+    guesses = cross_val_predict(
+        model, data, labels, groups=groups, cv=LeaveOneGroupOut()
+    )
     return figure(np.mean(guesses == labels))
 
 

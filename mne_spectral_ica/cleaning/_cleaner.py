@@ -521,7 +521,7 @@ class Cleaner:
             names = info["ch_names"]
         else:
             raise TypeError(f"info must be an mne.Info, got {type(info).__name__}.")
-        return LiveCleaner(Engine(steps, scene), names, delay)
+        return LiveCleaner(steps, scene, names, delay)
 
     def removed(self, inst: Instance, start: int, stop: int) -> dict[str, Array]:
         """Return what each step takes from a window, which alone is read.

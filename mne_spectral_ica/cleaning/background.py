@@ -6,7 +6,8 @@ import numpy as np
 
 from .._typing import Array
 from ..filters.spectra import Block
-from ..filters.subbands import Band, to_frames
+from ..filters.subbands import Band
+from ..filters.subbands import transform as transform
 
 # The covariance gains this share of its mean variance in every direction. Filters then
 # bear errors in a topography, and do not amplify what the fitted data happened to lack.
@@ -39,9 +40,7 @@ class Background:
 
     def frames(self, block: Block, band: Band) -> Array:
         """Return a block's whitened frames, shape (n_frames, k, r)."""
-        return to_frames(
-            transform(block.subbands.split(block.spectrum, band), self.whitener)
-        )
+        return block.subbands.analyse(block.spectrum, band, self.whitener)
 
     def gather(self, blocks: list[Block], band: Band) -> Array:
         """Join the whitened frames that lie in the blocks' own spans."""
@@ -98,12 +97,6 @@ def _fit_background(
         ((expand @ vectors) * roots).T.astype(np.float32),
         float(np.median(peaks)),
     )
-
-
-def transform(frames: Array, matrix: Array) -> Array:
-    """Multiply (n, k, r) frames by an (r, m) matrix, in one product."""
-    product = frames.reshape(-1, frames.shape[2]) @ matrix
-    return product.reshape(*frames.shape[:2], matrix.shape[1])
 
 
 def weighted_covariance(frames: Array, weights: Array) -> Array:

@@ -9,10 +9,8 @@ from scipy.fft import irfft, rfft
 
 from .._typing import Array
 from ..filters.spectra import Block
-from ..filters.subbands import from_frames
 from ..recording.channels import match_channels
 from ..recording.spans import Span
-from .background import transform
 from .scene import Scene
 from .step import Removal
 
@@ -161,9 +159,8 @@ class Chunk:
                 framed.append(removal.frames)
         for index, (band, background) in enumerate(self.scene.backgrounds.items()):
             if parts := [one[index] for one in framed if one[index] is not None]:
-                white = from_frames(sum(parts[1:], parts[0]))  # type: ignore[arg-type]
-                samples = transform(white, background.colourer)
-                self.block.subbands.merge(samples, band, total)
+                white = sum(parts[1:], parts[0])  # type: ignore[arg-type]
+                self.block.subbands.synthesise(white, band, background.colourer, total)
         return total
 
     def power_of(self, removal: Removal) -> Array:

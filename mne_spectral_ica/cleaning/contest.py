@@ -48,6 +48,8 @@ class Bursts:
 
     def add_to(self, frames: Array, shares: Array) -> None:
         """Add a share of each burst's excess to (n_frames, k, r) frames."""
+        if not len(shares):
+            return
         courses = (self.courses * shares[:, None]).astype(frames.dtype)
         # Frames repeat in the list, so take one burst of each frame at a time.
         places = np.arange(len(courses)) - np.searchsorted(self.indices, self.indices)
@@ -64,7 +66,11 @@ def find_bursts(frames: Array, limit: float, oddness: Array) -> Bursts:
     ``oddness`` (r, q) makes a pattern long where the cortex cannot produce it.
     """
     loud = np.flatnonzero(np.einsum("nkr,nkr->n", frames, frames) > limit)
-    loud = loud[strongest_power(frames[loud]) > limit]
+    if len(loud):
+        loud = loud[strongest_power(frames[loud]) > limit]
+    if not len(loud):
+        courses, patterns = (np.zeros((0, size)) for size in frames.shape[1:])
+        return Bursts(loud, courses, patterns, patterns)
     some = frames[loud].astype(float)
     values, vectors = np.linalg.eigh(small_gram(some))
     rows, columns = np.nonzero(values > limit)

@@ -8,6 +8,7 @@ too. The inverse is therefore the transpose, and a gain below one adds no power.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
@@ -58,6 +59,7 @@ class Subbands:
     """
 
     sfreq: float
+    is_whole: ClassVar[bool] = True  # whether a band's frames cover the block
 
     @cached_property
     def hop(self) -> int:
@@ -80,6 +82,16 @@ class Subbands:
             for rise, fall in zip(steps[:-1], steps[1:], strict=True)
         ]
 
+    def analyse(self, spectrum: Array, band: Band, whitener: Array) -> Array:
+        """Return one band's frames, shape (n_hops, k, r), through a (p, r) matrix."""
+        return to_frames(transform(self.split(spectrum, band), whitener))
+
+    def synthesise(
+        self, frames: Array, band: Band, colourer: Array, spectrum: Array
+    ) -> None:
+        """Add one band's frames to a spectrum: the inverse of `analyse`."""
+        self.merge(transform(from_frames(frames), colourer), band, spectrum)
+
     def split(self, spectrum: Array, band: Band) -> Array:
         """Return one band's samples, shape (n_hops, 2 * per_hop, p)."""
         n_hops = 2 * (spectrum.shape[1] - 1) // self.hop
@@ -98,6 +110,12 @@ class Subbands:
 def smooth_step(values: Array, start: float, stop: float) -> Array:
     """Rise from 0 at ``start`` to 1 at ``stop``, with no kink at either."""
     return np.sin(np.pi / 2 * np.clip((values - start) / (stop - start), 0, 1)) ** 2
+
+
+def transform(frames: Array, matrix: Array) -> Array:
+    """Multiply (n, k, r) frames by an (r, m) matrix, in one product."""
+    product = frames.reshape(-1, frames.shape[2]) @ matrix
+    return product.reshape(*frames.shape[:2], matrix.shape[1])
 
 
 def to_frames(samples: Array) -> Array:

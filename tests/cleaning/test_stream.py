@@ -152,7 +152,7 @@ def test_a_wrong_chunk_leaves_the_stream_as_it_was(chunk, error, words):
 def test_mistakes_are_named():
     cleaner, data, _ = session()
     for delay in (0, 250, np.nan):
-        with pytest.raises(ValueError, match="from 0.05 to 8 seconds"):
+        with pytest.raises(ValueError, match="from 0.05 to 12 seconds"):
             cleaner.stream(delay)
     with pytest.raises(RuntimeError, match="not fitted"):
         Cleaner().stream()
@@ -180,6 +180,21 @@ def test_a_saved_fit_takes_every_channel_and_its_corrections(tmp_path):
     turned = raw.copy().reorder_channels(raw.ch_names[::-1]).info
     again = through(cleaner.stream(info=turned), data[::-1])[::-1]
     np.testing.assert_allclose(again, out, atol=1e-9)
+
+
+def test_the_linear_mode_is_its_matrix_after_the_hum():
+    made = scene()
+    cleaner = Cleaner(linear=True).fit(made.raw.copy().crop(0, 20))
+    data = made.raw.get_data(stop=4 * RATE) + 1e-4 * np.arange(19)[:, None]
+    offline = cleaner.apply(
+        mne.io.RawArray(data.copy(), made.raw.info), verbose="error"
+    )
+    out, spatial = through(cleaner.stream(), data), cleaner.matrix_ @ data
+    inside = (out, spatial, offline.get_data())
+    assert left(*(x[:, 2 * RATE : 3 * RATE] for x in inside)) < 0.1
+    cleaner.off_ = ["line"]
+    out = through(cleaner.stream(), data)
+    np.testing.assert_allclose(out[:, 2 * RATE :], spatial[:, 2 * RATE :], atol=1e-8)
 
 
 class Echo(Step):

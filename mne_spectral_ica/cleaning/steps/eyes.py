@@ -62,7 +62,8 @@ class Eyes(Step):
             return Removal()
         rest, estimates, slow = chunk.rest, shared_sources(chunk, scene), None
         patterns = sources.patterns_of(sources.bands[0], chosen)
-        if len(eyes := np.flatnonzero(patterns[: len(sources.is_eye)].any(1))):
+        eyes = np.flatnonzero(patterns[: len(sources.is_eye)].any(1))
+        if len(eyes) and rest.subbands.is_whole:  # a live frame holds the slow part
             band, background = next(iter(scene.backgrounds.items()))
             slow = slow_eye_spectrum(
                 rest, band, background, sources, estimates[0], eyes, patterns[eyes]

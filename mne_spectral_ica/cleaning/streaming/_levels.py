@@ -26,7 +26,8 @@ class Levels:
 
     def follow(self, block: Block) -> Scene:
         """Look at a block's own frame, and return the scene at the new levels."""
-        backgrounds, frame = self._fitted.backgrounds, block.frames.start
+        backgrounds = self._fitted.backgrounds
+        frame = block.frames.start * block.subbands.is_whole
         self._ratios[self._looks % _MEMORY] = [
             strongest_power(one.frames(block, band)[frame : frame + 1])[0]
             / one.usual_peak

@@ -10,21 +10,24 @@ from numpy.typing import ArrayLike
 
 from ..._logging import warn
 from ..._typing import Array
-from ...filters.spectra import CONTEXT, Block, Reading
+from ...filters.spectra import Block, Reading
 from ...filters.subbands import FRAME, smooth_step
 from ...recording.channels import match_channels
 from ...recording.spans import Span
 from ...solvers.linalg import one_thread
 from ..chunk import Stretch
 from ..engine import Engine
+from ..linear import LinearEngine, make_engine
+from ..scene import Scene
 from ..step import Step
 from ..steps import Lines, is_built_in
 from ._levels import INTERVAL, Levels
 from ._sensors import Sensors
 from ._window import Window
 
-_SHORTEST = (0.05, 4)  # s and samples of delay, at least
-_HOP, _OVERLAP = 0.5, 0.5  # of the delay, and of a hop
+_SHORTEST, _LONGEST = (0.05, 4), 12.0  # s and samples of delay at least; s at most
+_MOST_AHEAD = 0.7  # of the delay, which a step may read ahead
+_HOP, _OVERLAP = 0.75, 0.2  # of the delay, and of a hop
 _OTHER_UNITS = 300.0  # times larger or smaller than the fitted data
 
 
@@ -54,34 +57,32 @@ class LiveCleaner:
     True
     """
 
-    def __init__(self, engine: Engine, ch_names: Sequence[str], delay: float) -> None:
-        scene = engine.scene
+    def __init__(
+        self, steps: Sequence[Step], scene: Scene, ch_names: Sequence[str], delay: float
+    ) -> None:
         self.ch_names, self.sfreq = list(ch_names), scene.sfreq
         self.delay = check_delay(delay, self.sfreq)
+        scene = scene.choosing(replace(scene.choices, kept_spans=()))
+        self._keeps_hum = Lines.name in scene.choices.off
+        self._fixed: LinearEngine | None = None
+        if isinstance(whole := make_engine(steps, scene), LinearEngine):
+            self._fixed, self._engine = whole, Engine([], scene)
+            lines = [(freq, np.eye(len(scene.names))) for freq in scene.hum]
+        else:
+            self._engine = Engine(list(filter(_runs_live, steps)), scene)
+            lines = _line_filters(steps)
+
         # Each hop puts out its own samples, and fades into those of the next.
-        self._hop = min(int(self.delay * _HOP), round(FRAME / 2 * self.sfreq))
-        overlap = min(int(self._hop * _OVERLAP), self.delay - self._hop)
+        own = [s for s in self._engine.at("input", "filter") if not is_built_in(s)]
+        room = self.delay - _samples_ahead(own, self.delay, self.sfreq)
+        self._hop = max(int(min(_HOP * room, FRAME / 2 * self.sfreq)), 1)
+        overlap = min(int(np.ceil(_OVERLAP * self._hop)), room - self._hop)
         self._ramp = smooth_step(np.arange(overlap), -1, overlap)
         count = self._hop + overlap
-        own = [step for step in engine.steps if not is_built_in(step)]
-        for step in own:
-            _check_context(step, (self.delay - count) / self.sfreq)
 
-        # Hum and damage take seconds of context in a file. Here the window fits the
-        # first with the step's spatial filters, and the sensors bridge the second.
-        lines = _line_filters(engine.steps)
-        self._keeps_hum = Lines.name in scene.choices.off
-        steps = [
-            step
-            for step in engine.steps
-            if not is_built_in(step)
-            or not (step.stage == "input" or type(step) is Lines)
-        ]
-        scene = scene.choosing(replace(scene.choices, kept_spans=()))
-        self._engine = Engine(steps, scene)
-        self._names = self._engine.channels(self.ch_names)
+        self._names = (self._fixed or self._engine).channels(self.ch_names)
         self._rows = match_channels(self.ch_names, self._names)
-        context = max([step.context[0] for step in own], default=0.0)
+        context = max([step.context[0] for step in own], default=None)
         self._window = Window(scene, self.delay, count, context, lines)
         size = self._window.size
         self._sensors = Sensors(scene, size, self.delay, [one for _, one in lines])
@@ -182,7 +183,7 @@ class LiveCleaner:
         removed, self._tail = removed[:, :hop], removed[:, hop:]
         cleaned[:count] -= removed
         stretch = Stretch(cleaned, self._names, piece, self.sfreq, removed)
-        self._output[self._rows] = self._engine.finish(stretch)
+        self._output[self._rows] = self._finish(stretch)
 
         is_due = self._received - self._looked >= INTERVAL * self.sfreq
         if is_due and self._sensors.is_whole:
@@ -201,13 +202,21 @@ class LiveCleaner:
                 return None
             some = data[match_channels(self._names, names)]
             some = np.nan_to_num(some, posinf=0, neginf=0)
-            return window.block(window.centre(some), stop)
+            return window.block(window.centre(some, np.ones(len(some))), stop)
 
-        centred = window.centre(data[: len(self._tail)])
+        centred = window.centre(data[: len(self._tail)], engine.scene.scales)
         hum = window.hum(centred)
         block = window.block(centred - hum, stop)
         removed = engine.removed(engine.filter(block, further)).samples()
         return removed + (0 if self._keeps_hum else hum[:, window.own]), block
+
+    def _finish(self, stretch: Stretch) -> Array:
+        """Run the steps on the output, or the linear mode's one matrix."""
+        if self._fixed is None:
+            return self._engine.finish(stretch)
+        rows = match_channels(self._fixed.names, self._names)
+        given = np.nan_to_num(stretch.samples, posinf=0, neginf=0)
+        return self._fixed.matrix[np.ix_(rows, rows)] @ given
 
     def _rehearse(self) -> None:
         """Clean loud noise once, so that the first artifact finds all caches filled."""
@@ -254,22 +263,32 @@ def check_delay(delay: Any, sfreq: float) -> int:
     least = max(_SHORTEST[0], _SHORTEST[1] / sfreq)
     if isinstance(delay, bool) or not isinstance(delay, Real):
         raise TypeError(f"delay must be a number of seconds, got {delay!r}.")
-    if not least <= float(delay) <= CONTEXT:
+    if not least <= float(delay) <= _LONGEST:
         raise ValueError(
-            f"delay must be from {least:g} to {CONTEXT:g} seconds, got {delay}."
+            f"delay must be from {least:g} to {_LONGEST:g} seconds, got {delay}."
         )
     return round(float(delay) * sfreq)
 
 
-def _check_context(step: Step, ahead: float) -> None:
-    """Refuse a step of the user's that needs samples which have not come yet."""
-    if step.stage != "output" and (needed := step.context[1]) > ahead:
-        enough = min(4 * needed, needed + 0.75 * FRAME) + 0.01
-        raise ValueError(
-            f"The step {step.name!r} needs {needed:g} s after each sample, and this "
-            f"delay leaves {ahead:.2g} s. Use a delay of {enough:.2f} s, or fit "
-            "without that step."
-        )
+def _runs_live(step: Step) -> bool:
+    """Leave out the steps for hum and damage, which read many seconds ahead.
+
+    The window fits the hum with that step's spatial filters, and the sensors bridge.
+    """
+    return not (is_built_in(step) and (step.stage == "input" or type(step) is Lines))
+
+
+def _samples_ahead(own: Sequence[Step], delay: int, sfreq: float) -> int:
+    """Return how far the user's steps read ahead, or refuse one that reads too far."""
+    for step in own:
+        if (needed := step.context[1]) * sfreq > _MOST_AHEAD * delay:
+            enough = needed / _MOST_AHEAD + 1 / sfreq + 0.005
+            raise ValueError(
+                f"The step {step.name!r} needs {needed:g} s after each sample, which "
+                f"have not come at this delay. Use a delay of {enough:.2f} s, or fit "
+                "without that step."
+            )
+    return int(np.ceil(max([step.context[1] for step in own], default=0) * sfreq))
 
 
 def _line_filters(steps: Sequence[Step]) -> list[tuple[float, Array]]:

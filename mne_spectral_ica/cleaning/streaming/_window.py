@@ -12,6 +12,7 @@ from ...filters.spectra import Block
 from ...filters.subbands import Subbands, smooth_step
 from ...recording.spans import Span
 from ..scene import Scene
+from ._frame import OneFrame
 
 _PAST = 1.0  # s before the samples that are put out, at least
 _FADE = 0.4  # s of that over which the block rises from zero
@@ -30,8 +31,9 @@ class Window:
         It gives the rate, and the spectrum from which the future is predicted.
     delay, count : int
         The samples that are put out begin ``delay`` before the end, and are ``count``.
-    context : float
-        The seconds before them that a step needs in full.
+    context : float | None
+        The seconds before them that a user's step needs in full. Without such a step,
+        one frame of each band is enough.
     lines : list of tuple
         Each holds a frequency in Hz and the (p, p) spatial filter of its hum.
 
@@ -48,17 +50,19 @@ class Window:
         scene: Scene,
         delay: int,
         count: int,
-        context: float,
+        context: float | None,
         lines: Sequence[tuple[float, Array]],
     ) -> None:
         sfreq, self.subbands = scene.sfreq, Subbands(scene.sfreq)
         hop = self.subbands.hop
         # A frame is centred on the samples that are put out.
-        before = max(_PAST, _FADE + context) * sfreq
+        before = max(_PAST, _FADE + (context or 0)) * sfreq
         start = hop * int(np.ceil(before / hop)) - count // 3
         self.size, self.own = start + delay, slice(start, start + count)
         hops = int(np.ceil((self.size + _FUTURE * sfreq) / hop))
         self._n_times = hop * next_fast_len(hops, real=True)
+        if context is None:
+            self.subbands = OneFrame(sfreq, self._n_times, start + count // 3)
         fade = smooth_step(np.arange(self.size), 0, _FADE * sfreq)
         self._fade = fade.astype(np.float32)
         self._predictor = _predictor(scene, self._n_times - self.size)
@@ -67,11 +71,15 @@ class Window:
         parts = np.arange(self.size) * _PARTS // self.size == np.arange(_PARTS)[:, None]
         self._means = (parts / parts.sum(1, keepdims=True)).T
 
-    def centre(self, samples: Array) -> Array:
-        """Take the baseline from (p, size) samples, so that single precision holds."""
-        # A blink is a pulse on the baseline, which would shift a mean.
-        middle = np.sort(samples @ self._means)[:, _PARTS // 2 - 1 : _PARTS // 2 + 1]
-        return (samples - middle.mean(1, keepdims=True)).astype(np.float32)
+    def centre(self, samples: Array, scales: Array) -> Array:
+        """Take the baseline from (p, size) samples, whose usual sizes are given."""
+        # A blink is a pulse on the baseline, so parts that stand out count less. All
+        # channels share the weights, which keeps maps and references as they are.
+        means = samples @ self._means
+        away = (means - np.median(means, 1, keepdims=True)) / scales[:, None]
+        distances = np.square(away).sum(0)
+        weights = (1 + distances / (np.median(distances) or 1)) ** -2
+        return (samples - (means @ weights / weights.sum())[:, None]).astype(np.float32)
 
     def hum(self, centred: Array) -> Array:
         """Return the lines in (p, size) samples: sinusoids with slow envelopes."""
