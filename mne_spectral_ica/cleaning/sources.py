@@ -143,15 +143,18 @@ class Sources:
 
     def patterns_of(self, band: BandSources, chosen: Array) -> Array:
         """Return each source's (m, r) pattern, as far as the chosen maps make it."""
-        share = (self.mixing * chosen) @ np.linalg.inv(self.mixing)
-        return (share @ band.patterns).astype(np.float32)
+        return (self._share(chosen) @ band.patterns).astype(np.float32)
+
+    def _share(self, chosen: Array) -> Array:
+        return (self.mixing * chosen) @ np.linalg.inv(self.mixing)
 
     def frames_of(self, estimates: list[Array], chosen: Array) -> list[Array] | None:
         """Return what the chosen maps (a mask) add to the frames, if any are."""
         if not chosen.any():
             return None
+        share = self._share(chosen)
         return [
-            transform(some, self.patterns_of(band, chosen))
+            transform(some, (share @ band.patterns).astype(np.float32))
             for some, band in zip(estimates, self.bands, strict=True)
         ]
 

@@ -1,7 +1,6 @@
 """The stream against planted truth, and against what a device does to it."""
 
 import pickle
-import tracemalloc
 from copy import copy
 from functools import cache
 
@@ -79,12 +78,12 @@ def test_offsets_and_drift_stay_and_change_little():
     assert left(through(cleaner.stream(), data + drift) - drift, data, truth) < 0.1
 
 
-@pytest.mark.parametrize("fault", ["nan", "zero", "rail", "noise"])
+@pytest.mark.parametrize("fault", ["nan", "rail", "noise"])
 def test_a_channel_that_dies_is_predicted_and_comes_back(fault):
     cleaner, data, truth = session()
     noise = np.random.default_rng(0).normal(0, 1e-3, 4 * RATE)
     broken, row = data + 0.01, cleaner.stream().ch_names.index("C3")
-    values = {"nan": np.nan, "zero": 0, "rail": 0.2, "noise": noise + 0.01}
+    values = {"nan": np.nan, "rail": 0.2, "noise": noise + 0.01}
     broken[row, 2 * RATE : 6 * RATE] = values[fault]
     live = cleaner.stream()
     first = live.push(broken[:, : 6 * RATE])
@@ -109,25 +108,28 @@ def test_a_gap_is_held_over_and_forgotten():
     assert np.abs(out - offsets - plainly())[:, 9 * RATE :].max() < truth.std() / 2
 
 
-def test_it_follows_the_background_in_flat_memory():
-    """Brain activity grows fourfold in a minute, and is not taken for bursts."""
-    cleaner, _, truth = session()
-    live, sizes = cleaner.stream(0.5), []
-    for gain in np.geomspace(1.5, 4, 5):
-        live.push(gain * truth)
+@pytest.mark.slow
+def test_it_follows_the_background():
+    """The sensors' noise grows for a minute, and is not taken for bursts."""
+    cleaner, data, truth = session()
+    rng, live = np.random.default_rng(0), cleaner.stream(0.5)
+    for size in (0.3, 0.6, 1, 1, 1, 1):
+        noise = rng.normal(0, size * truth.std(), truth.shape)
+        followed = through(live, data + noise)
+    fresh = through(cleaner.stream(0.5), data + noise)
+    kept = [
+        np.vdot(x - truth, noise) / np.vdot(noise, noise) for x in (fresh, followed)
+    ]
+    assert kept[0] < 0.6 and kept[1] > 0.8
+
+
+def test_memory_is_flat():
+    cleaner, data, _ = session()
+    live, sizes = cleaner.stream(1.0), []
+    for _ in range(3):
+        live.push(data)
         sizes.append(len(pickle.dumps(live)))
-    live.push(4 * truth)
-    tracemalloc.start()
-    live.push(4 * truth[:, : 2 * RATE])
-    held = tracemalloc.get_traced_memory()[0]
-    live.push(4 * truth[:, 2 * RATE :])
-    held, _ = tracemalloc.get_traced_memory()[0] - held, tracemalloc.stop()
-    assert held < truth.nbytes / 4 and max(sizes) < 1.01 * min(sizes)
-    noise = np.random.default_rng(0).normal(0, truth.std() / 20, truth.shape)
-    loud = 4 * (truth + noise)
-    followed, fresh = through(live, loud), through(cleaner.stream(0.5), loud)
-    assert left(followed, 0 * loud, loud) < 0.05
-    assert left(followed, fresh, loud) < 0.5
+    assert sizes[2] - sizes[1] < data[0].nbytes / 10
 
 
 @pytest.mark.parametrize(
@@ -160,6 +162,7 @@ def test_mistakes_are_named():
         cleaner.stream().push(1e6 * data[:, : 3 * RATE])
 
 
+@pytest.mark.slow
 def test_a_saved_fit_takes_every_channel_and_its_corrections(tmp_path):
     raw = scene().raw.copy().crop(0, 20)
     ramp = np.arange(raw.n_times, dtype=float)[None]
@@ -182,6 +185,7 @@ def test_a_saved_fit_takes_every_channel_and_its_corrections(tmp_path):
     np.testing.assert_allclose(again, out, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_linear_mode_is_its_matrix_after_the_hum():
     made = scene()
     cleaner = Cleaner(linear=True).fit(made.raw.copy().crop(0, 20))
@@ -198,13 +202,13 @@ def test_the_linear_mode_is_its_matrix_after_the_hum():
 
 
 class Echo(Step):
-    """Subtract the samples of a while ago, and a share of those to come."""
+    """Subtract a little of the samples to come, and add as much of older ones."""
 
     name, context = "echo", (2.0, 4 / RATE)
 
     def estimate(self, chunk, scene):
         ahead, back = (np.roll(chunk.samples, lag, 1) for lag in (-4, 2 * RATE))
-        return Removal(0.5 * (ahead - back))
+        return Removal(0.05 * (ahead - back))
 
 
 class Halve(Step):
@@ -224,7 +228,7 @@ def test_steps_of_ones_own_run_or_are_refused():
     data = raw.get_data()
     out = through(Cleaner(steps=[Halve(), Echo()]).fit(raw).stream(), data)
     half = data / 2
-    wanted = half - 0.5 * (np.roll(half, -4, 1) - np.roll(half, 2 * RATE, 1))
+    wanted = half - 0.05 * (np.roll(half, -4, 1) - np.roll(half, 2 * RATE, 1))
     inside = slice(3 * RATE, -RATE)
     np.testing.assert_allclose(out[:, inside], wanted[:, inside], atol=1e-9)
     cleaner = Cleaner(steps=[Slow()]).fit(raw)

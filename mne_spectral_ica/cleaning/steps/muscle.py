@@ -111,18 +111,30 @@ class Muscle(Step):
         rest[:, top] += chunk.framed.spectrum[:, top] * (
             1 - last.window(freqs[top]) ** 2
         )
+        for bins, weights, filters, patterns in self._crossing(freqs, scene):
+            parts = filters @ rest[:, bins].view(np.float32)
+            parts *= weights
+            found[:, bins] += (patterns @ parts).view(np.complex64)
+        return Removal(spectrum=found)
+
+    def _crossing(self, freqs: Array, scene: Scene) -> list[tuple[Any, ...]]:
+        """Return each knot's bins, its gains in them, its filters and its patterns."""
+        # A live stream asks for the same frequencies several times a second.
+        known, found = scene.memo.get((self.name, "crossing"), ((), []))
+        if np.array_equal(known, freqs):
+            return found
         most = 1 - 10 ** (-_SLOPE * np.maximum(freqs - _ONSET, 0) / 20)
-        knots = self._knots(scene)
+        knots, found = self._knots(scene), []
         centres = [centre for centre, *_ in knots]
         for index, (_, gains, filters, patterns) in enumerate(knots):
             share = np.interp(freqs, centres, np.eye(len(knots))[index]) * (most > 0)
             if len(gains) and len(near := np.flatnonzero(share)):
                 bins = slice(near[0], near[-1] + 1)
                 weights = share[bins] * np.minimum(gains[:, None], most[bins])
-                parts = filters @ rest[:, bins].view(np.float32)
-                parts *= np.repeat(weights, 2, axis=1)
-                found[:, bins] += (patterns @ parts).view(np.complex64)
-        return Removal(spectrum=found)
+                weights = np.repeat(weights.astype(np.float32), 2, axis=1)
+                found.append((bins, weights, filters, patterns))
+        scene.memo[self.name, "crossing"] = freqs, found
+        return found
 
     def _knots(self, scene: Scene) -> list[tuple[float, Array, Array, Array]]:
         """Return each band's centre, gains (m,), filters (m, p) and patterns (p, m)."""

@@ -67,7 +67,8 @@ class Sensors:
         """Return a (p, size) window without holes, after it has moved on by ``hop``."""
         bridged, missing, count = self._bridged, self._missing, self._pending
         if not self._is_started:
-            bridged[:] = np.where(self._is_number(samples[:, :1]), samples[:, :1], 0)
+            first = samples[:, -hop, None]
+            bridged[:] = np.where(self._is_number(first), first, 0)
             self._is_started = True
         bridged[:, :-hop], missing[:, :-hop] = bridged[:, hop:], missing[:, hop:]
         absent = self._absent(samples, max(count, len(self._trend)))

@@ -128,10 +128,7 @@ class LiveCleaner:
         chunk = self._checked(chunk)
         cleaned, hop, done = np.empty(chunk.shape), self._hop, 0
         if not self._received and chunk.size:
-            self._input[:] = self._output[:] = chunk[:, :1]
-            self._output[self._rows] = np.nan_to_num(
-                chunk[self._rows, :1], posinf=0, neginf=0
-            )
+            self._begin(chunk[:, :1])
         while done < chunk.shape[1]:
             place = self._received % hop
             count = min(hop - place, chunk.shape[1] - done)
@@ -154,6 +151,12 @@ class LiveCleaner:
             The last samples that were pushed.
         """
         return self.push(np.full((len(self.ch_names), self.delay), np.nan))
+
+    def _begin(self, first: Array) -> None:
+        """Make up a past, which the cleaned channels know to be missing."""
+        self._input[:] = self._output[:] = first
+        self._input[self._rows[: len(self._tail)], : self._window.size] = np.nan
+        self._output[self._rows] = np.nan_to_num(first[self._rows], posinf=0, neginf=0)
 
     def _advance(self) -> None:
         """Clean the window that ends with the hop just completed, and move on."""
