@@ -118,6 +118,16 @@ def test_a_pulse_adds_nothing_beside_itself():
     assert np.abs(np.delete(change, at, 1)).max() < 3e-6
 
 
+def test_a_repair_keeps_the_average_reference_and_so_the_rank():
+    raw, pulse = scene().raw, np.zeros((19, scene().raw.n_times))
+    pulse[4, 900] = 5e-4
+    raw = plus(raw, pulse).set_eeg_reference()
+    cleaner = Cleaner(SMICA(4), steps="channels").fit(raw)
+    after = cleaner.apply(raw.copy()).get_data()
+    assert np.abs(after[4, 900]) < 1e-4 and cleaner.ica_.rank_ == 18
+    assert np.abs(after.mean(0)).max() < 1e-5 * after.std()
+
+
 def test_a_jump_stays_in_the_data_and_is_marked():
     raw = scene().raw
     jump = np.random.default_rng(0).normal(0, 1e-3, (19, 1)) * (raw.times >= 20)

@@ -250,8 +250,25 @@ def _mend(
         (start, stop, DAMAGED[_main_kind(damage, start, stop)])
         for start, stop in runs(is_bad | is_jump[~is_exempt].any(0))
     ]
+    if len(rows := _averaged(data, info, stand_ins)):
+        # The average had carried a share of the damage into all the channels. A repair
+        # that left their sum would also add a nearly empty direction to the data.
+        for mended in (written, seen):
+            mended[rows] -= (mended - data)[rows].mean(0)
     seen[:, is_blank] = np.nan
     return _Mended(written, seen, spans)
+
+
+def _averaged(data: Array, info: mne.Info, stand_ins: StandIns | None) -> Array:
+    """Return the rows of the EEG if it sums to zero, as after an average reference."""
+    if stand_ins is not None and stand_ins.is_averaged.any():
+        return np.flatnonzero(stand_ins.is_averaged)
+    eeg = mne.pick_types(info, eeg=True, exclude=())
+    if len(eeg) < 3:
+        return eeg[:0]
+    steps = np.diff(data[eeg])
+    is_zero = np.abs(steps.mean(0)).sum() < 1e-3 * np.abs(steps).mean(0).sum()
+    return eeg if is_zero else eeg[:0]
 
 
 def _is_known(is_lost: Array, sfreq: float) -> bool:
@@ -304,7 +321,7 @@ def _stand_in(
     written: Array, seen: Array, is_lost: Array, stand_ins: StandIns, sfreq: float
 ) -> None:
     """Put the prediction of the lost samples into both arrays."""
-    predicted, before = stand_ins.predict(seen, is_lost, sfreq), written.copy()
+    predicted = stand_ins.predict(seen, is_lost, sfreq)
     for row in np.flatnonzero(is_lost.any(1)):
         for start, stop in runs(is_lost[row]):
             fill = predicted[row, start:stop]
@@ -324,11 +341,6 @@ def _stand_in(
                 * (1 - smooth_step(np.abs(times - end), 0, reach))
                 for end in ends
             )
-    if (rows := stand_ins.is_averaged).any():
-        # The average had carried a share of the damage into all the channels.
-        spread = (written - before)[rows].mean(0)
-        written[rows] -= spread
-        seen[rows] -= spread - trend(spread, sfreq)
 
 
 def _main_kind(damage: list[Damage], start: int, stop: int) -> Any:
