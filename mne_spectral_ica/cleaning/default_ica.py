@@ -9,7 +9,7 @@ _MOST_COMPONENTS = 24
 
 def default_ica(**options: Any) -> SMICA:
     """Make the estimator that a Cleaner uses, with any of its options changed."""
-    return SMICA(**options)
+    return SMICA(**{"stable": True} | options)
 
 
 def default_n_components(rank: int) -> int:

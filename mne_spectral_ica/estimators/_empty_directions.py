@@ -36,6 +36,8 @@ def ignore_empty_directions(
 
 def _find_empty(covariance: Array) -> tuple[Array, Array]:
     """Return the directions below the limit, and their variances as shares of it."""
-    values, vectors = np.linalg.eigh(covariance)
+    values = np.linalg.eigvalsh(covariance)
     shares = values / (_EMPTY * np.median(values))
-    return vectors[:, shares < 1], np.maximum(shares[shares < 1], 0)
+    is_empty = shares < 1
+    vectors = np.linalg.eigh(covariance)[1] if is_empty.any() else covariance
+    return vectors[:, is_empty], np.maximum(shares[is_empty], 0)

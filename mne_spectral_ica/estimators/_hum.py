@@ -87,6 +87,8 @@ def add_line_bands(
     def is_needed(line: _Line) -> bool:
         if is_hum.any() and not line.aliased:
             return True
+        if line.freq > 2 * unshaped.freqs[-1]:
+            return False
         shows = unshaped.peak(line.freq, line.order).sum(1) > 0
         if line.freq < _RHYTHMS_END:
             shows = shows[: len(is_hum)] & is_hum

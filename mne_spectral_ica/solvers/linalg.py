@@ -48,12 +48,12 @@ def outweigh_rounding(stack: Array) -> Array:
 
 def inverse_cholesky(stack: Array) -> tuple[Array, Array]:
     """Return T with T'T the inverse of each matrix, and each log-determinant."""
-    out = np.empty(stack.shape)
-    for index, matrix in enumerate(stack):
-        factor, failed = lapack.dpotrf(matrix.T, lower=True)
-        if failed:
+    out = np.array(stack, float, order="C")
+    for index, matrix in enumerate(transpose(out)):  # in Fortran's order
+        # Keywords would slow so small a call. These say: upper, tidy up, in place.
+        if lapack.dpotrf(matrix, 0, 1, 1)[1]:
             raise np.linalg.LinAlgError(f"matrix {index} is not positive definite")
-        out[index] = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        lapack.dtrtri(matrix, 0, 0, 1)
     return out, -2 * np.log(diagonal(out)).sum(-1)
 
 

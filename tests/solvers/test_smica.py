@@ -1,13 +1,17 @@
+from itertools import product
+
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space, subspace_angles
+from scipy.spatial.distance import cdist
 
 from mne_spectral_ica import compute_cospectra
 from mne_spectral_ica.solvers import fit_smica
 from mne_spectral_ica.solvers.smica._correlated import CorrelatedModel
 from mne_spectral_ica.solvers.smica._model import DenseModel, NoiseBounds, SensorModel
+from mne_spectral_ica.solvers.smica._prior import Prior
 from mne_spectral_ica.solvers.smica._quasi_newton import _Point
 
 
@@ -43,22 +47,28 @@ def divergence(data, modelled, weights):
 
 @pytest.mark.parametrize("referenced", [False, True])
 @pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize("cls", [DenseModel, SensorModel, CorrelatedModel])
-def test_gradient_by_finite_differences(cls, tied, referenced):
+@pytest.mark.parametrize(
+    "cls, has_prior",
+    [*product([DenseModel, SensorModel], [False, True]), (CorrelatedModel, False)],
+)
+def test_gradient_by_finite_differences(cls, tied, referenced, has_prior):
     matrices, noise_map, _ = plant(6, 2, 4, referenced=referenced)
     data, weights = sample(matrices), np.array([0.1, 0.2, 0.3, 0.4])
     problem, rng = cls(data, weights, noise_map), np.random.default_rng(2)
     floor = np.full((1 if tied else 4, 6), 0.05)
     bounds = NoiseBounds(floor, floor + [np.inf, 1, 2, np.inf, np.inf, 3])
     vector = rng.normal(size=2 * (problem.data.shape[1] + 4) + floor.size)
-    point = _Point(problem, bounds, vector)
+    lift = noise_map.T @ problem.lower
+    prior = Prior(weights, *rng.uniform(1, 2, (2, 4, 6)), lift) if has_prior else None
+    point = _Point(problem, bounds, vector, prior)
     if cls is not CorrelatedModel:
         at = point.value
         modelled = model(problem.lower @ at.mixing, at.powers, at.noise, noise_map)
-        assert point.loss == pytest.approx(divergence(data, modelled, weights))
+        assert at.loss == pytest.approx(divergence(data, modelled, weights))
+        assert (point.loss > at.loss) == has_prior
     differences = [
-        _Point(problem, bounds, vector + step).loss
-        - _Point(problem, bounds, vector - step).loss
+        _Point(problem, bounds, vector + step, prior).loss
+        - _Point(problem, bounds, vector - step, prior).loss
         for step in 1e-6 * np.eye(len(vector))
     ]
     assert_allclose(point.gradient, np.array(differences) / 2e-6, 1e-5, 1e-7)
@@ -198,3 +208,37 @@ def test_nearly_rank_deficient_recording(subject, n_sources, data_file):
     modelled = model(fit.mixing, fit.source_powers, fit.noise_powers, noise_map)
     loss = divergence(data, modelled, spectra.weights)
     assert fit.converged and fit.loss_history[-1] == pytest.approx(loss, abs=1e-5)
+
+
+@pytest.mark.parametrize("noise", ["band", "constant", "fixed"])
+@pytest.mark.parametrize("p, q", [(10, 3), (6, 6)])
+def test_the_stable_fit_finds_the_planted_maps_in_any_order(noise, p, q):
+    matrices, noise_map, (mixing, powers, sensors) = plant(p, q, 30, constant=True)
+    room = model(mixing, 0 * powers, sensors, noise_map)
+    data, order = sample(matrices, 3000), np.random.default_rng(0).permutation(p)
+
+    def fit(rows):
+        own = room[:, rows][:, :, rows] if noise == "fixed" else noise
+        return fit_smica(data[:, rows][:, :, rows], None, q, noise=own, stable=True)
+
+    first, second = fit(np.arange(p)), fit(order)
+    assert first.converged and np.abs(mixing.T @ first.mixing).max(1).min() > 0.98
+    assert_allclose(second.mixing, first.mixing[order], atol=1e-3)
+    if noise != "fixed":
+        modelled = model(
+            first.mixing, first.source_powers, first.noise_powers, noise_map
+        )
+        assert first.loss_history[-1] == pytest.approx(divergence(data, modelled, None))
+
+
+def test_the_stable_fit_of_real_eeg_barely_moves_without_a_sample(data_file):
+    """The plain fit of child 5 can move by a third."""
+    for child in ("02", "05"):
+        name = data_file(f"children/child{child}_raw.fif.gz")
+        raw, maps = mne.io.read_raw(name, preload=True).filter(1, None), []
+        for start in (0, 1):
+            cospectra = compute_cospectra(raw, start=start, fmax=45)
+            fit = fit_smica(cospectra.data, cospectra.weights, 14, stable=True)
+            maps.append(fit.mixing * np.sqrt(fit.source_powers.sum(0)))
+        gaps = np.minimum(*(cdist(maps[0].T, sign * maps[1].T) for sign in (1, -1)))
+        assert np.linalg.norm(gaps.min(1)) < 0.05 * np.linalg.norm(maps[0])

@@ -37,7 +37,8 @@ def fit_with_bursts(
         return solve()
     fit = solve(noise_limit=limit[inputs.nearest])
     names = name_some(np.array(recording.info["ch_names"])[np.isfinite(limit).any(0)])
-    if fit.loss_history[-1] > _MOST_LOSS_GROWTH * solve(max_iter=12).loss_history[-1]:
+    rough = solve(max_iter=12, stable=False)
+    if fit.loss_history[-1] > _MOST_LOSS_GROWTH * rough.loss_history[-1]:
         logger.info(f"    Bursts in {names} stay in the noise; use more components")
         return solve()
     logger.info(f"    Bursts in {names} count as sources, not as sensor noise")

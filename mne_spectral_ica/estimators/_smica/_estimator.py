@@ -70,6 +70,10 @@ class SMICA(SpectralICA):
     correlated : bool
         Let the sources be correlated, which finds only their subspace. It needs
         ``refine``.
+    stable : bool
+        Trade a little likelihood for a fit that barely moves when the data do, as when
+        a sample is dropped. A weak prior keeps the powers from zero, and the solver
+        takes short steps and never restarts. :class:`Cleaner` fits so.
     %(groups)s
     %(psd_method)s
     solver : "lbfgs" | "em"
@@ -124,6 +128,7 @@ class SMICA(SpectralICA):
     _method = "smica"
     noise_powers_: Array
     _model: StoredModel
+    stable = False  # for pickles of earlier releases
 
     def __init__(
         self,
@@ -137,6 +142,7 @@ class SMICA(SpectralICA):
         source_estimate: Literal["wiener", "spatial", "pinv"] = "wiener",
         refine: Refinement | None = None,
         correlated: bool = False,
+        stable: bool = False,
         time_window: float | None = None,
         conditions: Conditions = None,
         psd_method: SpectralMethod = "welch",
@@ -164,7 +170,7 @@ class SMICA(SpectralICA):
         self.correlated, self.psd_method = correlated, psd_method
         self.time_window, self.conditions = time_window, conditions
         self.solver, self.max_iter, self.tol = solver, max_iter, tol
-        self.weights = weights
+        self.weights, self.stable = weights, stable
 
     def _options(self) -> dict[str, Any]:
         noise = self.noise if isinstance(self.noise, str) else UNSAVED_ROOM
@@ -206,7 +212,9 @@ class SMICA(SpectralICA):
         weights = weigh(self.weights, inputs, recording.space.noise_map, count)
 
         def solve(
-            noise_limit: Array | None = None, max_iter: int = max_iter
+            noise_limit: Array | None = None,
+            max_iter: int = max_iter,
+            stable: bool = self.stable,
         ) -> SMICAFit:
             with progress("SMICA", max_iter) as step:
                 return fit_smica(
@@ -218,6 +226,7 @@ class SMICA(SpectralICA):
                     noise_map=recording.space.noise_map,
                     noise_limit=noise_limit,
                     correlated=bool(self.correlated),
+                    stable=bool(stable),
                     max_iter=max_iter,
                     tol=tol,
                     callback=step,

@@ -2,10 +2,11 @@
 
 import numpy as np
 from mne.utils import logger
+from scipy.linalg import eigvalsh
 
 from ..._typing import Array
 from ...recording import Cospectra
-from ...solvers.factor_analysis import fit_factor_analysis
+from ...solvers.factor_analysis import fit_factor_analysis, unexplained_variance
 from ._inputs import Inputs
 
 
@@ -33,6 +34,12 @@ def _lacks_sources(pooled: Cospectra, noise_map: Array, n_sources: int) -> bool:
         return False
     levels = np.exp(np.linalg.slogdet(pooled.data)[1] / rank)
     mean = np.tensordot(pooled.weights / levels, pooled.data, 1)
-    factors = fit_factor_analysis(mean, n_sources, noise_map, max_iter=30, tol=1e-4)
     edge = (1 + np.sqrt(rank / pooled.n_coefficients.sum())) ** 2
-    return bool(factors.eigenvalues[n_sources] - 1 > 1.5 * (edge - 1))
+    limit = 1 + 1.5 * (edge - 1)
+    # The noise is about at most each sensor's variance given the others. A factor far
+    # above that needs no fit.
+    ceiling = unexplained_variance(mean[None], noise_map)[0]
+    if eigvalsh(mean, (noise_map * ceiling) @ noise_map.T)[-1 - n_sources] > 2 * limit:
+        return True
+    factors = fit_factor_analysis(mean, n_sources, noise_map, max_iter=30, tol=1e-4)
+    return bool(factors.eigenvalues[n_sources] > limit)

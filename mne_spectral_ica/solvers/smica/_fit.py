@@ -14,6 +14,7 @@ from ..linalg import check_matrices, diagonal, one_thread
 from ._correlated import CorrelatedModel
 from ._em import iterate_em
 from ._model import DenseModel, Evaluation, Model, NoiseBounds, SensorModel
+from ._prior import Prior
 from ._quasi_newton import iterate_quasi_newton
 from ._start import first_guess, first_noise, swap_weakest
 
@@ -64,7 +65,7 @@ class _Run:
     ) -> Evaluation:
         """Descend until progress stalls, or the loss cannot get below ``rival``."""
         point = next(steps)
-        losses = [point.loss]
+        losses = [point.loss + point.penalty]
         self.history = self.history or [point.loss]
         self.converged = False
         while len(self.history) <= self.max_iter:
@@ -73,8 +74,9 @@ class _Run:
                 self.progress, self.converged = 0.0, True
                 break
             point = following
-            losses.append(point.loss)
-            self.history.append(min(point.loss, self.history[-1]))
+            losses.append(point.loss + point.penalty)
+            best = np.inf if point.penalty else self.history[-1]
+            self.history.append(min(point.loss, best))
             if self.callback is not None:
                 self.callback(self.history[-1])
             recent = losses[-_WINDOW - 1 :]
@@ -98,6 +100,7 @@ def fit_smica(
     noise_map: ArrayLike | None = None,
     noise_limit: ArrayLike | None = None,
     correlated: bool = False,
+    stable: bool = False,
     max_iter: int = 2000,
     tol: float = 1e-5,
     callback: Callable[[float], None] | None = None,
@@ -129,6 +132,9 @@ def fit_smica(
     correlated : bool
         Let each :math:`P_b` be a full matrix. Only the span of the mixing matrix
         is then determined.
+    stable : bool
+        Add a weak prior on the powers, take short steps and never restart. The loss
+        ends a little higher, and the result is far more nearly continuous in the data.
     max_iter : int
         The most iterations to run.
     tol : float
@@ -169,10 +175,10 @@ def fit_smica(
         data, weights = check_matrices(cospectra, weights, "cospectra")
         mapping, fixed = _check_noise(data, noise, noise_map)
         _check_options(data.shape[1], n_sources, solver, max_iter, tol)
-        if solver == "em" and (correlated or fixed is not None):
+        if solver == "em" and (correlated or stable or fixed is not None):
             raise ValueError(
-                "solver='em' fits neither a fixed noise nor correlated sources: use "
-                "solver='lbfgs'."
+                "solver='em' fits neither a fixed noise nor correlated sources, and "
+                "has no stable form: use solver='lbfgs'."
             )
         # Work in units where the typical variance of each dimension is one.
         scale = np.exp(np.log(diagonal(data)).mean(0) / 2)
@@ -185,8 +191,13 @@ def fit_smica(
 
         ceiling = unexplained_variance(data, mapping)
         levels = np.exp(np.log(ceiling).mean(1))
-        mixing, powers = first_guess(data, weights, n_sources, mapping, levels, fixed)
+        mixing, powers = first_guess(
+            data, weights, n_sources, mapping, levels, fixed, stable
+        )
         limit = _check_limit(noise_limit, ceiling.shape) * gains**2
+        if stable:
+            trust = 1 / np.minimum(ceiling, limit)
+            to_sensors = np.linalg.solve(mapping @ mapping.T, mapping).T
         if fixed is not None:
             mapping, ceiling, limit = mapping[:, :0], ceiling[:, :0], limit[:, :0]
         tied = isinstance(noise, str) and noise == "constant"
@@ -202,7 +213,12 @@ def fit_smica(
         else:
             model = _cheapest_model(data, weights, mapping, fixed, n_sources, ceiling)
             start = (model.lift @ mixing, powers, sensors)
-            best = _search(run, model, start, bounds, tol)
+            if stable:
+                prior = Prior(weights, sensors, trust, to_sensors @ model.lower)
+                steps = iterate_quasi_newton(model, *start, bounds, prior)
+                best = run.follow(steps, tol)
+            else:
+                best = _search(run, model, start, bounds, tol)
         mixing, powers, sensors = model.lower @ best.mixing, best.powers, best.noise
         covariances = None
         if correlated:

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from ..._typing import Array
 from ..linalg import diagonal, inverse_cholesky, outweigh_rounding, transpose
@@ -34,6 +33,7 @@ class Evaluation:
     """
 
     loss: float
+    penalty = 0.0  # of a prior, which the solver adds to the loss
 
     def __init__(self, mixing: Array, powers: Array, noise: Array) -> None:
         self.mixing, self.powers, self.noise = mixing, powers, noise
@@ -121,11 +121,12 @@ class SensorModel:
 
     def __init__(self, data: Array, weights: Array, noise_map: Array) -> None:
         self.weights, self.lower = weights, noise_map
-        self.lift = np.linalg.pinv(noise_map)
-        self.missing = null_space(noise_map)
+        left, sizes, right = np.linalg.svd(noise_map)
+        self.lift = (right[: len(sizes)].T / sizes) @ left.T
+        self.missing = right[len(sizes) :].T
         self.data = self.lift @ data @ self.lift.T
         self.variances = diagonal(self.data).copy()
-        volume = np.linalg.slogdet(noise_map @ noise_map.T)[1]
+        volume = 2 * np.log(sizes).sum()
         self.dense = DenseModel(data, weights, noise_map)
         self.offset = self.dense.offset - volume
 
@@ -148,8 +149,8 @@ class Posterior(Evaluation):
     ) -> None:
         super().__init__(mixing, powers, noise)
         self.model = model
-        self.columns = np.hstack([mixing, model.missing])
-        weighted = self.columns.T.copy() * (1 / noise)[:, None]
+        self.columns, self._trust = np.hstack([mixing, model.missing]), 1 / noise
+        weighted = self.columns.T.copy() * self._trust[:, None]
         size = len(self.columns)
         information = (weighted.reshape(-1, size) @ self.columns).reshape(
             len(noise), -1, self.columns.shape[1]
@@ -160,7 +161,7 @@ class Posterior(Evaluation):
         self._basis = self._root @ weighted
         self._seen = self._basis @ model.data
         self._explained = np.einsum("bkp,bkp->bp", self._seen, self._basis)
-        fit = (model.variances / noise - self._explained).sum(1)
+        fit = (model.variances * self._trust - self._explained).sum(1)
         logdet += np.log(powers).sum(1) + np.log(noise).sum(1)
         self.loss = float(model.weights @ (fit + logdet) - model.offset) / 2
 
@@ -174,7 +175,7 @@ class Posterior(Evaluation):
     @cached_property
     def _leftover(self) -> Array:
         """The expected products whitened source x noise, over the noise."""
-        leftover = self._seen * (1 / self.noise)[:, None]
+        leftover = self._seen * self._trust[:, None]
         leftover -= self._inner @ self._basis
         return leftover
 
@@ -204,8 +205,19 @@ class Posterior(Evaluation):
         """Return the inverse of each modelled matrix."""
         inverse = transpose(self._basis) @ self._basis
         inverse *= -1
-        diagonal(inverse)[:] += 1 / self.noise
+        diagonal(inverse)[:] += self._trust
         return inverse
+
+    def gains(self) -> tuple[Array, Array]:
+        """Return a' inv(R) a for each source and each sensor, without the inverse."""
+        root = self._root[..., : self.powers.shape[1]]
+        sources = 1 - np.einsum("bkq,bkq->bq", root, root) / self.powers
+        sensors = 1 - np.einsum("bkp,bkp->bp", self._basis, self._basis) * self.noise
+        # Both are shares of the variance, which rounding can bring to zero.
+        return (
+            np.maximum(sources, 1e-14) / self.powers,
+            np.maximum(sensors, 1e-8) * self._trust,
+        )
 
 
 class _LiftedEvaluation(Evaluation):

@@ -1,4 +1,4 @@
-"""The default solver: L-BFGS, preconditioned by blocks of the Fisher information."""
+"""The default solver: L-BFGS, preconditioned by parts of the Fisher information."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -9,19 +9,33 @@ from scipy.linalg import blas, lapack
 from ..._typing import Array
 from .._lbfgs import Preconditioner, descend
 from ..linalg import diagonal, transpose
-from ._model import Evaluation, Model, NoiseBounds
+from ._model import Evaluation, Model, NoiseBounds, Posterior
+from ._prior import NOISE_WEIGHT, Prior
 
 _REFRESH = 8  # iterations between updates of the preconditioner
 _MAX_LOG_STEP = 3.0
 _DAMPING = 0.03
+# With a prior, steps are short, so that the path is continuous in the data.
+_SHORT_LOG_STEP = 0.5
+_SHORT_TURN = 0.2  # the most that the patterns change together, in their own lengths
+# Diagonals ignore that parameters share their effects, so whole steps would overshoot.
+_PATTERN_STEP, _POWER_STEP = 0.6, 0.7
 _PAIR = 0.95  # keeps the blocks of equal spectra invertible
+_PowerSolver = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class _Point:
     """The mixing, log powers and logit of the noise in its range, as one vector."""
 
-    def __init__(self, model: Model, bounds: NoiseBounds, vector: Array) -> None:
-        self.model, self.bounds, self.vector = model, bounds, vector
+    def __init__(
+        self,
+        model: Model,
+        bounds: NoiseBounds,
+        vector: Array,
+        prior: Prior | None = None,
+    ) -> None:
+        self.model, self.bounds, self.vector, self.prior = model, bounds, vector, prior
+        self.damping = _DAMPING if prior is None else NOISE_WEIGHT
         self.floor = floor = bounds.floor
         mixing, log_powers, log_noise = self.split(vector)
         free = np.exp(log_noise)
@@ -30,7 +44,9 @@ class _Point:
         shape = len(log_powers), floor.shape[1]
         noise = np.broadcast_to(floor + free * squeeze, shape)
         self.value = model.evaluate(mixing, np.exp(log_powers), noise)
-        self.loss = self.value.loss
+        if prior is not None:
+            self.value.penalty, *self._pulls = prior(self.value)
+        self.loss = self.value.loss + self.value.penalty
 
     def split(self, vector: Array) -> tuple[Array, Array, Array]:
         n_matrices, size = self.model.data.shape[:2]
@@ -40,24 +56,29 @@ class _Point:
 
     @cached_property
     def gradient(self) -> Array:
-        mixing, powers, noise = self.value.gradients()
+        mixing, powers, noise = parts = self.value.gradients()
+        if self.prior is not None:
+            mixing, powers, noise = map(np.add, parts, self._pulls)
         noise = noise * self.slope / self.value.noise
         if len(self.floor) == 1:
             noise = noise.sum(0)
         return _join(mixing, powers, noise)
 
     def move(self, step: Array) -> tuple["_Point", Array]:
-        step = step.copy()
-        logs = step[self.value.mixing.size :]
-        np.clip(logs, -_MAX_LOG_STEP, _MAX_LOG_STEP, out=logs)
-        return _Point(self.model, self.bounds, self.vector + step), step
+        mixing, step, most = self.value.mixing, step.copy(), _MAX_LOG_STEP
+        if self.prior is not None:
+            turns = (self.split(step)[0] ** 2).sum(0) / (mixing**2).sum(0)
+            step /= np.sqrt(1 + turns.sum() / _SHORT_TURN**2)
+            most = _SHORT_LOG_STEP
+        logs = step[mixing.size :]
+        np.clip(logs, -most, most, out=logs)
+        return _Point(self.model, self.bounds, self.vector + step, self.prior), step
 
     def precondition(self) -> Preconditioner:
-        precision = self.value.precision()
-        pulled = precision @ self.value.mixing
-        overlap = self.value.mixing.T @ pulled
-        solve_mixing = _mixing_blocks(self, precision, diagonal(overlap))
-        solve_powers = _power_blocks(self, precision, pulled, overlap)
+        if isinstance(self.value, Posterior):
+            solve_mixing, solve_powers = _sensor_diagonals(self, *self.value.gains())
+        else:
+            solve_mixing, solve_powers = _dense_blocks(self)
 
         def solve(vector: Array) -> Array:
             mixing, powers, noise = self.split(vector)
@@ -68,6 +89,57 @@ class _Point:
 
 def _join(*parts: Array) -> Array:
     return np.concatenate([part.ravel() for part in parts])
+
+
+def _pair_curvature(point: _Point, gains: Array) -> tuple[Array, Array, Array]:
+    """Describe the steps that add one pattern to another.
+
+    Adding pattern i to pattern j and the reverse have the Hessian
+    [[h_ij, c_ij], [c_ij, h_ji]]. It is nearly singular for similar spectra, so the
+    rotation of such a pair takes a longer step. Returns the (n, q) weight of each
+    matrix in a pattern's curvature, the root of h, and that step's extra length.
+    """
+    powers, weights = point.value.powers, point.model.weights
+    strength = powers * gains
+    curvature = weights[:, None] * powers * (strength + 1e-6)
+    root = np.sqrt(gains.T @ curvature)
+    coupling = _PAIR * (strength.T * weights) @ strength / (root * root.T)
+    return curvature, root, coupling / (1 - coupling) / 2
+
+
+def _sensor_diagonals(
+    point: _Point, sources: Array, sensors: Array
+) -> tuple[Preconditioner, _PowerSolver]:
+    """Take the information as diagonal, on the sensors and among the sources.
+
+    A pattern moves by a sum of both kinds of step. Where the noise is diagonal, that
+    converges in as few iterations as whole blocks would, and needs no factorization.
+    """
+    mixing = point.value.mixing
+    weights = np.maximum(point.model.weights, 1e-12)[:, None] / (2 * _POWER_STEP)
+    curvature, root, boost = _pair_curvature(point, sources)
+    by_sensor = 1 / (sensors.T @ curvature)
+    by_power = 1 / (weights * ((point.value.powers * sources) ** 2 + point.damping))
+    by_noise = weights * ((point.slope * sensors) ** 2 + point.damping)
+    by_noise = 1 / (by_noise.sum(0) if len(point.floor) == 1 else by_noise)
+
+    def solve_mixing(gradient: Array) -> Array:
+        relative = mixing.T @ gradient / root
+        relative += boost * (relative - relative.T)
+        return _PATTERN_STEP * (by_sensor * gradient + mixing @ (relative / root))
+
+    return solve_mixing, lambda powers, noise: (by_power * powers, by_noise * noise)
+
+
+def _dense_blocks(point: _Point) -> tuple[Preconditioner, _PowerSolver]:
+    """Invert a block of the information for each pattern and for each matrix."""
+    precision = point.value.precision()
+    pulled = precision @ point.value.mixing
+    overlap = point.value.mixing.T @ pulled
+    return (
+        _mixing_blocks(point, precision, diagonal(overlap)),
+        _power_blocks(point, precision, pulled, overlap),
+    )
 
 
 def _block_solver(blocks: Array) -> Preconditioner:
@@ -93,26 +165,14 @@ def _block_solver(blocks: Array) -> Preconditioner:
 
 def _mixing_blocks(point: _Point, precision: Array, gains: Array) -> Preconditioner:
     """Invert one block for each pattern, and couple the pairs of patterns."""
-    mixing, powers, weights = (
-        point.value.mixing,
-        point.value.powers,
-        point.model.weights,
-    )
+    mixing, powers = point.value.mixing, point.value.powers
     gains = np.maximum(np.abs(gains), 1e-30 / powers)  # rounding can flip their sign
-    strength = powers * gains
-    curvature = weights[:, None] * powers * (strength + 1e-6)
+    curvature, root, boost = _pair_curvature(point, gains)
     blocks = np.tensordot(curvature.T, precision, 1)
     # A direction that the data lack has neither curvature nor gradient.
     diagonal(blocks)[:] *= 1 + 1e-10
     diagonal(blocks)[:] += 1e-12 * np.median(diagonal(blocks), axis=1, keepdims=True)
     solve_columns = _block_solver(blocks)
-
-    # Adding pattern i to pattern j and the reverse have the Hessian
-    # [[h_ij, c_ij], [c_ij, h_ji]]. It is nearly singular for similar spectra, so the
-    # rotation of such a pair takes a longer step than the blocks above would give.
-    root = np.sqrt(gains.T @ curvature)
-    coupling = _PAIR * (strength.T * weights) @ strength / (root * root.T)
-    boost = coupling / (1 - coupling) / 2
 
     def solve(gradient: Array) -> Array:
         relative = mixing.T @ gradient / root
@@ -124,7 +184,7 @@ def _mixing_blocks(point: _Point, precision: Array, gains: Array) -> Preconditio
 
 def _power_blocks(
     point: _Point, precision: Array, pulled: Array, overlap: Array
-) -> Callable[[Array, Array], tuple[Array, Array]]:
+) -> _PowerSolver:
     """Invert one block for the source and noise powers of each matrix."""
     noise_map, n_sources = point.model.noise_map, overlap.shape[1]
     if noise_map is not None:
@@ -138,7 +198,7 @@ def _power_blocks(
     np.square(pulled, out=blocks[:, sensors, sources])
     blocks[:, sources, sensors] = transpose(blocks[:, sensors, sources])
     np.square(precision, out=blocks[:, sensors, sensors])
-    diagonal(blocks)[:] += _DAMPING / values**2
+    diagonal(blocks)[:] += point.damping / values**2
 
     if len(point.floor) == 1:  # all matrices share the noise
         shared = blocks[:, sensors, sensors]
@@ -160,13 +220,20 @@ def _power_blocks(
 
 
 def iterate_quasi_newton(
-    model: Model, mixing: Array, powers: Array, noise: Array, bounds: NoiseBounds
+    model: Model,
+    mixing: Array,
+    powers: Array,
+    noise: Array,
+    bounds: NoiseBounds,
+    prior: Prior | None = None,
 ) -> Iterator[Evaluation]:
     """Yield the start, then each iterate."""
     floor = bounds.floor
     excess = np.maximum(noise[: len(floor)] - floor, 1e-3 * floor)
     free = excess / np.maximum(1 - excess / (bounds.limit - floor), 1e-3)
-    start = _Point(model, bounds, _join(mixing, np.log(powers), np.log(free)))
+    start = _Point(model, bounds, _join(mixing, np.log(powers), np.log(free)), prior)
     yield start.value
-    for point in descend(start, _Point.move, _Point.precondition, _REFRESH):
+    is_cheap = isinstance(start.value, Posterior)
+    refresh = 1 if is_cheap and prior is not None else _REFRESH
+    for point in descend(start, _Point.move, _Point.precondition, refresh):
         yield point.value

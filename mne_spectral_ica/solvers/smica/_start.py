@@ -19,10 +19,12 @@ def first_guess(
     noise_map: Array,
     levels: Array,
     fixed_noise: Array | None,
+    thorough: bool,
 ) -> tuple[Array, Array]:
     """Find a subspace by factor analysis, and diagonalize the matrices within it.
 
-    ``levels`` is each matrix's overall power. Returns the mixing and the powers.
+    ``levels`` is each matrix's overall power. A ``thorough`` diagonalization converges,
+    so that it is continuous in the data. Returns the mixing and the powers.
     """
     mean = np.tensordot(weights / levels, data, 1)
     if fixed_noise is None:
@@ -35,7 +37,8 @@ def first_guess(
     filters = np.linalg.solve(filters @ loadings, filters)
     reduced = filters @ data @ filters.T
     reduced = (reduced + transpose(reduced)) / 2
-    unmixing = joint_diagonalize(reduced, weights, max_iter=30, tol=1e-3).unmixing
+    max_iter, tol = (100, 1e-4) if thorough else (30, 1e-3)
+    unmixing = joint_diagonalize(reduced, weights, max_iter=max_iter, tol=tol).unmixing
     mixing = np.linalg.solve(unmixing.T, loadings.T).T
     return mixing, diagonal(unmixing @ reduced @ unmixing.T) * 0.8
 
