@@ -21,6 +21,7 @@ __all__ = [
     "CleanerTransformer",
     "CleaningResult",
     "ColorICA",
+    "ComponentGroups",
     "Cospectra",
     "FactorICA",
     "MultiBandICA",
@@ -38,6 +39,7 @@ __all__ = [
     "fit_bilateral_dipoles",
     "fit_dipoles",
     "get_mri_positions",
+    "group_components",
     "localize_phantom",
     "metrics",
     "plot_dipoles",
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
         read_spectral_ica,
         separate_single_channel,
     )
+    from .grouping import ComponentGroups, group_components
     from .io import export_eeglab
     from .localization import (
         PhantomScores,
@@ -87,8 +90,9 @@ if TYPE_CHECKING:
 else:
     # The packages whose ``__all__`` hold those names, the quickest to import first.
     _HOMES = (
-        "recording estimators localization artifacts cleaning decoding io study".split()
-    )
+        "recording estimators localization grouping artifacts cleaning "
+        "decoding io study"
+    ).split()
 
     def __getattr__(name: str) -> object:
         if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):

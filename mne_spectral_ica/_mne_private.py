@@ -3,7 +3,7 @@
 ``tests/test_mne_private.py`` fails when a new MNE changes one of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -37,14 +37,14 @@ def picked_info(info: mne.Info, picks: Array) -> mne.Info:
     return mne.pick_info(info, picks, copy=False, verbose="warning")
 
 
-def with_channels(fitted: mne.Info, wanted: mne.Info) -> mne.Info:
-    """Copy an info with the channels of another. The new ones are marked as bad.
+def with_channels(fitted: mne.Info, channels: Iterable[Any]) -> mne.Info:
+    """Copy an info with these entries of ``chs``. The new ones are marked as bad.
 
     They are taken out of the projectors, which so act on the others as they did.
     """
     info, known = fitted.copy(), {ch["ch_name"]: ch for ch in fitted["chs"]}
     with info._unlock():
-        info["chs"] = [deepcopy(known.get(ch["ch_name"], ch)) for ch in wanted["chs"]]
+        info["chs"] = [deepcopy(known.get(ch["ch_name"], ch)) for ch in channels]
         info._update_redundant()
     added = [name for name in info["ch_names"] if name not in known]
     info["bads"] = [*fitted["bads"], *added]

@@ -11,8 +11,8 @@ import mne_spectral_ica
 ROOT = Path(mne_spectral_ica.__file__).parent
 NAME = ROOT.name
 LAYERS = (
-    "solvers recording filters viz estimators localization brain artifacts metrics "
-    "report cleaning io study review decoding live simulation cli"
+    "solvers recording filters viz estimators localization grouping brain artifacts "
+    "metrics report cleaning io study review decoding live simulation cli"
 ).split()
 
 

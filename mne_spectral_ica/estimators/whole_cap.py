@@ -34,7 +34,7 @@ def cover_cap(ica: ICA, info: mne.Info) -> ICA:
         return ica
     if missing := [name for name in ica.ch_names if name not in info["ch_names"]]:
         raise ValueError(f"info lacks channels of the ICA: {name_some(missing)}.")
-    cap = with_channels(ica.info, info)
+    cap = with_channels(ica.info, info["chs"])
     rows = np.array(match_channels(cap["ch_names"], ica.ch_names))
     return _with_channels(ica, cap, rows, interpolation_matrix(cap, rows))
 

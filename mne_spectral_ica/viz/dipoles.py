@@ -102,7 +102,7 @@ def plot_dipoles(
 
     fig, axes = plt.subplots(1, 3, figsize=(10.5, 3.7), layout="constrained")
     for ax, (title, (x, y, low, high)) in zip(axes, _VIEWS.items(), strict=True):
-        _draw_head(ax, 1e3 * center[[x, y]], 1e3 * radius, (x, y))
+        draw_head(ax, 1e3 * center[[x, y]], 1e3 * radius, (x, y))
         ax.plot(tails[..., x], tails[..., y], color="0.35", linewidth=1)
         for number in np.flatnonzero(np.bincount(numbers) == 2):
             ends = positions[numbers == number]
@@ -148,7 +148,7 @@ def _outline(
     return np.asarray(sphere["r0"]), sphere.radius
 
 
-def _draw_head(ax: Axes, center: Array, radius: float, view: tuple[int, int]) -> None:
+def draw_head(ax: Axes, center: Array, radius: float, view: tuple[int, int]) -> None:
     """Draw the scalp, with the nose and ears that show from this side."""
     color = "0.55"
     ax.add_patch(Circle(tuple(center), radius, fill=False, color=color))
