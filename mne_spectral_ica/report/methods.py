@@ -8,7 +8,7 @@ import mne
 from .. import __version__
 from ._protocols import Assessment, Cleaner
 from .html import count
-from .steps import removed_components, row_of, step_sentences
+from .steps import is_idle, removed_components, row_of, step_sentences
 
 _MNE, _SPLINES = "Gramfort et al., 2013", "Perrin et al., 1989"
 _ICLABEL = "Pion-Tonachini et al., 2019"
@@ -58,6 +58,10 @@ REFERENCES = {
     "with MNE-Python. Frontiers in Neuroscience 7, 267.",
     "Hyvärinen, 1999": "Hyvärinen A (1999). Fast and robust fixed-point algorithms for "
     "independent component analysis. IEEE Transactions on Neural Networks 10, 626–634.",
+    "Janssen et al., 1986": "Janssen AJEM, Veldhuis RNJ, Vries LB (1986). Adaptive "
+    "interpolation of discrete-time signals that can be modeled as autoregressive "
+    "processes. IEEE Transactions on Acoustics, Speech, and Signal Processing 34, "
+    "317–330.",
     "Jonmohamadi and Muthukumaraswamy, 2018": "Jonmohamadi Y, Muthukumaraswamy SD "
     "(2018). Multi-band component analysis for EEG artifact removal and source "
     "reconstruction with application to gamma-band activity. Biomedical Physics & "
@@ -95,9 +99,16 @@ def describe_methods(
         if row_of(cleaner, step) == "components":  # the first of them introduces it
             own, decomposition = [*decomposition, *own], []
         sentences += own
+    is_damaged = "damage" in cleaner.named_steps_ and not is_idle(
+        cleaner, assessment, "damage"
+    )
+    apart = ["bad channels"] * bool(cleaner.bads_ or info["bads"]) + [
+        "damaged samples"
+    ] * is_damaged
+    subject = f"Apart from {listed(apart)}, cleaning" if apart else "Cleaning"
     sentences += [
         *_choices(cleaner),
-        f"Cleaning removed {scores.power_lost:.1%} of the power above 1 Hz, and "
+        f"{subject} removed {scores.power_lost:.1%} of the power above 1 Hz, and "
         f"changed the quieter half of the recording by {scores.quiet_change:.1%} of "
         "its 1–20 Hz power.",
     ]

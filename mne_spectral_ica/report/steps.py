@@ -2,6 +2,7 @@
 
 from itertools import chain, cycle
 
+from ..recording.spans import DAMAGED, REPAIRED_CHANNEL, REPAIRED_SAMPLES
 from ._protocols import Assessment, Cleaner
 
 # Dark enough for text on white. A step has one colour in every recording, as long as
@@ -27,6 +28,17 @@ def row_of(cleaner: Cleaner, step: str) -> str:
 def members_of(cleaner: Cleaner, row: str) -> list[str]:
     """Name the steps that add to an entry of ``Assessment.removed``."""
     return [name for name in cleaner.named_steps_ if row_of(cleaner, name) == row]
+
+
+def family_of(kind: str) -> str:
+    """Return a kind of span without the channel that may follow it."""
+    return kind.partition("/")[0]
+
+
+def step_of(kind: str) -> str:
+    """Name the step, or the entry of ``Assessment.removed``, that repaired a span."""
+    is_damage = family_of(kind) in (REPAIRED_SAMPLES, REPAIRED_CHANNEL)
+    return "damage" if is_damage else family_of(kind).removeprefix("repaired_")
 
 
 def components_of(cleaner: Cleaner, step: str) -> list[int]:
@@ -59,13 +71,20 @@ def component_remarks(cleaner: Cleaner) -> dict[int, str]:
 
 def is_idle(cleaner: Cleaner, assessment: Assessment, step: str) -> bool:
     """Say whether a step was measured to take nothing from this recording."""
+    if step == "damage":
+        kinds = set(assessment.spans.description)
+        return not any(step_of(k) == step or k in DAMAGED.values() for k in kinds)
     powers = assessment.removed.get(row_of(cleaner, step))
     return powers is not None and not powers.any()
 
 
 def step_sentences(cleaner: Cleaner, assessment: Assessment) -> dict[str, list[str]]:
-    """Return each step's sentences for a paper. One that took nothing has none."""
+    """Return each step's sentences for a paper. An idle one has at most screened."""
     return {
-        name: [] if is_idle(cleaner, assessment, name) else found.methods
+        name: [
+            sentence
+            for sentence in found.methods
+            if "screened" in sentence or not is_idle(cleaner, assessment, name)
+        ]
         for name, found in cleaner.findings().items()
     }

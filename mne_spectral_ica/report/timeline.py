@@ -3,12 +3,20 @@
 import numpy as np
 
 from .._typing import Array
-from ..recording.spans import BRAIN, REPAIRED, SPIKE, UNREPAIRED, partition_raw, runs
+from ..recording.spans import (
+    BRAIN,
+    DAMAGED,
+    REPAIRED,
+    SPIKE,
+    UNREPAIRED,
+    partition_raw,
+    runs,
+)
 from ._protocols import Assessment
 from .excerpt import Pair
 from .html import Html, count, join, note, table, tag
 from .moments import Moment, span_places
-from .steps import step_colours
+from .steps import family_of, step_colours
 from .svg import Scale, dot, picture, rule, text, x_axis
 
 _LEFT, _COLUMNS, _TOP, _ROW, _STRIP = 110, 960, 24, 46, 16  # pixels
@@ -17,6 +25,7 @@ _NAMES = {
     UNREPAIRED: "Beyond repair",
     SPIKE: "Possible spikes",
     BRAIN: "Possible brain signal",
+    DAMAGED["failed"]: "Failed channels",
 }
 _MARKED, _KEPT = "Annotated as bad", "Kept as asked"
 _MOST_LISTED = 50
@@ -36,10 +45,15 @@ def draw_timeline(pair: Pair, assessment: Assessment, moments: list[Moment]) -> 
             y += _ROW
             heights = column_heights(scale(assessment.times / unit) - _LEFT, powers)
             parts += _draw_step(step, heights, colours.get(step, "#555"), y)
-    kinds = sorted(set(assessment.spans.description) - set(REPAIRED.values()))
-    places = {kind: span_places(inst, assessment.spans, kind) for kind in kinds}
-    lost = {_name(kind): places[kind] for kind in kinds if kind.startswith("BAD")}
-    bad = {_name(kind): places[kind] for kind in kinds}
+    bad: dict[str, Array] = {}
+    lost: dict[str, Array] = {}
+    for kind in sorted(set(assessment.spans.description) - set(REPAIRED.values())):
+        label, places = (
+            _name(family_of(kind)),
+            span_places(inst, assessment.spans, kind),
+        )
+        bad[label] = np.vstack([bad.get(label, places[:0]), places])
+        lost |= {label: bad[label]} if kind.startswith("BAD") else {}
     kept = [(span[0], span[0] + span[1]) for span in cleaner.kept_spans_]
     bad[_KEPT] = np.reshape(kept, (-1, 2)) / unit
     if is_raw:

@@ -72,19 +72,20 @@ def _of_score(score: str, pair: Pair, excerpt: Excerpt) -> list[Place]:
 def _of_doubt(reason: str, pair: Pair, assessment: Assessment) -> list[Place]:
     """Find the spans or channels that a doubt names, or else its step's removals."""
     cleaner, text = pair.cleaner, reason.lower()
-    spans = [
-        span
-        for span in describe_spans(cleaner, pair.inst, assessment)
-        if span["step"] is None and _stem(span["kind"]) in text
-    ]
-    if spans:
-        longest = sorted(spans, key=lambda span: -span["duration"])[:_MOST]
-        return sorted(longest, key=lambda span: span["onset"])
     names = [
         n
         for n in pair.inst.ch_names
         if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", reason) and not n.isdigit()
     ]
+    spans = [
+        span
+        for span in describe_spans(cleaner, pair.inst, assessment)
+        if (span["step"] is None and _stem(span["kind"]) in text)
+        or span["channel"] in names
+    ]
+    if spans:
+        longest = sorted(spans, key=lambda span: -span["duration"])[:_MOST]
+        return sorted(longest, key=lambda span: span["onset"])
     if names := names or cleaner.found_bads_ * ("channels" in text):
         return [{"channel": name} for name in names[:_MOST]]
     for name, findings in cleaner.findings().items():

@@ -16,7 +16,7 @@ from ..cleaning import Assessment, Cleaner
 from ..io.memory import count_values
 from ..report.excerpt import detrended, sources_from
 from ..report.moments import span_places
-from ..report.steps import members_of
+from ..report.steps import members_of, step_of
 from ..report.svg import thin, unit_of
 from ..report.timeline import column_heights
 from ..study.saved_recordings import Corrections
@@ -247,9 +247,10 @@ def describe_spans(
         1 if isinstance(inst, mne.io.BaseRaw) else len(inst.times) / inst.info["sfreq"]
     )
     for kind in set(assessment.spans.description):
-        step = kind.removeprefix("repaired_")
+        step = step_of(kind)
         steps: list[Any] = members_of(cleaner, step)
         own = {"step": step if steps else None, "steps": steps or [None]}
+        own |= {"channel": kind.partition("/")[2] or None}
         found += [
             _mark(start, max(stop - start, 1e-3), kind) | own
             for start, stop in unit * span_places(inst, assessment.spans, kind)

@@ -44,7 +44,7 @@ def recording():
     start = BURST * 128 - 32
     burst = np.hanning(64) * np.sin(2 * np.pi * 6 * np.arange(64) / 128)
     data[:, start : start + 64] += 2e-4 * np.outer(rng.standard_normal(19), burst)
-    data[5] = 0
+    data[5] = 2e-5
     raw = mne.io.RawArray(data, truth.raw.info, first_samp=1000)
     raw.set_annotations(mne.Annotations([BURST - 1, 36], [0, 2], [EVENT, "BAD_user"]))
     return raw.rename_channels({raw.ch_names[5]: BAD, raw.ch_names[12]: ODD})

@@ -41,7 +41,8 @@ def test_it_opens_with_the_verdict_and_the_scores(page, fitted):
     assert all(reason in unescape(first) for reason in quality.reasons)
     for key in ("power_removed", "quiet_change", "probe_lost", "blinks_left"):
         shown = float(re.search(f'data-score="{key}".*?<b>(.*?)%', first)[1])
-        assert shown == pytest.approx(100 * getattr(quality.scores, key), abs=0.51)
+        value = getattr(quality.scores, key.replace("removed", "lost"))
+        assert shown == pytest.approx(100 * value, abs=0.51)
     for label in ("EEG map", "Spectrum", "Time course"):
         assert len(pictures(page, label)) == 9
     assert len(pictures(page, "Bad channel")) == len(pictures(page, "EEG sensors")) == 1

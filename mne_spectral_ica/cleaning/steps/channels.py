@@ -163,7 +163,8 @@ class Channels(Step):
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the step if it interpolates."""
-        return {self.name: "Interpolation"} if scene.choices.bads else {}
+        has_work = scene.choices.bads or scene.options["interpolate_bads"]
+        return {self.name: "Interpolation"} if has_work else {}
 
     def findings(self, scene: Scene) -> Findings:
         """Say which channels are bad, who said so, and what is done with them."""
