@@ -99,7 +99,7 @@ def clean_file(
         The mains frequency in Hz. ``None`` takes the file's, or tries 50 and 60.
     exclude : list of int | None
         The components to remove, in place of the automatic choice. If ``out`` holds a
-        fit of this recording, the numbers mean that one (:doc:`/correcting`).
+        fit of this recording, the numbers mean that one (:doc:`/review`).
     annotate : bool
         Whether repairs, spans beyond repair and possible spikes become annotations.
     write_failed : bool
@@ -165,7 +165,7 @@ def apply_file(
     """Clean a recording from a saved fit, as ``mne-spectral-ica apply`` does.
 
     It corrects an earlier cleaning, or carries a fit over to another recording. Nothing
-    is fitted again, and later runs of a study keep the result. See :doc:`/correcting`.
+    is fitted again, and later runs of a study keep the result. See :doc:`/review`.
 
     Parameters
     ----------
