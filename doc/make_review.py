@@ -24,11 +24,9 @@ IS_DRAWN = """return document.querySelector(".tiles")
 
 
 def simulate(folder, subject):
-    """Write blinks, hum, an electrode's pop and some events."""
-    kinds = ["blink", "line"]
+    """Write a recording with blinks, hum, muscle and some events."""
+    kinds = ["blink", "line", "muscle"]
     raw = simulate_eeg(19, n_sources=10, artifacts=kinds, random_state=subject).raw
-    pop = 4e-4 * np.exp(-np.arange(200) / 25)
-    raw["P4", 3300:3500] = raw["P4", 3300:3500][0] + pop
     raw.set_annotations(mne.Annotations(np.arange(2, 58, 4.1), 0, "tone"))
     raw.save(fname := folder / f"sub-{subject:02}_eeg.fif")
     return fname

@@ -107,7 +107,8 @@ def assess(
     inst, names = reader.insts[stream.spans[0].part], reader.info["ch_names"]
     meter = Meter(
         scene.info,
-        scene.scales,
+        # A channel that the user calls bad is replaced or marked, and hardly counts.
+        scene.scales * np.where(np.isin(scene.names, scene.choices.bads), 1e4, 1),
         usual_length(stream.spans) / sfreq,
         scene.hum,
         scene.head,

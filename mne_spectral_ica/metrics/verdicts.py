@@ -144,7 +144,7 @@ def judge_cleaning(scores: CleaningScores, doubts: Sequence[str] = ()) -> Qualit
     Returns
     -------
     quality : Quality
-        The verdict. :ref:`verdict` gives its limits.
+        The verdict. :doc:`/review` gives its limits.
 
     See Also
     --------

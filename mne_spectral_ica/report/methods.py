@@ -156,7 +156,9 @@ def _decomposition(cleaner: Cleaner) -> Iterator[str]:
         + (f", fitted to data high-passed at {cutoff:g} Hz." if cutoff else ".")
     )
     if cleaner.labeller is None:
-        how = "automatically from their topographies, spectra and time courses"
+        how = "automatically"
+        if cleaner.artifacts_.probabilities:  # a saved fit forgets a user's labeller
+            how += " from their topographies, spectra and time courses"
     elif cleaner.labeller == "iclabel":
         how = f"with ICLabel ({_ICLABEL})"
     else:
@@ -167,10 +169,10 @@ def _decomposition(cleaner: Cleaner) -> Iterator[str]:
 
 
 def _choices(cleaner: Cleaner) -> Iterator[str]:
-    """Say what a person has switched off, everywhere or in some spans."""
+    """Say what is switched off, everywhere or in some spans."""
     if off := [repr(name.replace("_", " ")) for name in cleaner.off_]:
         subject = f"The step{'s' * (len(off) > 1)} {listed(off)}"
-        yield f"{_were(off, subject)} switched off manually."
+        yield f"{_were(off, subject)} switched off."
     steps: dict[tuple[float, float], list[str | None]] = {}
     for onset, duration, *step in cleaner.kept_spans_:
         steps.setdefault((onset, duration), []).append(step[0] if step else None)

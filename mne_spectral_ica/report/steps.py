@@ -10,6 +10,8 @@ from ._protocols import Assessment, Cleaner
 _COLOURS = "#4f565d #8c5a2b #0f7b7b #c2185b #2e7d32 #1f63b4 #b85c00 #7b4fb0".split()
 _ORDER = "damage channels line heart eyes components bursts muscle".split()
 _OTHER_COLOURS = "#6b6b00 #00695c #8e244d #3949ab".split()
+# The averages that are subtracted only along with a step's components.
+_FOLLOWERS = {"average_blink": "eyes", "average_beat": "heart"}
 
 
 def step_colours(cleaner: Cleaner) -> dict[str, str]:
@@ -55,14 +57,11 @@ def removed_components(cleaner: Cleaner) -> list[int]:
 
 def component_remarks(cleaner: Cleaner) -> dict[int, str]:
     """Say what else hangs on a component, or that its own checkbox does not decide."""
-    remarks: dict[int, str] = {}
-    step = ""
-    for name, words in cleaner.switches_.items():  # a step's parts follow it
-        step = name if name in cleaner.named_steps_ else step
-        if step and name != step and name not in cleaner.off_:
-            remark = (
-                f"The {words.lower()} is subtracted only along with such components."
-            )
+    remarks, switches = {}, cleaner.switches_
+    for name, step in _FOLLOWERS.items():
+        if name in switches and name not in cleaner.off_:
+            what = switches[name].lower()
+            remark = f"The {what} is subtracted only along with such components."
             remarks |= dict.fromkeys(components_of(cleaner, step), remark)
     for index in set(cleaner.ica_.exclude) - set(removed_components(cleaner)):
         remarks[index] = "Its step is switched off, so it stays in the data."

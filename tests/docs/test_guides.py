@@ -59,14 +59,14 @@ def test_one_recording(cleaned_once):
         assert_close(raw, found["cleaned"], 1e-3)
 
 
-def test_check(follow, started, cleaned_once):
-    folder = started[0]
-    found = follow("doc/guides/check.rst", folder)
+def test_review(follow, folder):
+    found = follow("doc/review.rst", folder)
     assert "T7" in found["cleaner"].interpolated_
     assert "repaired_components" in found["cleaned"].annotations.description
     saved = read_cleaner(folder / "cleaned" / "recording_raw-cleaner.npz")
-    assert [saved.artifacts_.labels[i] for i in saved.ica_.exclude] == ["blink"]
-    assert "T7" in saved.interpolated_
+    assert "T7" in saved.interpolated_ and saved.off_ == ["muscle"]
+    cleaner = found["cleaner"]
+    assert {cleaner.artifacts_.labels[i] for i in cleaner.ica_.exclude} == {"blink"}
 
 
 def test_mne_script(follow, folder):

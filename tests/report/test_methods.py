@@ -17,6 +17,7 @@ from report.pages import html_of
 import mne_spectral_ica
 from mne_spectral_ica import SMICA, Cleaner, apply_file, clean_file
 from mne_spectral_ica.cleaning import STEPS, Findings, Removal, Step
+from mne_spectral_ica.recording.electrodes import standard_montage
 from mne_spectral_ica.report.methods import describe_methods
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -174,7 +175,7 @@ def _(outcome, number):
     return int(number) == outcome.cleaner.ica_.n_components_
 
 
-@claim(r"Components were labelled automatically .*")
+@claim(r"Components were labelled automatically.*")
 def _(outcome):
     return outcome.cleaner.labeller is None
 
@@ -204,6 +205,7 @@ def counts_are_right(outcome, kinds):
 
 
 @claim(r"(\d+) heartbeat components? (?:was|were) removed.*", "heartbeat")
+@claim(r"A fixed filter removed the average heartbeat.*", "heartbeat")
 @claim(r"The average heartbeat was subtracted .*", "heartbeat")
 def _(outcome, number=1):
     return outcome.taken("heartbeat") > 0.3 and int(number) == 1
@@ -264,7 +266,7 @@ def _(outcome):
     return np.allclose(outcome.change.std(1), outcome.new.std(1), rtol=0.05, atol=0)
 
 
-@claim(r"The steps? (.*) (?:was|were) switched off manually")
+@claim(r"The steps? (.*) (?:was|were) switched off")
 def _(outcome, names):
     return [
         n.strip("'").replace(" ", "_") for n in names_in(names)
@@ -401,7 +403,7 @@ def test_corrections(planted, whole, carry_out, step):
     for words in ("Cz was rejected", f"{FLAT} was kept", "1 was kept", "10.0 s in all"):
         assert words in paragraph
     assert "heartbeat" not in outcome.said and outcome.taken("heartbeat") < 0.15
-    assert "heartbeat is subtracted" not in html_of(cleaner.report(planted[0]))
+    assert "subtracted at each" not in html_of(cleaner.report(planted[0]))
 
 
 @pytest.mark.slow
@@ -411,6 +413,20 @@ def test_the_linear_mode(planted, carry_out):
     assert {"line", "blink"} <= outcome.said and "same at all times" in paragraph
     assert not re.search("Wiener|Brief|Above 20|filled", paragraph)
     assert "Before and after" in html_of(cleaner.report(planted[0]))
+
+
+@pytest.mark.slow
+def test_the_page_says_that_an_average_goes_with_its_components(data_file):
+    raw = mne.io.read_raw(data_file("children/child06_raw.fif.gz"), preload=True)
+    raw.set_montage(standard_montage())
+    cleaner = Cleaner().fit(raw, verbose="error")
+    eyes = cleaner.named_steps_["eyes"].components
+    if not (eyes and "average_blink" in cleaner.switches_):
+        pytest.fail("This recording no longer has both. Choose another.")
+    assert "average blink is subtracted only along" in html_of(cleaner.report(raw))
+    cleaner.ica_.exclude = [i for i in cleaner.ica_.exclude if i not in eyes]
+    page = html_of(cleaner.report(raw))
+    assert "The average blink is kept." in page and "mean topography" not in page
 
 
 class Halving(Step):

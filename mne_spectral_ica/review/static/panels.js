@@ -82,10 +82,12 @@ function verdictTab() {
 }
 
 function stepsTab() {
+  const { switches, steps } = state.recording;
+  const others = steps.filter((name) => !switches.some((one) => one.name === name)).map((name) => ({ name }));
   const toAutomatic = changesTo(state.recording.automatic);
   return [
     hint("Ticked steps are applied. The lanes above the traces show where each one acts."),
-    state.recording.switches.map(({ name, words, sentences }) => {
+    [...switches, ...others].map(({ name, words, sentences }) => {
       const title = el("b", { className: "key" }, wordsOf(name));
       title.style.setProperty("--key", colourOf(name));
       const own = switchOf("off", name, !isOn("off", name));

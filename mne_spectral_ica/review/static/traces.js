@@ -133,7 +133,7 @@ function drawLanes(pen, { lanes, start, stop }) {
 function drawLines(pen, { traces, sizes, rows, start, stop }) {
   const { sfreq } = state.recording.signals;
   const [from, to] = [frame.x(start / sfreq), frame.x((stop - 1) / sfreq)];
-  for (const [kind, size] of Object.entries(sizes)) if (size > 0) spacings[kind] ??= 5.5 * size;
+  for (const [kind, size] of Object.entries(sizes)) if (size > 0) spacings[kind] ??= 7 * size;
   for (const [layer, colour] of layers()) {
     frame.rows.forEach((row, place) => {
       const values = traces[layer]?.[rows.indexOf(row)];
