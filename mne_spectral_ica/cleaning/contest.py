@@ -17,7 +17,7 @@ from .background import Background, small_gram, strongest_power
 from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
-_SOFTNESS = 2.0  # log odds. A share that follows them gently keeps the result stable
+_SOFTNESS = 1.5  # log odds. A share that follows them gently keeps the result stable
 _CORTEX_FLOOR = 0.03  # of the cortex's mean power, which it has in any direction
 # A burst of a known source has this many times the background's power along its map.
 # At most so many directions are independent, and any map is likelier by this much in

@@ -9,7 +9,6 @@ from mne.preprocessing import ICA
 from .._logging import warn
 from .._mne_private import pick_indices, picked_info
 from ..artifacts.labelling import Search
-from ..estimators.patterns import get_patterns
 from ..estimators.whole_cap import fitted_part
 from ..recording.channels import match_channels, name_some
 from ..recording.limits import check_size
@@ -125,12 +124,8 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     if not is_long:
         scene.covariance = loaded_covariance(blocks, space)
         return
-    patterns, labels = get_patterns(scene.ica), dict(enumerate(scene.artifacts.labels))
+    labels = dict(enumerate(scene.artifacts.labels))
     if "components" not in scene.options["steps"]:
         labels = {i: labels[i] for i in scene.labelled(*EYES) if "eyes" in steps}
-    missed = patterns[:, :0]
-    if "eyes" in steps and excerpt.seeks("blink"):
-        eyes = patterns[:, scene.labelled(*EYES)]
-        if scene.blinks.missed_by(eyes, scene.scales):
-            missed = np.column_stack([scene.blinks.pattern])
-    scene.set_sources(fit_sources(blocks, scene, patterns, labels, missed))
+    seeks_blinks = "eyes" in steps and excerpt.seeks("blink")
+    scene.set_sources(fit_sources(blocks, scene, labels, seeks_blinks))

@@ -10,6 +10,7 @@ from scipy.linalg import eigh
 from scipy.stats import chi2
 
 from .._typing import Array
+from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
 from ..filters.subbands import Band
 from .background import Background, transform, weighted_covariance
@@ -20,7 +21,7 @@ from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 # filter can afford more of the background; that of gaze is always on.
 _CORTEX, _CORTEX_FOR_GAZE = 16.0, 2.0
 _MAP_ERROR = 0.003  # share of the cortex's power that is independent at each sensor
-_DOUBT = 1.0  # times its noise, by which an eye must exceed it: responses pass so
+_DOUBT = 0.8  # times its noise, by which an eye must exceed it: responses pass so
 _TAIL = 0.05  # of a blink's power, which a high-pass spreads into each further frame
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-4  # keeps the filters of nearly equal patterns finite
@@ -30,22 +31,17 @@ _FEWEST_ACTIVE = 5  # frames
 
 
 def fit_sources(
-    blocks: list[Block],
-    scene: Scene,
-    patterns: Array,
-    labels: dict[int, str],
-    average_blink: Array,
+    blocks: list[Block], scene: Scene, labels: dict[int, str], seeks_blinks: bool
 ) -> Sources | None:
-    """Describe the components with these labels, and a (p, 0 or 1) average blink.
-
-    ``patterns`` (p, q) are those of all components.
-    """
+    """Describe the components with these labels, and any blinks that they miss."""
     components = [index for index, label in labels.items() if label in VARYING]
-    kinds = [labels[index] for index in components] + ["blink"] * average_blink.shape[1]
+    kinds = [labels[index] for index in components]
+    patterns = get_patterns(scene.ica)[:, components]
+    if seeks_blinks and scene.blinks.pattern is not None:
+        patterns, kinds = _with_average_blink(patterns, kinds, scene)
     if not kinds:
         return None
     is_eye = np.isin(kinds, EYES)
-    patterns = np.hstack([patterns[:, components], average_blink])
     cortex = scene.head.covariances("brain").mean_covariance()
     cortex /= np.outer(scene.scales, scene.scales)
     cortex = cortex / np.trace(cortex) + _MAP_ERROR * np.eye(len(cortex)) / len(cortex)
@@ -66,6 +62,24 @@ def fit_sources(
         bands.append(_fit_band(patterns, kinds, frames, band, background, prior))
     is_gaze, chance = np.array(kinds) == "saccade", np.isin(kinds, EYES) * _DOUBT + 1
     return Sources(components, is_eye, is_gaze, mixing, chance, _TAIL, bands)
+
+
+def _with_average_blink(
+    patterns: Array, kinds: list[str], scene: Scene
+) -> tuple[Array, list[str]]:
+    """Add the average blink, or put it in place of the component that is most like it.
+
+    A few small blinks hardly shape a spectrum, so the ICA's map of them is the poorer.
+    """
+    average, is_eye = np.asarray(scene.blinks.pattern), np.isin(kinds, EYES)
+    if scene.blinks.missed_by(patterns[:, is_eye], scene.scales):
+        return np.column_stack([patterns, average]), [*kinds, "blink"]
+    scaled, target = patterns / scene.scales[:, None], average / scene.scales
+    along = target @ scaled / (target @ target)
+    likeness = np.abs(along) / np.linalg.norm(scaled, axis=0)
+    nearest, patterns = np.argmax(likeness * is_eye), patterns.copy()
+    patterns[:, nearest] = along[nearest] * average
+    return patterns, kinds
 
 
 def _filters(white: Array, kinds: list[str], prior: Array) -> Array:
@@ -103,6 +117,10 @@ def _fit_band(
 ) -> BandSources:
     """Describe sources with these (p, m) patterns, from a band's whitened frames."""
     white = patterns.T @ background.whitener
+    # A companion is only what the other filters do not see, so it costs them nothing.
+    count = len(kinds) - kinds.count("companion")
+    seen = white[count:] @ _filters(white[:count], kinds[:count], prior)
+    white[count:] -= seen @ white[:count]
     filters = _filters(white, kinds, prior)
     noise, filters = filters.T @ filters, filters.astype(np.float32)
     powers = (transform(frames, filters) ** 2).sum(1)
