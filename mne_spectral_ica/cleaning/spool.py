@@ -77,7 +77,7 @@ CURRENT: ContextVar[Spool | None] = ContextVar("spool", default=None)
 @contextmanager
 def spooling(folder: Path) -> Iterator[None]:
     """Give the engines that are made meanwhile a spool, with its file in a folder."""
-    file = SpooledTemporaryFile(_IN_MEMORY, prefix=".", dir=folder)
+    file = SpooledTemporaryFile(_IN_MEMORY, prefix=".", dir=str(folder))
     token = CURRENT.set(Spool(file))
     try:
         yield

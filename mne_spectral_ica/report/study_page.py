@@ -135,7 +135,7 @@ def _marks(row: Row) -> list[str]:
 
 def _removed(row: Row) -> str:
     """Count the removed components by label, such as ``2 blink, 1 muscle``."""
-    counts = Counter(row.get("removed_labels", ()))
+    counts: Counter[str] = Counter(row.get("removed_labels", ()))
     listed = [f"{n} {label.replace('_', ' ')}" for label, n in counts.items()]
     return ", ".join(listed) or row.get("removed") or ""
 

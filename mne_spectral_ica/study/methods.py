@@ -107,7 +107,7 @@ def _channels(rows: list[Row]) -> Iterator[str]:
         return
     bad = _spread(rows, lambda row: len(row["measures"]["bad_channels"]))
     total = _spread(rows, lambda row: row["measures"]["n_channels"])
-    yield f"Of {total} channels, {bad} were bad."
+    yield f"We counted {bad} of {total} channels as bad."
     kinds = {kind for row in rows for kind in row["measures"]["interpolated"]}
     ways = ["spherical splines (Perrin et al., 1989)"] * ("eeg" in kinds)
     ways += ["minimum-norm field mapping"] * bool(kinds - {"eeg"})
@@ -142,10 +142,10 @@ def _components(rows: list[Row]) -> Iterator[str]:
         f"{_KINDS.get(label, label)} {_spread(some, partial(_count_removed, label))}"
         for label, _ in labels.most_common()
     )
-    yield f"Components were labelled automatically{by}, and " + (
-        f"{_spread(some, lambda row: row['n_removed'])} were removed: {kinds}."
+    yield f"Components were labelled automatically{by}, and we removed " + (
+        f"{_spread(some, lambda row: row['n_removed'])}: {kinds}."
         if labels
-        else "none was removed."
+        else "none."
     )
 
 

@@ -69,7 +69,7 @@ def _identify_result(record: Record) -> str:
         {name: value for name, value in options.items() if name not in _COSMETIC}
         for options in (
             record["options"],
-            record.get("corrected_options", record["options"]),
+            record.get("corrected_options") or record["options"],
         )
     )
     return digest_text(

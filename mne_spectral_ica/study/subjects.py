@@ -98,7 +98,7 @@ def gather_subjects(rows: Sequence[Row], rules: Rules) -> list[Subject]:
                 name: sum(_usable(row, name) for row in one.rows)
                 for name in conditions[one.task]
             }
-        if not one.reasons:
+        if not (one.reasons or one.unknown):
             _apply_limits(one, rules)
     return subjects
 
@@ -218,19 +218,16 @@ def limits(rules: Rules, conditions: Sequence[str]) -> Iterator[Limit]:
 
 def _apply_limits(one: Subject, rules: Rules) -> None:
     row, is_measured = one.to_row(), one.values["duration_s"] is not None
-    is_finished = not one.unknown
     for limit in limits(
         rules, list(one.trials) if is_measured else rules.named_conditions
     ):
         value, rule = row.get(limit.column), limit.rule.replace("_", "-")
-        if value is None and is_finished:
+        if value is None:
             one.unknown.append(
                 f"{rule} cannot be tested on the outputs of an earlier release. Run "
                 "apply --overwrite on them."
             )
-        elif is_finished and (
-            value < limit.bound if limit.side == "under" else value > limit.bound
-        ):
+        elif value < limit.bound if limit.side == "under" else value > limit.bound:
             one.reasons.append(
                 f"{limit.what[0].upper()}{limit.what[1:]}: {limit.form.format(value)}, "
                 f"{limit.side} {limit.form.format(limit.bound)} ({rule})."

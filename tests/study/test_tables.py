@@ -110,7 +110,7 @@ def test_the_methods_give_the_ranges_of_those_who_are_kept():
         "usable time under 60 s and usable trials of left under 10.",
         "excluded 3 of 5 participants in the task a and 0 of 1 participant in",
         "over the 4 recordings that were kept",
-        "Of 64 channels, 0.5 (0–2) were bad",
+        "0.5 (0–2) of 64 channels as bad",
         "was attenuated in 2 of 4 recordings",
         "removed 30 (30–50) % of",
         "75 (40–100) s",
