@@ -15,7 +15,7 @@ from ._fitting import collecting
 
 Trials = dict[str, list[int]]  # for each kind of event: how many, and how many usable
 
-_PARTS = (("eyes", "average_blink"), ("heart", "average_beat"))
+_COUNTED = ("channels", "line", "components")  # steps that a study describes by ranges
 
 
 def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, Any]:
@@ -28,6 +28,7 @@ def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, An
     cleaned = set(ica.info.get_channel_types())
     channels = [name for name, kind in kinds.items() if kind in cleaned]
     bads = dict.fromkeys([*cleaner.bads_, *inst.info["bads"]])
+    lines = [] if "line" in cleaner.off_ else cleaner.line_freqs_
     is_raw = isinstance(inst, mne.io.BaseRaw)
     return {
         **(_measure_raw if is_raw else _measure_epochs)(inst, assessment),
@@ -37,18 +38,23 @@ def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, An
             kinds[name] for name in cleaner.interpolated_ if name in kinds
         ],
         "steps": [str(name) for name in cleaner.steps_],
-        "active": _active(cleaner, assessment),
-        "line_freqs": [round(freq, 1) for freq in cleaner.line_freqs_],
+        "sentences": _sentences(cleaner, assessment),
+        "line_freqs": [round(freq, 1) for freq in lines],
         "method": method_names(ica),
         "highpass": ica.info["highpass"],
     }
 
 
-def _active(cleaner: Cleaner, assessment: Assessment) -> list[str]:
-    """Name the Cleaner's switches that are on, and have something to do."""
-    off = [*cleaner.off_, *(part for step, part in _PARTS if step in cleaner.off_)]
+def _sentences(cleaner: Cleaner, assessment: Assessment) -> list[str]:
+    """Take the steps' own sentences, but none with this recording's counts."""
     idle = [name for name, power in assessment.removed.items() if not power.any()]
-    return [name for name in cleaner.switches_ if name not in [*off, *idle]]
+    return [
+        sentence
+        for name, findings in cleaner.findings().items()
+        if name not in [*_COUNTED, *idle]
+        for sentence in findings.methods
+        if not sentence[0].isdigit()
+    ]
 
 
 def count_trials(measures: Mapping[str, Any], tmin: float, tmax: float) -> Trials:

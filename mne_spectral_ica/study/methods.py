@@ -98,8 +98,6 @@ def _exclusions(subjects: Sequence[Subject], rules: Rules) -> Iterator[str]:
 
 
 def _channels(rows: list[Row]) -> Iterator[str]:
-    if some := _acted(rows, "damage"):
-        yield f"The samples were screened for damage{_where(some, rows)}."
     if some := _with_step(rows, "channels"):
         yield f"Bad channels were detected automatically{_where(some, rows)}."
     if not any(row["measures"]["bad_channels"] for row in rows):
@@ -153,27 +151,19 @@ def _count_removed(label: str, row: Row) -> int:
     return int(row["removed_labels"].count(label))
 
 
-def _acted(rows: Sequence[Row], switch: str) -> list[Row]:
-    return [row for row in rows if switch in row["measures"]["active"]]
-
-
 def _other_steps(rows: list[Row]) -> Iterator[str]:
     if some := [row for row in rows if row["settings"].get("linear")]:
         yield f"One fixed spatial filter removed the artifacts{_where(some, rows)}."
-    if some := _acted(rows, "line"):
+    if some := [row for row in rows if row["measures"]["line_freqs"]]:
         freqs = {round(f) for row in some for f in row["measures"]["line_freqs"]}
         yield (
             f"Line noise near {listed(sorted(freqs))} Hz was reduced with narrow-band "
             f"filters{_where(some, rows)}."
         )
-    for switch, sentence in (
-        ("average_blink", "Blinks were also modelled by their mean topography"),
-        ("average_beat", "The average heartbeat was subtracted at each beat"),
-        ("bursts", "Brief, large activity unlike the brain's was attenuated"),
-        ("muscle", "Steady muscle activity at high frequencies was attenuated"),
-    ):
-        if some := _acted(rows, switch):
-            yield f"{sentence}{_where(some, rows)}."
+    said = Counter(one for row in rows for one in row["measures"].get("sentences", ()))
+    for sentence, number in said.items():
+        where = f"In {number} of {len(rows)} recordings, {sentence[0].lower()}"
+        yield sentence if number == len(rows) else where + sentence[1:]
 
 
 def _outcome(rows: list[Row]) -> Iterator[str]:

@@ -1,5 +1,8 @@
 """The table of people, its rules, the comparisons and the methods."""
 
+from copy import copy
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -50,7 +53,7 @@ def row(name, usable=100, bads=(), left=20, power=0.3, **more):
     measures = dict(duration=100, usable_time=usable, bad_channels=list(bads))
     measures |= dict(n_channels=64, interpolated=["eeg"] * len(bads), highpass=1.0)
     measures |= dict(steps=["channels", "line", "components", "bursts", "muscle"])
-    measures |= dict(active=["bursts"] * bool(bads), line_freqs=[])
+    measures |= dict(sentences=["Bursts were attenuated."] * bool(bads), line_freqs=[])
     measures |= dict(method=[["spectral matching ICA", "Ablin et al., 2021"]])
     return {
         **dict(name=name, file=f"/sub-x/{name}.edf", status="cleaned", verdict="good"),
@@ -111,7 +114,7 @@ def test_the_methods_give_the_ranges_of_those_who_are_kept():
         "excluded 3 of 5 participants in the task a and 0 of 1 participant in",
         "over the 4 recordings that were kept",
         "0.5 (0–2) of 64 channels as bad",
-        "was attenuated in 2 of 4 recordings",
+        "In 2 of 4 recordings, bursts were attenuated.",
         "removed 30 (30–50) % of",
         "75 (40–100) s",
     ):
@@ -161,3 +164,18 @@ def test_outliers_and_groups():
     assert found["medians"] == "c (n = 8): 25%; p (n = 8): 37%"
     # Of the 12,870 ways to split 16 ranks, 2 on each side are as extreme as this one.
     assert found["p"] == pytest.approx(5 * 4 / 12870)
+
+
+def test_only_what_acted_is_recorded_for_the_methods(simulation, cleaner):
+    raw, other = simulation.raw, copy(cleaner)
+    assessment = cleaner.assessments_[0]
+
+    def said(bursts):
+        removed = assessment.removed | {"bursts": np.full(3, bursts)}
+        found = measure(raw, other, replace(assessment, removed=removed))
+        (sentence,) = cleaner.findings()["bursts"].methods
+        return sentence in found["sentences"], found["line_freqs"]
+
+    assert (said(1), said(0)) == ((True, [50]), (False, [50]))
+    other.off_ = ["bursts", "line"]
+    assert said(1) == (False, [])
