@@ -63,7 +63,8 @@ def new_processing(scene: Scene, info: mne.Info) -> list[str]:
 def check_length(scene: Scene, inst: mne.io.BaseRaw | mne.BaseEpochs) -> None:
     """Warn of data too short to tell an artifact from the baseline around it."""
     is_raw, seconds = isinstance(inst, mne.io.BaseRaw), len(inst.times) / scene.sfreq
-    if scene.backgrounds and seconds < (_SHORTEST_RAW if is_raw else _SHORTEST_EPOCH):
+    is_varying = scene.backgrounds and not scene.options["linear"]
+    if is_varying and seconds < (_SHORTEST_RAW if is_raw else _SHORTEST_EPOCH):
         warn(
             f"{'This piece lasts' if is_raw else 'These epochs last'} only "
             f"{seconds:.2g} s, too short to clean well: blinks may stay, and pieces do "

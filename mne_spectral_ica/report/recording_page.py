@@ -206,6 +206,10 @@ def _facts(cleaner: Cleaner, inst: Any) -> dict[str, str]:
     }
     if bads := dict.fromkeys([*cleaner.bads_, *inst.info["bads"]]):
         facts["Bad channels"] = ", ".join(bads)
+    if cleaner.interpolated_ or hasattr(cleaner, "matrix_"):
+        facts["Rank after cleaning"] = ", ".join(
+            f"{rank} ({kind.upper()})" for kind, rank in cleaner.rank_.items()
+        )
     if cleaner.off_:
         facts["Switched off"] = ", ".join(cleaner.off_)
     return facts

@@ -136,6 +136,13 @@ def test_data_too_short_for_a_background():
     assert cleaner.rank_ == {"eeg": rank_of(cleaner.apply(raw), "eeg")} == {"eeg": 17}
 
 
+@pytest.mark.slow
+def test_the_report():
+    page = "".join(linear().report(spoiled()).html)
+    assert "Rank after cleaning" in page and f"{linear().rank_['eeg']} (EEG)" in page
+    assert "same at all times" in page and "The report lacks" not in page
+
+
 def test_what_is_refused():
     epochs = in_epochs(spoiled(), 1.0)
     with pytest.raises(TypeError, match="linear=True"):
