@@ -8,12 +8,15 @@ import json
 import time
 import warnings
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 
-from real.cases import cases
+from real.cases import cases, suits
 from real.methods import METHODS
 from real.recordings import CACHE
 from real.scores import cleaned
-from real.tables import tables
+from real.tables import tables, updated
+
+PAGE = Path(__file__).parents[1] / "doc/benchmarks/cleaning.rst"
 
 
 def describe(scores):
@@ -25,6 +28,8 @@ def describe(scores):
 def run(method, chosen, arguments):
     """Return the scores of each case. A case that a rival cannot run has none."""
     fit, package = METHODS[method]
+    if not arguments.scores:
+        chosen = {k: x for k, x in chosen.items() if suits(method, k.split(":")[0])}
     subjects = "tuning" if arguments.tuning else "held-out"
     path = package and CACHE / f"{method}-{version(package)}-{subjects}.json"
     done = json.loads(path.read_text()) if path and path.exists() else {}
@@ -63,7 +68,10 @@ def parse():
     add("--first", type=int, metavar="N", help="only the first N cases of each group")
     add("--each", action="store_true", help="print each recording's scores")
     add("--again", action="store_true", help="ignore the rivals' cached results")
+    add("--update", action="store_true", help="write these columns into the manual")
     arguments = parser.parse_args()
+    if arguments.update and (arguments.scores or arguments.first or arguments.tuning):
+        parser.error("--update needs all the scores of the held-out subjects")
     groups, chosen = cases(held_out=not arguments.tuning), {}
     for asked in arguments.scores or groups:
         group, _, one = asked.partition(":")
@@ -85,7 +93,9 @@ def main():
             results[method] = run(method, chosen, arguments)
         except PackageNotFoundError as error:
             print(f"{method} is left out: {error.name} is not installed.")
-    print(*tables(results).values(), sep="\n\n")
+    print(*tables(results), sep="\n\n")
+    if arguments.update:
+        PAGE.write_text(updated(PAGE.read_text("utf-8"), results), "utf-8")
     print(f"\n{len(chosen)} cases took {time.process_time():.0f} s of CPU time.")
 
 

@@ -7,6 +7,19 @@ from . import averages, scores, sources
 from . import recordings as real
 
 RUNS = (3, 4, 7, 8)
+AVERAGES = ["gaze", "blinks", "responses", "sme", "exponent", "gain", "epochs"]
+SOURCES = ["phantom", "meg"]
+
+
+def suits(method, group):
+    """Say whether a table has this method's scores of this group."""
+    if method in ("Cleaner", "Linear"):
+        return True
+    if group in AVERAGES:
+        return method in ("Input", "Rejection", "Picard+ICLabel")
+    if group in SOURCES:
+        return method in ("Input", "Picard")
+    return method not in ("Rejection", "Picard") and group != "stability"
 
 
 def cases(held_out):
@@ -49,7 +62,8 @@ def cases(held_out):
             str(i): partial(scores.transplant, host=i, subject=subject, run=RUNS[n % 4])
             for n, i in enumerate(adults)
         },
-        "heart": each(scores.heartbeat, adults),
+        # The ECG channel of person 2 holds no heartbeat.
+        "heart": each(scores.heartbeat, [i for i in adults if i != 2]),
         "motor": runs(scores.motor),
         "nineteen": runs(scores.motor_nineteen),
         "flicker": each(scores.flicker, real.people(4, held_out)),

@@ -1,5 +1,7 @@
 """The tables of doc/benchmarks/cleaning.rst, from the scores of the cases."""
 
+import re
+
 import numpy as np
 
 from .averages import SITES
@@ -7,8 +9,9 @@ from .averages import SITES
 
 def figure(value):
     """Round to what the few recordings can tell."""
-    digits = 1 if abs(value) >= 2 else 3 if 0.0005 < abs(value) < 0.02 else 2
-    return f"{value:.{digits}f}".replace("-", "−")
+    digits = 1 if abs(value) >= 2 else 3 if 0.0005 < abs(value) < 0.0195 else 2
+    text = f"{value:.{digits}f}"
+    return text.replace("-", "−" if float(text) else "")
 
 
 def summary(*functions):
@@ -99,25 +102,54 @@ TABLES = {
 }
 
 
-def as_rst(rows):
-    """Lay out rows of text as a simple table, whose header is the first."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+def as_rst(title, methods, cells):
+    """Lay out a simple table from its cells, by label and method."""
+    labels = [label for label, *_ in TABLES[title][1]]
+    rows = [
+        [label, *(cells.get((label, method), "not run") for method in methods)]
+        for label in labels
+        if any((label, method) in cells for method in methods)
+    ]
+    head = [title, *methods]
+    widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
     rule = ["=" * width for width in widths]
     return "\n".join(
         " ".join(map(str.ljust, row, widths)).rstrip()
-        for row in [rule, rows[0], rule, *rows[1:], rule]
+        for row in [rule, head, rule, *rows, rule]
     )
 
 
+def cells_of(title, results):
+    """Sum up each method's list of cases, for one table."""
+    methods, lines = TABLES[title]
+    return {
+        (label, method): summarize(values)
+        for label, score, summarize in lines
+        for method in methods
+        if (values := [one[score] for one in results.get(method, ()) if score in one])
+    }
+
+
 def tables(results):
-    """Return each table that has a score, from each method's list of cases."""
-    found = {}
-    for title, (methods, lines) in TABLES.items():
-        methods, rows = [name for name in methods if name in results], []
-        for label, score, summarize in lines:
-            columns = [[c[score] for c in results[m] if score in c] for m in methods]
-            if any(columns):
-                rows.append([label, *(summarize(c) if c else "n/a" for c in columns)])
-        if rows:
-            found[title] = as_rst([[title, *methods], *rows])
-    return found
+    """Yield each table that has a score."""
+    for title, (methods, _) in TABLES.items():
+        if cells := cells_of(title, results):
+            yield as_rst(title, [name for name in methods if name in results], cells)
+
+
+def updated(page, results):
+    """Put these methods' figures into the page. The other columns stay."""
+    for title, (methods, _) in TABLES.items():
+        table = re.search(rf"^(=[= ]+)\n{title} .*\n\1\n(?:.+\n)*?\1$", page, re.M)
+        rule, *lines = table[0].splitlines()
+        columns = [slice(*found.span()) for found in re.finditer("=+", rule)]
+        head, _, *rows, _ = ([line[at].strip() for at in columns] for line in lines)
+        cells = {
+            (label, method): cell
+            for label, *row in rows
+            for method, cell in zip(head[1:], row, strict=True)
+            if method not in results
+        }
+        cells |= cells_of(title, results)
+        page = page.replace(table[0], as_rst(title, methods, cells))
+    return page
