@@ -55,8 +55,7 @@ def kind_of(groups, group):
     rows = groups.groups == group
     site = groups.info["ch_names"][groups.maps[rows].mean(0).argmax()]
     spectrum, freqs = np.median(groups.spectra[rows], 0), groups.freqs
-    theta, alpha = (spectrum[np.abs(freqs - mid) < 2].max() for mid in (6, 10))
-    if site in POSTERIOR and alpha > theta:
+    if site in POSTERIOR and 8 <= freqs[(spectrum * freqs).argmax()] <= 13:
         return "alpha"
     is_slow = spectrum[freqs < 5].sum() > spectrum[freqs >= 5].sum()
     return "blink" if site.startswith("Fp") and is_slow else None

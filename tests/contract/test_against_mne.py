@@ -1,7 +1,7 @@
 """Give a stock ICA and each estimator the same matrices, and compare what they do.
 
 A stock ICA is really fitted, and its patterns and filters replace those of our solver.
-Every difference that is allowed here has a line in ``doc/migrating.rst``.
+Every difference that is allowed here has a line in ``doc/mne_script.rst``.
 """
 
 import warnings

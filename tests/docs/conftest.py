@@ -34,9 +34,10 @@ def follow(eegbci_file):
     """Run a page in a folder, and return its variables. A caption names a file."""
     eegbci_file(1, 3)
 
-    def follow(page, folder, **variables):
+    def follow(page, folder, after=None, until=None, **variables):
         pattern = MARKDOWN_BLOCK if page.endswith(".md") else RST_BLOCK
         text = (ROOT / page).read_text("utf-8")
+        text = text[after and text.index(after) : until and text.index(until)]
         blocks = [block for block in pattern.finditer(text) if not block["skip"]]
         assert blocks
         with pytest.MonkeyPatch.context() as patch:

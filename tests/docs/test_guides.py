@@ -70,14 +70,16 @@ def test_review(follow, folder):
 
 
 def test_mne_script(follow, folder):
-    found = follow("doc/guides/mne_script.rst", folder)
+    found = follow("doc/mne_script.rst", folder, until="MNE-BIDS-Pipeline")
     assert found["blinks"] and set(found["blinks"]) <= set(found["ica"].exclude)
     assert found["cleaner"].ica_.exclude == found["ica"].exclude
 
 
-def test_localize(follow, folder):
-    found = follow("doc/guides/localize.rst", folder)
+def test_source_modelling(follow, folder):
+    found = follow("doc/source_modelling.rst", folder)
     assert len(found["good"]) >= 5
+    assert found["cleaner"].rank_["eeg"] < 63 and found["estimate"].data.any()
+    assert "blink" in found["groups"].labels
 
 
 @pytest.mark.filterwarnings("ignore:EEGLAB cannot hold the date|Estimated head radius")
@@ -111,7 +113,7 @@ def test_study(study, started):
     not importlib.util.find_spec("mne_bids_pipeline"), reason="needs mne-bids-pipeline"
 )
 def test_pipeline(follow, started, study):
-    follow("doc/guides/pipeline.rst", started[0])
+    follow("doc/mne_script.rst", started[0], after="MNE-BIDS-Pipeline")
     (path,) = started[0].glob("analysed/sub-01/eeg/*_proc-filt_raw.fif")
     wanted = study["cleaned"].copy().load_data().filter(None, 40)
     assert_close(mne.io.read_raw(path), wanted, 1e-4)
