@@ -8,6 +8,7 @@ from ...estimators.patterns import get_patterns
 from ...filters.subbands import FRAME, Subbands
 from ..scene import Scene
 from ..sources import EYES
+from ..stand_ins import is_electrode
 
 _FLAT = (0.05, 8)  # s and samples for which a dead channel holds its value, at least
 _ABSURD = 1e9  # times a channel's usual size: no measurement, but a code for none
@@ -34,6 +35,8 @@ class Sensors:
         The last of them that are not put out yet, and so may still be revised.
     lines : list of ndarray, shape (p, p)
         The spatial filters of the hum.
+    drops : bool
+        Whether a channel that holds only noise counts as missing.
 
     Attributes
     ----------
@@ -46,13 +49,13 @@ class Sensors:
     """
 
     def __init__(
-        self, scene: Scene, size: int, pending: int, lines: list[Array]
+        self, scene: Scene, size: int, pending: int, lines: list[Array], drops: bool
     ) -> None:
         count, sfreq = len(scene.names), scene.sfreq
         self._scales, self._sfreq = scene.scales[:, None], sfreq
         self._precision = np.linalg.inv(_covariance(scene, lines))
         self._flat = max(round(_FLAT[0] * sfreq), _FLAT[1])
-        self._pending = pending
+        self._pending, self._head = pending, scene.head if drops else None
         frame = min(round(FRAME * sfreq), size)
         self._trend = np.linalg.qr(legvander(np.linspace(-1, 1, frame), 1))[0]
         self._bridged = np.zeros((count, size))
@@ -139,7 +142,9 @@ class Sensors:
         worst = np.where(trusted, now, 1).argmin()
         has_room = self._loose.sum() + 1 <= _MOST_LOOSE * len(now)
         if has_room and max(now[worst], self.quality[worst]) < _LOOSE:
-            self._loose[worst] = True
+            # A focal seizure is as hard to predict, but its neighbours share it.
+            shared = self._scales[:, 0] * (values @ values[worst]) * trusted
+            self._loose[worst] = bool(self._head and is_electrode(self._head, shared))
 
     def _misfits(self, values: Array, trusted: Array) -> Array:
         """Return each channel's unexplained power, over what the others have of it."""
@@ -159,14 +164,17 @@ class Sensors:
 
 
 def _covariance(scene: Scene, lines: list[Array]) -> Array:
-    """Return that of the scaled samples, with room for the eyes and the hum."""
+    """Return that of the scaled samples, with room for what is no sensor's fault."""
     count, scales = len(scene.names), scene.scales
     if not scene.backgrounds:
         return np.eye(count)
     root = np.vstack([one.colourer for one in scene.backgrounds.values()]) / scales
     # A frame sums one hop's samples, from the positive frequencies alone.
     covariance = 2 / Subbands(scene.sfreq).hop * root.T @ root
-    known = [get_patterns(scene.ica)[:, scene.labelled(*EYES)].T / scales]
+    # What a projector or a reference took from the fit may be anything in the stream.
+    values, vectors = np.linalg.eigh(covariance)
+    known = [vectors[:, values < 1e-9 * values[-1]].T]
+    known.append(get_patterns(scene.ica)[:, scene.labelled(*EYES)].T / scales)
     if scene.sources is not None:
         colourer = next(iter(scene.backgrounds.values())).colourer
         patterns = scene.sources.bands[0].patterns[: len(scene.sources.is_eye)]

@@ -20,7 +20,7 @@ from ..engine import Engine
 from ..linear import LinearEngine, make_engine
 from ..scene import Scene
 from ..step import Step
-from ..steps import Lines, is_built_in
+from ..steps import Damaged, Lines, is_built_in
 from ._levels import INTERVAL, Levels
 from ._sensors import Sensors
 from ._window import Window
@@ -85,7 +85,8 @@ class LiveCleaner:
         context = max([step.context[0] for step in own], default=None)
         self._window = Window(scene, self.delay, count, context, lines)
         size = self._window.size
-        self._sensors = Sensors(scene, size, self.delay, [one for _, one in lines])
+        hums, drops = [one for _, one in lines], _drops_noisy(steps, scene)
+        self._sensors = Sensors(scene, size, self.delay, hums, drops)
         self._levels = Levels(scene)
 
         # The window, then what has come of the next hop.
@@ -279,6 +280,16 @@ def _runs_live(step: Step) -> bool:
     The window fits the hum with that step's spatial filters, and the sensors bridge.
     """
     return not (is_built_in(step) and (step.stage == "input" or type(step) is Lines))
+
+
+def _drops_noisy(steps: Sequence[Step], scene: Scene) -> bool:
+    """Say whether damage is to be repaired, at sensors that are outside the skull."""
+    return (
+        any(isinstance(step, Damaged) for step in steps)
+        and Damaged.name not in scene.choices.off
+        and not scene.options["linear"]
+        and set(scene.info.get_channel_types()) <= {"eeg", "mag", "grad"}
+    )
 
 
 def _samples_ahead(own: Sequence[Step], delay: int, sfreq: float) -> int:

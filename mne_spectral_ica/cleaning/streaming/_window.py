@@ -14,9 +14,9 @@ from ...recording.spans import Span
 from ..scene import Scene
 from ._frame import OneFrame
 
-_PAST = 1.0  # s before the samples that are put out, at least
+_PAST = 1.5  # s before the samples that are put out, at least
 _FADE = 0.4  # s of that over which the block rises from zero
-_FUTURE = 0.45  # s that are predicted, at least
+_FUTURE = 0.3  # s that are predicted, at least
 _MEMORY = 0.5  # s from which they are
 _PARTS = 8  # of the window, whose means give its baseline
 _FLOOR = 1e-6  # of the highest spectral density: the least that is expected anywhere
