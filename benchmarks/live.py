@@ -49,7 +49,9 @@ class Fits:
 
     def methods(self, delays):
         """Return the methods by name."""
-        found = {"Offline": lambda raw: self.cleaner.apply(raw.copy()).get_data()}
+        found = {
+            "Offline": lambda raw: self.cleaner.apply(raw.copy(), verbose="error")[:][0]
+        }
         for name, method in (("Ours", self.stream), ("ASR", self.asr)):
             found |= {f"{name} {one:g}": partial(method, one) for one in delays}
         return found

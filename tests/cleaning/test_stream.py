@@ -7,7 +7,7 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
-from cleaning.scenes import in_epochs, left, scene
+from cleaning.scenes import in_epochs, left, plus, scene
 
 from mne_spectral_ica import Cleaner, read_cleaner
 from mne_spectral_ica.cleaning import Removal, Step
@@ -243,3 +243,28 @@ def test_apply_warns_of_pieces_but_not_of_epochs():
         with pytest.warns(RuntimeWarning, match=r"too short.*cleaner\.stream"):
             cleaner.apply(inst)
     cleaner.apply(in_epochs(raw, 0.5))
+
+
+@pytest.mark.slow
+def test_what_a_pending_projector_hides_is_no_sensors_fault():
+    raw = scene().raw.copy().crop(0, 20)
+    common = np.random.default_rng(0).normal(0, 1e-4, raw.n_times)
+    raw = plus(raw, common * np.eye(19, 1))
+    data = dict(nrow=1, ncol=19, row_names=None, col_names=raw.ch_names)
+    raw.add_proj(
+        mne.Projection(data=data | {"data": np.eye(1, 19) + 1e-3}, desc="room")
+    )
+    live = Cleaner(steps=["bursts"]).fit(raw, verbose="error").stream()
+    live.push(raw.get_data(stop=4 * RATE))
+    assert np.nanmin(live.quality) > 0.9
+
+
+def test_a_lasting_focal_rhythm_drops_no_channel():
+    cleaner, data, truth = session()
+    wave = np.sin(2 * np.pi * 5 * np.arange(data.shape[1]) / RATE)
+    info = scene().raw.info
+    places = np.array([ch["loc"][:3] for ch in info["chs"]])
+    away = np.linalg.norm(places - places[info.ch_names.index("C3")], axis=1)
+    part = 30 * truth.std() * np.outer(np.exp(-((away / 0.07) ** 2)), wave)
+    through_it = through(cleaner.stream(), data + part) - plainly()
+    assert np.vdot(through_it, part) / np.vdot(part, part) > 0.85
