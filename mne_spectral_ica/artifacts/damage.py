@@ -5,6 +5,7 @@ live buffer give the same answer, and it does not matter how much of a file is d
 All tests read the steps from one sample to the next, and none has a unit.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
@@ -23,7 +24,7 @@ _STEEP = 12.0  # an edge's step, over the ninth decile of those around it
 _PLAIN = 3.0  # the same, for the rest of an edge, and for its echo in other channels
 _POP = 60.0  # the same, below which a jump that dies away is a burst like any other
 _RISE = 0.004  # s; the sharpest spike of the brain takes over twice as long to rise
-_SETTLING = 2.0  # s in which an amplifier recovers from a jump
+_SETTLING = 3.0  # s in which an amplifier recovers from a jump
 _SURPRISE = 20.0  # nats against a value being held by chance
 _FLAT = 0.5  # s; no living signal holds its value for so long
 _BAND = (4, 30)  # Hz; between drift and the mains
@@ -87,7 +88,17 @@ def _held_values(data: Array, sizes: Array, sfreq: float) -> list[Damage]:
     quantum = np.where(some > 0, some, np.inf).min(1)[rows]
     beside = np.c_[starts - 2, starts - 1, stops - 1, stops].clip(0, n_steps - 1)
     motion = sizes[rows[:, None], beside].mean(1)
-    surprise = (stops - starts - 1) * np.log(np.maximum(motion / quantum, 1))
+    repeats = stops - starts - 1
+    surprise = repeats * np.log(np.maximum(motion / quantum, 1))
+    # Parts of a file may differ in resolution, so suspects get a closer look.
+    suspects = np.flatnonzero(surprise > _SURPRISE / 8)
+    around = np.c_[
+        starts[suspects, None] - np.arange(1, 33), stops[suspects, None] + np.arange(32)
+    ]
+    some = sizes[rows[suspects, None], around.clip(0, n_steps - 1)]
+    some = np.where(some > 1e-4 * motion[suspects, None], some, np.inf)
+    quantum[suspects] = np.partition(some, 1)[:, 1]
+    surprise = repeats * np.log(np.maximum(motion / quantum, 1))
     is_long = stops - starts >= max(_FLAT * sfreq, 8)
 
     found = []
@@ -125,32 +136,34 @@ def _edges(
     half = min(max(round(_AROUND * sfreq), 32), sizes.shape[1] // 2)
     for one in held:  # no measure of the usual step
         sizes[one.row, max(one.start - 1, 0) : one.stop] = np.nan
-    rows, at = _steepest(sizes, half)
-    if not len(rows):
-        return []
-    usual = _usual_steps(sizes, rows, at, half)
-    is_edge = sizes[rows, at] > _STEEP * usual
     rise = max(_RISE * sfreq, 1.5)
-    extents = [
-        (row, *extent)
-        for row, one, size in zip(
-            rows[is_edge], at[is_edge], usual[is_edge], strict=True
-        )
-        if _rise_time(steps[row], one, size, round(3 * rise)) <= rise
-        and _matters(data[row], one, round(rise), half)
-        and (extent := _extent(sizes[row], one, size, round(rise)))
-    ]
+    rows, at, joint = _steepest(sizes, half)
+    extents = []
+    if len(rows):
+        # Long damage hides in the decile of its own steps, but not in their median.
+        usual, calm = _usual_steps(sizes, rows, at, half, (0.9, 0.5))
+        is_vast = sizes[rows, at] > 2 * _POP * calm
+        usual = np.where(is_vast, np.minimum(usual, 3 * calm), usual)
+        extents = [
+            (rows[i], *_extent(sizes[rows[i]], at[i], usual[i], round(rise)))
+            for i in np.flatnonzero(sizes[rows, at] > _STEEP * usual)
+            if _rise_time(steps[rows[i]], at[i], usual[i], round(3 * rise))
+            <= rise * (1 + is_vast[i])
+            and _matters(data[rows[i]], at[i], round(rise), half)
+        ]
     found, every = [], np.arange(len(data))
-    moments = np.zeros(sizes.shape[1], bool)
+    moments, is_shift = np.zeros((2, sizes.shape[1]), bool)
+    for first, last in _shifts(data, joint, half, max(3 * _RISE * sfreq, 1.5 * rise)):
+        moments[first:last] = is_shift[first:last] = True
     for _, first, last in extents:
         moments[first:last] = True
     for first, last in runs(moments):
         # What struck one channel for certain needs less proof in the others, and what
         # struck most of them has touched them all.
-        usual = _usual_steps(sizes, every, np.full(len(data), first), half)
+        usual = _usual_steps(sizes, every, np.full(len(data), first), half)[0]
         is_hit = sizes[:, first:last].max(1) > _PLAIN * usual
         is_hit[[row for row, a, _ in extents if first <= a < last]] = True
-        is_all = is_hit.mean() > 0.5
+        is_all = is_hit.mean() > 0.5 or is_shift[first:last].any()
         rows = every[is_hit | is_all].tolist()
         if first < rise or last > sizes.shape[1] - rise:  # no level on one side
             ends = (0, last) if first < rise else (first + 1, data.shape[1])
@@ -160,7 +173,7 @@ def _edges(
         slopes = np.median(steps[:, max(first - 4, 0) : last + 4], axis=1)
         beyond = np.abs(data[:, last] - data[:, first] - slopes * (last - first))
         is_jump = np.minimum(shifts, beyond) > _PLAIN * usual * np.sqrt(last - first)
-        is_jump |= is_jump.mean() > 0.5
+        is_jump |= is_jump.mean() > 0.5 or is_shift[first:last].any()
         for row in rows:
             edge = Damage("pulse", row, first + 1, max(last, first + 2))
             if is_jump[row]:
@@ -174,29 +187,74 @@ def _edges(
     return found
 
 
-def _steepest(sizes: Array, half: int) -> tuple[Array, Array]:
-    """Screen cheaply for edges. Return the rows and the indices of their steps."""
+def _shifts(
+    data: Array, joint: Array, half: int, rise: float
+) -> Iterator[tuple[int, int]]:
+    """Yield the steps over which most channels move to a new level together, and stay.
+
+    Together they show an edge that is smaller or rounder than one channel's must be.
+    """
+    at = np.flatnonzero(joint > _PLAIN)
+    at = at[(at > half // 2) & (at < len(joint) - half // 2)]
+    if len(data) < 4 or not len(at):
+        return
+    usual = _usual_steps(joint[None], 0 * at, at, half)[0]
+    is_steep, last = joint[at] > _PLAIN * usual, 0
+    for index, size in zip(at[is_steep], usual[is_steep], strict=True):
+        if index < last:
+            continue
+        first, last = _extent(joint, index, size / 2, round(rise / 2))
+        top = first + joint[first:last].argmax()
+        if _rise_time(joint, top, 1.5 * size, round(2 * rise)) > rise:
+            continue
+        sides = data[:, max(first - half, 0) : first + 1], data[:, last : last + half]
+        low, level, high = np.stack(
+            [np.percentile(s, [25, 50, 75], 1) for s in sides], 1
+        )
+        edge = data[:, last] - data[:, first]
+        moved = (level[1] - level[0]) * np.sign(edge)
+        spread = (high - low).max(0)
+        if np.mean((moved > np.abs(edge) / 2) & (np.abs(edge) > 2 * spread)) > 0.5:
+            yield first, last
+
+
+def _steepest(sizes: Array, half: int) -> tuple[Array, Array, Array]:
+    """Screen cheaply for edges.
+
+    Return the rows and the indices of their steps, and the mean of all channels' steps,
+    each over its own mean.
+    """
     count = sizes.shape[1] // half
     cells = sizes[:, : count * half].reshape(len(sizes), count, half)
-    means = np.nan_to_num(cells @ np.full(half, 1 / half, np.float32), nan=np.inf)
+    means = cells @ np.full(half, 1 / half, np.float32)
+    means[np.isnan(means)] = np.inf
+    has_gaps = not np.isfinite(means).all() or np.isnan(sizes[:, -half:]).any()
     # The ninth decile is about twice the mean, so this lets every edge through.
     limits = _STEEP * minimum_filter1d(means, 3, 1)
     is_steep = np.empty(sizes.shape, bool)
     is_steep[:, : count * half] = (cells > limits[..., None]).reshape(len(sizes), -1)
     is_steep[:, count * half :] = sizes[:, count * half :] > limits[:, -1:]
-    return np.divmod(np.flatnonzero(is_steep), sizes.shape[1])
+    rows, at = np.divmod(np.flatnonzero(is_steep), sizes.shape[1])
+    typical = np.median(means, axis=1)
+    is_known = (typical > 0) & np.isfinite(typical)
+    weights = is_known / np.where(is_known, typical, 1) / max(is_known.sum(), 1)
+    joint = weights.astype(np.float32) @ (np.nan_to_num(sizes) if has_gaps else sizes)
+    return rows, at, joint
 
 
-def _usual_steps(sizes: Array, rows: Array, at: Array, half: int) -> Array:
-    """Return the ninth decile of the steps on the rougher side of each index."""
+def _usual_steps(
+    sizes: Array, rows: Array, at: Array, half: int, quantiles: Sequence[float] = (0.9,)
+) -> Array:
+    """Return some quantiles of the steps on the rougher side of each index."""
     lags = np.unique(np.linspace(2, half, 48).astype(int))
     around = at[:, None, None] + np.array([-lags, lags])
     is_inside = (around >= 0) & (around < sizes.shape[1])
     values = sizes[rows[:, None, None], around * is_inside]
     values = np.sort(np.where(is_inside, values, np.nan))
     counts = np.isfinite(values).sum(2, keepdims=True)
-    deciles = np.take_along_axis(values, (0.9 * counts - 1).astype(int).clip(0), 2)
-    usual = np.where(counts > len(lags) // 2, deciles, 0).max((1, 2))
+    places = (np.array(quantiles) * counts - 1).astype(int).clip(0)
+    found = np.take_along_axis(values, places, 2)
+    usual = np.where(counts > len(lags) // 2, found, 0).max(1).T
     return np.where(usual > 0, usual, np.inf)
 
 
@@ -234,7 +292,8 @@ def _settled(values: Array, edge: Damage, sfreq: float) -> Damage:
     quartiles = [np.percentile(side[len(side) // 2 :], [25, 50, 75]) for side in sides]
     spread = min(high - low for low, _, high in quartiles)
     before, after = (
-        int(np.argmax(np.abs(side - level) <= _PLAIN * spread))
+        int(np.argmax(np.abs(side - level) <= spread))
+        * bool(abs(side[0] - level) > _PLAIN * spread)
         for side, (_, level, _) in zip(sides, quartiles, strict=True)
     )
     start = edge.start - before
@@ -291,7 +350,9 @@ def _signs_of_life(steps: Array, rows: Array, size: int) -> tuple[Array, Array]:
     # Each frequency and each channel counts alike. The reference is their mean.
     parts, density = scaled(parts, "f")
     parts = scaled(parts, "p")[0]
-    parts = scaled(parts - parts.mean(1, keepdims=True), "p")[0].reshape(count, p, -1)
+    mean = scaled(parts.mean(1, keepdims=True), "p")[0]
+    parts -= np.einsum("npfc,nfc->np", parts, mean[:, 0])[..., None, None] * mean
+    parts = scaled(scaled(parts, "f")[0], "p")[0].reshape(count, p, -1)
     correlations = parts @ parts.swapaxes(1, 2) + np.float32(1 / (p - 1))
     correlations[:, np.arange(p), np.arange(p)] = 0
     correlations[~parts.any((1, 2))] = 1  # flat, which is another kind

@@ -110,9 +110,10 @@ class StandIns:
         # A failing channel spoils the prediction of its neighbours. So the worst is
         # judged first, and then the others are predicted without it.
         inverse, is_open = self.inverse, np.ones(len(data), bool)
+        calm = np.maximum(np.percentile(level, 25, axis=0), 1)
         while True:
             error = ratio(unexplained, self.usual[1, :, None]) * is_open[:, None]
-            is_noisy = error > APART / 2 * np.maximum(np.median(error, axis=0), 1)
+            is_noisy = error > APART / 2 * calm
             is_noisy &= unexplained > UNRELATED * own
             scores = (error * is_noisy).sum(1) * (is_noisy.sum(1) >= _LASTING)
             if not scores.any():

@@ -33,6 +33,7 @@ _FEW = 1 / 3  # share of the channels that the others can stand in for
 _BRIDGED = 0.25  # s; the filters stop at longer damage, as at the end of a file
 _ISLAND = 1.0  # s; less between two such stops is of no use
 _JOINING = 3.0  # s in which a stand-in joins the channel's level
+_APART = 200.0  # times its 4-20 Hz parts: a level that is too far off to be joined
 _LEAST = 5.0  # s of sound data, without which the fit takes whatever there is
 
 
@@ -216,7 +217,9 @@ def _mend(
             Damage("failed", row, start, stop)
             for row, start, stop in stand_ins.find_failures(seen, first, sfreq, head)
             if not is_exempt[row]
-            and not (damage and _is_known(is_lost[row, start:stop], sfreq))
+            and not (
+                damage and _is_known((is_lost[row] | is_jump[row])[start:stop], sfreq)
+            )
         ]
         if failures:
             damage += failures
@@ -240,7 +243,7 @@ def _mend(
     if stand_ins is None:
         is_bad |= is_lost.any(0)
     elif is_lost.any():
-        _stand_in(written, seen, is_lost, stand_ins, sfreq)
+        _stand_in(written, seen, is_lost, is_jump, stand_ins, sfreq)
         spans += [
             (*run, f"{REPAIRED_CHANNEL}/{info['ch_names'][row]}")
             for row in np.flatnonzero(is_lost.any(1))
@@ -318,9 +321,14 @@ def _blank(is_bad: Array, sfreq: float) -> Array:
 
 
 def _stand_in(
-    written: Array, seen: Array, is_lost: Array, stand_ins: StandIns, sfreq: float
+    written: Array,
+    seen: Array,
+    is_lost: Array,
+    is_jump: Array,
+    stand_ins: StandIns,
+    sfreq: float,
 ) -> None:
-    """Put the prediction of the lost samples into both arrays."""
+    """Put the lost samples' prediction into both arrays, and mark any new jump."""
     predicted = stand_ins.predict(seen, is_lost, sfreq)
     for row in np.flatnonzero(is_lost.any(1)):
         for start, stop in runs(is_lost[row]):
@@ -333,14 +341,20 @@ def _stand_in(
                 np.interp(times, ends, seen[row, ends] - ends_of_fill) if ends else 0
             )
             seen[row, start:stop] = fill + level
+            if ends and len(fill) <= 2 * _JOINING * sfreq:
+                shifts = written[row, ends] - ends_of_fill
+                written[row, start:stop] = fill + np.interp(times, ends, shifts)
+                continue
             # The output's level must not depend on ends that a block may not see.
             fill = fill + trend(written[row, start:stop], sfreq)
-            reach = min(_JOINING * sfreq, len(fill) + 1)
-            written[row, start:stop] = fill + sum(
-                (written[row, end] - fill[0 if end < start else -1])
-                * (1 - smooth_step(np.abs(times - end), 0, reach))
-                for end in ends
-            )
+            written[row, start:stop] = fill
+            for end in ends:
+                shift = written[row, end] - fill[0 if end < start else -1]
+                if abs(shift) > _APART * np.sqrt(stand_ins.usual[0, row]):
+                    is_jump[row, max(end, start)] = True  # as to an amplifier's rail
+                else:
+                    away = smooth_step(np.abs(times - end), 0, _JOINING * sfreq)
+                    written[row, start:stop] += shift * (1 - away)
 
 
 def _main_kind(damage: list[Damage], start: int, stop: int) -> Any:
@@ -348,4 +362,4 @@ def _main_kind(damage: list[Damage], start: int, stop: int) -> Any:
     sizes = dict.fromkeys(DAMAGED, 0)
     for one in damage:
         sizes[one.kind] += max(min(one.stop, stop) - max(one.start, start), 0)
-    return max(sizes, key=sizes.__getitem__)
+    return "jump" if stop - start == 1 else max(sizes, key=sizes.__getitem__)
