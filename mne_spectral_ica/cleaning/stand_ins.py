@@ -114,7 +114,7 @@ class StandIns:
         while True:
             error = ratio(unexplained, self.usual[1, :, None]) * is_open[:, None]
             is_noisy = error > APART / 2 * calm
-            is_noisy &= unexplained > UNRELATED * own
+            is_noisy &= unexplained > UNRELATED**0.5 * own
             scores = (error * is_noisy).sum(1) * (is_noisy.sum(1) >= _LASTING)
             if not scores.any():
                 break
