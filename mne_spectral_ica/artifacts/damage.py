@@ -96,7 +96,7 @@ def _held_values(data: Array, sizes: Array, sfreq: float) -> list[Damage]:
         starts[suspects, None] - np.arange(1, 33), stops[suspects, None] + np.arange(32)
     ]
     some = sizes[rows[suspects, None], around.clip(0, n_steps - 1)]
-    some = np.where(some > 1e-4 * motion[suspects, None], some, np.inf)
+    some = np.where(some > 1e-3 * motion[suspects, None], some, np.inf)
     quantum[suspects] = np.partition(some, 1)[:, 1]
     surprise = repeats * np.log(np.maximum(motion / quantum, 1))
     is_long = stops - starts >= max(_FLAT * sfreq, 8)
@@ -297,7 +297,7 @@ def _settled(values: Array, edge: Damage, sfreq: float) -> Damage:
         for side, (_, level, _) in zip(sides, quartiles, strict=True)
     )
     start = edge.start - before
-    return Damage("jump", edge.row, start, max(edge.stop + after, start + 1))
+    return Damage("jump", edge.row, start, edge.stop + max(after, 1))
 
 
 def _unplugged(steps: Array, eeg: Array, sfreq: float) -> list[tuple[int, int]]:

@@ -235,6 +235,8 @@ class _Search:
             seen, drift = fold(order * freq, self.sfreq), order * first.drift
             if seen < _LOWEST or not (bump := self.at(seen, drift / 2, drift)):
                 continue
+            if order > direct and bump.share > first.share:
+                continue  # an amplifier's filter leaves less of an alias
             is_narrow = bump.is_sharp or drift > _STEADY
             is_like = self._cosine(bump.pattern, first.pattern) > _SAME_MAP
             if (is_like and (is_narrow or seen > _RHYTHMS_END)) or (
@@ -267,7 +269,7 @@ class _Search:
         return any(
             abs(round(bump.freq / low.freq) * low.freq - bump.freq) < self.step
             and self._is_clear(low, 2, self.step)
-            and self._cosine(low.pattern, bump.pattern) > 1 - _MAP_ERROR
+            and self._cosine(low.pattern, bump.pattern) > _SAME_MAP
             for low in self.bumps
             if low.is_sharp and low.freq < 0.6 * bump.freq and low.share > bump.share
         )

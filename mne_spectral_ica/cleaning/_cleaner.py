@@ -77,8 +77,9 @@ class Cleaner:
 
         ``"channels"``
             Find bad channels. Interpolate them if they have positions, or mark them.
+            It brings ``"damage"`` along: see :doc:`/damaged`.
         ``"line"``
-            Remove mains hum and its harmonics, only near their frequencies.
+            Remove the lines of the mains and other machines, near their frequencies.
         ``"components"``
             Remove the components that :func:`find_artifacts` would name. It brings
             ``"eyes"`` and ``"heart"`` along, which can also be asked for alone.

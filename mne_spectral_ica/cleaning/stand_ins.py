@@ -115,18 +115,20 @@ class StandIns:
             error = ratio(unexplained, self.usual[1, :, None]) * is_open[:, None]
             is_noisy = error > APART / 2 * calm
             is_noisy &= unexplained > UNRELATED**0.5 * own
-            scores = (error * is_noisy).sum(1) * (is_noisy.sum(1) >= _LASTING)
-            if not scores.any():
+            if is_noisy.sum(1).max() < _LASTING:
                 break
             faint = np.flatnonzero(is_open & is_faint.any(1))
-            row = faint[0] if len(faint) else scores.argmax()
+            worst = error[:, is_noisy.any(0)].sum(1).argmax()
+            row = faint[0] if len(faint) else worst
             is_off = is_noisy[row] | binary_closing(is_noisy[row], np.ones(3))
             for start, stop in runs(is_off & ~is_faint[row]):
                 if is_noisy[row, start:stop].sum() >= _LASTING:
                     # A focal seizure is as hard to predict, but neighbours share it.
                     some = parts[start:stop]
                     products = np.einsum("npk,nk->np", some, some[:, row])
-                    if is_electrode(head(), np.median(products, axis=0)):
+                    excess = np.median(products, axis=0)
+                    sizes = np.abs(excess) / np.sqrt(self.usual[0])
+                    if sizes.argmax() == row and is_electrode(head(), excess):
                         found.append((row, start, stop))
             inverse = inverse - ratio(
                 np.outer(inverse[row], inverse[row]), inverse[row, row]

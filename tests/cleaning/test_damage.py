@@ -128,6 +128,19 @@ def test_a_repair_keeps_the_average_reference_and_so_the_rank():
     assert np.abs(after.mean(0)).max() < 1e-5 * after.std()
 
 
+def test_a_repair_keeps_any_low_rank():
+    raw, rng = scene(("blink",)).raw, np.random.default_rng(0)
+    basis = np.linalg.svd(raw.get_data(), full_matrices=False)[0][:, :12]
+    data = raw.get_data()
+    data[4, 900] += 2e-3
+    data[:, 3000:] += rng.normal(0, 1e-3, (19, 1))
+    raw = with_data(raw, basis @ (basis.T @ data))
+    cleaner = Cleaner(SMICA(4), steps="channels").fit(raw)
+    after = cleaner.apply(raw.copy()).get_data()
+    assert np.abs(after[4, 900]) < 1e-4 and cleaner.ica_.rank_ == 12
+    assert_close(basis @ (basis.T @ after), after, 1e-6)
+
+
 def test_a_jump_stays_in_the_data_and_is_marked():
     raw = scene().raw
     jump = np.random.default_rng(0).normal(0, 1e-3, (19, 1)) * (raw.times >= 20)

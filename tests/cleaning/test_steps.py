@@ -112,6 +112,23 @@ def test_a_response_is_named_and_stays_unless_the_user_says_otherwise():
         Cleaner(remove_lines=40, keep_lines=40)
 
 
+def test_a_flicker_keeps_its_harmonic_at_the_other_mains_frequency():
+    raw = scene(("line",), sfreq=160.0).raw
+    pattern = simulate_eeg(19, duration=2.0, random_state=5).patterns[:, :1]
+    both = plus(raw, 0.3 * pattern / pattern.std() * sinusoids(raw, 20, [1, 3]))
+    assert Cleaner(SMICA(2), steps="line").fit(both).line_freqs_ == [50]
+
+
+def test_head_position_coils_go_by_the_frequencies_in_the_file():
+    raw = scene((), sfreq=160.0).raw
+    pattern = simulate_eeg(19, duration=2.0, random_state=5).patterns[:, :1]
+    both = plus(raw, pattern / pattern.std() * sinusoids(raw, 73, [1]))
+    with both.info._unlock():
+        both.info["hpi_meas"] = [{"hpi_coils": [{"number": 1, "coil_freq": 73.0}]}]
+    cleaner = Cleaner(SMICA(2), steps="line").fit(both)
+    assert "Lines are removed at 73 Hz: a head position coil." in cleaner.notes_
+
+
 def test_a_movement_is_repaired_and_listed():
     raw, rng = scene().clean, np.random.default_rng(0)
     shake = mne.filter.filter_data(rng.normal(size=(2, raw.n_times)), 128, 1, 12)

@@ -34,6 +34,7 @@ _BRIDGED = 0.25  # s; the filters stop at longer damage, as at the end of a file
 _ISLAND = 1.0  # s; less between two such stops is of no use
 _JOINING = 3.0  # s in which a stand-in joins the channel's level
 _APART = 200.0  # times its 4-20 Hz parts: a level that is too far off to be joined
+_EMPTY = 1e-9  # of the largest variance; a direction with less holds only rounding
 _LEAST = 5.0  # s of sound data, without which the fit takes whatever there is
 
 
@@ -253,25 +254,36 @@ def _mend(
         (start, stop, DAMAGED[_main_kind(damage, start, stop)])
         for start, stop in runs(is_bad | is_jump[~is_exempt].any(0))
     ]
-    if len(rows := _averaged(data, info, stand_ins)):
-        # The average had carried a share of the damage into all the channels. A repair
-        # that left their sum would also add a nearly empty direction to the data.
-        for mended in (written, seen):
-            mended[rows] -= (mended - data)[rows].mean(0)
+    # A repair must not add a nearly empty direction to data of low rank.
+    is_sound = ~(is_brief | is_lost | is_jump).any(0) & ~is_bad
+    if (lacking := _lacking(data, is_sound, info, stand_ins)) is not None:
+        times = (is_brief | is_lost).any(0)
+        seen -= lacking @ (seen - data)
+        written[:, times] -= lacking @ (written[:, times] - data[:, times])
     seen[:, is_blank] = np.nan
     return _Mended(written, seen, spans)
 
 
-def _averaged(data: Array, info: mne.Info, stand_ins: StandIns | None) -> Array:
-    """Return the rows of the EEG if it sums to zero, as after an average reference."""
-    if stand_ins is not None and stand_ins.is_averaged.any():
-        return np.flatnonzero(stand_ins.is_averaged)
-    eeg = mne.pick_types(info, eeg=True, exclude=())
-    if len(eeg) < 3:
-        return eeg[:0]
-    steps = np.diff(data[eeg])
-    is_zero = np.abs(steps.mean(0)).sum() < 1e-3 * np.abs(steps).mean(0).sum()
-    return eeg if is_zero else eeg[:0]
+def _lacking(
+    data: Array, is_sound: Array, info: mne.Info, stand_ins: StandIns | None
+) -> Array | None:
+    """Return the projector on the directions that sound samples lack, if they do.
+
+    An average reference, Maxwell filtering and interpolation all leave some.
+    """
+    at = np.flatnonzero(is_sound[1:] & is_sound[:-1])
+    if len(at) < 2 * len(data):
+        if stand_ins is None or not (rows := stand_ins.is_averaged).any():
+            return None
+        return np.outer(rows, rows) / rows.sum()
+    at = at[:: max(len(at) // (8 * len(data)), 1)]
+    steps, scales = data[:, at + 1] - data[:, at], np.ones((len(data), 1))
+    kinds = np.array(info.get_channel_types())
+    for kind in set(kinds):
+        scales[kinds == kind] = np.abs(steps[kinds == kind]).mean() or 1
+    values, vectors = np.linalg.eigh(np.inner(steps / scales, steps / scales))
+    empty = vectors[:, values < _EMPTY * values[-1]]
+    return (scales * empty) @ (empty / scales).T if empty.size else None
 
 
 def _is_known(is_lost: Array, sfreq: float) -> bool:
