@@ -128,7 +128,8 @@ class StandIns:
                     products = np.einsum("npk,nk->np", some, some[:, row])
                     excess = np.median(products, axis=0)
                     sizes = np.abs(excess) / np.sqrt(self.usual[0])
-                    if sizes.argmax() == row and is_electrode(head(), excess):
+                    is_alone = np.sum(sizes > sizes[row] / 2) <= 1 + len(sizes) // 10
+                    if is_alone and is_electrode(head(), excess):
                         found.append((row, start, stop))
             inverse = inverse - ratio(
                 np.outer(inverse[row], inverse[row]), inverse[row, row]

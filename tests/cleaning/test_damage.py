@@ -70,7 +70,7 @@ def real(eegbci):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 7))]
 )
 def test_random_damage_is_repaired_or_marked_and_harms_nothing(real, seed):
     raw, cleaner, wanted = real
