@@ -204,7 +204,7 @@ def _shifts(
         if index < last:
             continue
         first, last = _extent(joint, index, size / 2, round(rise / 2))
-        top = first + joint[first:last].argmax()
+        top = first + int(joint[first:last].argmax())
         if _rise_time(joint, top, 1.5 * size, round(2 * rise)) > rise:
             continue
         sides = data[:, max(first - half, 0) : first + 1], data[:, last : last + half]
@@ -341,7 +341,7 @@ def _signs_of_life(steps: Array, rows: Array, size: int) -> tuple[Array, Array]:
     """Return each second's correlations as z scores, and how coloured it is."""
     count, bins, p = steps.shape[1] // size, np.arange(*_BAND), len(rows)
     windows = steps[rows, : count * size].reshape(p, count, size).swapaxes(0, 1)
-    parts = (windows @ _fourier_basis(size)).reshape(count, p, len(bins), 2)
+    parts: Array = (windows @ _fourier_basis(size)).reshape(count, p, len(bins), 2)
 
     def scaled(values: Array, kept: str) -> tuple[Array, Array]:
         powers = np.einsum(f"npfc,npfc->n{kept}", values, values) + np.float32(1e-30)

@@ -209,8 +209,8 @@ def assess(
         for name in frames[0][2]
         if name != _LEFT
     }
-    lost = _probe(engine, probed) if with_probe else None
-    quality = judge_cleaning(meter.scores(total, lost), doubts)
+    probe = _probe(engine, probed) if with_probe else None
+    quality = judge_cleaning(meter.scores(total, probe), doubts)
     spans = _as_annotations(found, inst)
     return Assessment(quality, spans, times / sfreq, removed, usable)
 

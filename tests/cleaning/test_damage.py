@@ -193,7 +193,8 @@ def test_a_channel_that_dies_later_is_predicted_and_announced(fault, real):
         after = cleaner.apply(failing(fault, raw, when), annotate=True)
     got, names = after.get_data(), set(after.annotations.description)
     assert {n for n in names if "channel" in n} == {f"repaired_channel/{NAME}"}
-    assert np.corrcoef(got[row, when], wanted[row, when])[0, 1] > 0.75
+    pair = mne.filter.filter_data(np.array([got[row], wanted[row]]), 160, 1, None)
+    assert np.corrcoef(pair[:, when])[0, 1] > 0.85
     assert left(*(x[:, :4300] for x in (got, raw.get_data(), wanted))) < 1e-3
     assert (
         covered(after.annotations, raw, f"repaired_channel/{NAME}")[when].mean() > 0.97

@@ -242,7 +242,7 @@ def _judge(
     sizes = ratio(errors, usual.sum())
     apart = ratio(errors, np.median(errors[:, is_alive], axis=1, keepdims=True))
     # A sound channel may lie on a pulse or a muscle, which are slow and fast.
-    is_noisy = ((sizes > [[_LOUD], [1], [_LOUD]]) & (apart > APART)).any(0)
+    is_noisy: Array = np.any((sizes > [[_LOUD], [1], [_LOUD]]) & (apart > APART), 0)
     # As odds, a typical channel is explained far better.
     related = np.median(shares[is_alive])
     is_unrelated = shares > max(UNRELATED, related / (1 - UNRELATED) ** 0.5)
@@ -281,7 +281,9 @@ def _judge(
             if len(picks) < FEWEST:
                 continue
             is_off, words = loud[index] > 0.5, f"very noisy for {noisy:.0%}"
-            if is_noisy[index] and is_its_own(index, apart[:, index].argmax(), always):
+            if is_noisy[index] and is_its_own(
+                index, int(apart[:, index].argmax()), always
+            ):
                 reasons[index] = (
                     f"Noisy: what the other channels cannot predict of it has "
                     f"{sizes[:, index].sum():.1f} times a typical channel's power."

@@ -102,7 +102,7 @@ class Channels(Step):
             others = np.flatnonzero(picked & ~flat & (kinds == "eeg"))
             # After a new reference, the one channel of zeros is that reference.
             if not (info["custom_ref_applied"] and left.sum() == 1):
-                for row in np.flatnonzero(left):
+                for row in np.flatnonzero(left).tolist():
                     left[row] = surveying.is_reference(survey, info, row, others)
         if left.any():
             why = ", as the reference" if self.is_searching else ""

@@ -76,7 +76,7 @@ class Damaged(Step):
         for reading, damage in found:
             is_lost = _masks(damage, len(rows), len(reading.wide), scene.sfreq)[1]
             lost += is_lost[:, ~is_lost.all(0)].sum(1)
-            alive += np.sum(~is_lost.all(0))
+            alive += int(np.sum(~is_lost.all(0)))
         is_counted = lost <= alive / 2
         if is_counted.sum() < 2:
             is_counted[:] = True
@@ -210,7 +210,7 @@ def _mend(
     sfreq, damage = info["sfreq"], _find(data, info)
     seen = data
     if damage:
-        is_brief, is_lost, is_jump = _masks(damage, *data.shape, sfreq)
+        is_brief, is_lost, is_jump = _masks(damage, len(data), data.shape[1], sfreq)
         seen = _bridged(data, is_brief | is_lost | is_jump, is_jump)
     if stand_ins is not None:
         head = cache(lambda: Head.of(info, np.linalg.pinv(stand_ins.inverse)))
@@ -224,7 +224,7 @@ def _mend(
         ]
         if failures:
             damage += failures
-            is_brief, is_lost, is_jump = _masks(damage, *data.shape, sfreq)
+            is_brief, is_lost, is_jump = _masks(damage, len(data), data.shape[1], sfreq)
             seen = _bridged(data, is_brief | is_lost | is_jump, is_jump)
     if not damage:
         return None
