@@ -72,7 +72,7 @@ def make_audit(
     for number, condition, both in zip(
         np.flatnonzero(usable), conditions, pairs, strict=True
     ):
-        slow.append(slowed(both[0, eye_rows], sfreq, eyes.TOP))
+        slow.append(slowed(both[0, eye_rows], sfreq, eyes.TOP, taper=0))
         both = both[:, rows]
         if before_event is not None:
             both -= both[..., before_event].mean(2, keepdims=True)

@@ -12,13 +12,12 @@ import mne
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import eigh
+from scipy.signal.windows import tukey
 from scipy.stats import trim_mean, ttest_1samp
 
 from .._typing import Array
-from ..brain import Head
 from ..filters.spectra import Block
 from ._events import Design
-from .background import pooled_covariance
 from .scene import Scene
 
 WINDOW = (-0.2, 0.8)  # s around an event
@@ -29,15 +28,19 @@ _EXCEEDING = 5  # permutations that reach the limit of significance
 _TERMS = 6  # patterns that are tested
 _CORTICAL = 3.0  # log odds; a map of gaze that is partly removed can reach 2
 _LOST = 0.15  # share of a response's amplitude
+_FAINT = 0.05  # its peak, in SD of the cleaned single trials, below which none counts
 _DIFFERENCE = 0.5  # between conditions' averages, in SD of the cleaned single trials
 
 
-def slowed(trial: Array, sfreq: float, top: float = _TOP) -> Array:
-    """Resample (p, n_times) to about twice ``top`` in Hz, without the mean."""
+def slowed(trial: Array, sfreq: float, top: float = _TOP, taper: float = 0.1) -> Array:
+    """Resample (p, n_times) to about twice ``top`` in Hz, without the mean.
+
+    The ends are tapered, or hum would leak in there.
+    """
     size = trial.shape[-1]
     kept = min(size, max(round(2 * top * size / sfreq), 2))
+    trial = (trial - trial.mean(-1, keepdims=True)) * tukey(size, taper)
     spectrum = dct(trial, norm="ortho")[..., :kept] * np.sqrt(kept / size)
-    spectrum[..., 0] = 0
     return idct(spectrum, norm="ortho").astype(np.float32)
 
 
@@ -144,7 +147,7 @@ def event_doubts(
             kept[labels == one], removed[labels == one], _ALPHA / len(common)
         )
         # A filter for the eyes takes a share of a frontal response with the eyes' map.
-        if _is_cortical(scales * np.array([taken, whole]), scene).any()
+        if scene.head.log_odds(scales * np.array([taken, whole])).max() > _CORTICAL
     ]
     if losses:
         share, name, pattern = max(losses, key=lambda loss: loss[0])
@@ -162,13 +165,6 @@ def event_doubts(
                 f"{place(found[2])}. What is left of them could pass for an effect."
             )
     return doubts
-
-
-def _is_cortical(maps: Array, scene: Scene) -> Array:
-    background = None
-    if scene.backgrounds:
-        background = pooled_covariance(scene.backgrounds, scene.scales, 4, 20)
-    return Head.of(scene.info, background).log_odds(maps) > _CORTICAL
 
 
 def _evened(removed: Array) -> Array:
@@ -193,7 +189,8 @@ def _locked_terms(
     for weights, course in zip(maps.T[:_TERMS] @ whitener, courses, strict=False):
         lost = removed @ course
         taken, whole = (trim_mean(x, 0.25) for x in (lost, lost + kept @ course))
-        if not taken @ whole > _LOST * (whole @ whole):
+        peak = np.abs(taken).max() * np.abs(course).max()
+        if peak < _FAINT or not taken @ whole > _LOST * (whole @ whole):
             continue
         sizes = evened[1::2] @ course @ weights
         spread = sizes.std() > 1e-6 * abs(sizes.mean())

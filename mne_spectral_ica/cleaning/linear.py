@@ -91,6 +91,13 @@ def loaded_covariance(blocks: list[Block], space: ChannelSpace) -> Array:
     return space.expand @ covariance @ space.expand.T
 
 
+def _whitener(view: Array, covariance: Array) -> Array:
+    """Return the (r, p) whitener of some (n, p) sums of channels."""
+    values, vectors = eigh(view @ covariance @ view.T)
+    held = values > _EMPTY * values[-1]
+    return (vectors[:, held] / np.sqrt(values[held])).T @ view
+
+
 def _nulling(patterns: Array, owners: Array, scene: Scene) -> dict[str, Array]:
     """Return each step's (p, p) share of A W, from the (p, m) maps of them all."""
     if not patterns.size:
@@ -99,14 +106,17 @@ def _nulling(patterns: Array, owners: Array, scene: Scene) -> dict[str, Array]:
     is_good = ~np.isin(scene.names, scene.choices.bads)
     covariance, whiteners = background_covariance(scene), {}
     for kind in dict.fromkeys(kinds[is_good]):
-        rows = np.flatnonzero((kinds == kind) & is_good)
-        # A filter that ignores the reference also suits a forward model.
-        is_free = kind == "eeg" and len(rows) >= _FEWEST
-        centre = np.eye(len(rows)) - is_free / len(rows)
-        values, vectors = eigh(centre @ covariance[np.ix_(rows, rows)] @ centre)
-        held = values > _EMPTY * values[-1]
-        whiteners[kind] = np.zeros((held.sum(), len(kinds)))
-        whiteners[kind][:, rows] = (vectors[:, held] / np.sqrt(values[held])).T @ centre
+        picking = np.eye(len(kinds))[(kinds == kind) & is_good]
+        whiteners[kind] = _whitener(picking, covariance)
+        if kind == "eeg" and len(picking) >= _FEWEST:
+            # A filter that ignores the reference also suits a forward model. It cannot
+            # see an artifact of the reference itself.
+            free = _whitener(picking - picking.mean(0), covariance)
+            left, whole = (
+                np.square(x @ patterns).sum(0) for x in (free, whiteners[kind])
+            )
+            if (left > whole / 2).all():
+                whiteners[kind] = free
     sizes = np.array([np.linalg.norm(w @ patterns, axis=0) for w in whiteners.values()])
     parts = {name: np.zeros((len(kinds),) * 2) for name in owners.tolist()}
     for (kind, whitener), size in zip(whiteners.items(), sizes, strict=True):

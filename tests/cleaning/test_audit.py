@@ -9,7 +9,7 @@ from cleaning.scenes import bell, fitted, plus, scene
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_spectral_ica import Cleaner
-from mne_spectral_ica.cleaning._event_doubts import Trial, event_doubts
+from mne_spectral_ica.cleaning._event_doubts import Trial, event_doubts, slowed
 from mne_spectral_ica.cleaning._events import Design
 from mne_spectral_ica.cleaning.scene import Scene
 
@@ -194,6 +194,11 @@ def test_a_removed_response_is_doubted_if_it_is_cortical_and_much():
     assert "cortical" in doubt and "0.31 s" in doubt
     assert not doubts_about(0.05 * response, 0.95 * response)
     assert not doubts_about(3 * np.outer(map_of("blink"), course))
+
+
+def test_hum_that_is_locked_to_the_events_is_no_response():
+    hum = np.cos(2 * np.pi * 50 * np.arange(128) / 128 + 1)
+    assert np.abs(slowed(hum[None], 128.0)).max() < 0.02
 
 
 def test_many_conditions_raise_no_doubt_by_chance():

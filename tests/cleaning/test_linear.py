@@ -130,6 +130,22 @@ def test_the_rank_is_that_of_the_cleaned_data(is_linear, is_averaged):
     assert f"rank has changed to {cleaner.rank_}" in repr(cleaner)
 
 
+def test_an_artifact_of_the_reference_is_nulled_without_adding_noise():
+    class Reference(Step):
+        name = "reference"
+
+        def estimate(self, chunk, scene):
+            return Removal()
+
+        def patterns(self, scene):
+            return np.linspace(1e-5, 1.01e-5, 19)[:, None]
+
+    clean = scene().clean
+    raw = plus(clean, 3e-5 * np.sin(2 * np.pi * 3 * clean.times))
+    cleaner = Cleaner(steps=[Reference()], linear=True).fit(raw)
+    assert left(cleaner.apply(raw.copy()), raw, clean) < 0.1
+
+
 def test_data_too_short_for_a_background():
     raw = scene().raw.copy().crop(tmax=8).set_eeg_reference()
     cleaner = Cleaner(linear=True, exclude=[0]).fit(raw)
