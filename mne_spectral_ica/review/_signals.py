@@ -144,11 +144,17 @@ class Signals:
         before[~np.isfinite(before)] = np.nan
         change = sum(removed.values(), np.zeros(before.shape, np.float32))
         after = _levelled(before - change)
-        spreads = np.nan_to_num(after).std(1)
+        # The usual second sets the scale, so that neither drift nor an artifact does.
+        seconds = np.array_split(after, max(round((stop - start) / self.sfreq), 1), 1)
+        spreads = np.median([np.nan_to_num(one).std(1) for one in seconds], axis=0)
         sizes = {
             kind: _typical(spreads[self.kinds == kind]) for kind in set(self.kinds)
         }
         if content == "sources":
+            # The components are those of the data that the fit saw, as without hum.
+            for name, step in self.cleaner.named_steps_.items():
+                if step.prepares or step.stage == "input":
+                    before -= removed.get(name, 0)
             volts = np.nan_to_num(_levelled(before)) / self._factors
             sources = sources_from(self.cleaner.ica_, self.inst.ch_names)(
                 volts, self.sfreq

@@ -114,6 +114,9 @@ document.addEventListener("DOMContentLoaded", () => {
     shell.addEventListener("change", update);
   }
   for (const box of boxes) box.addEventListener("change", update);
+  addEventListener("beforeprint", () => {
+    for (const one of document.querySelectorAll("details:has(table.sica)")) one.open = true;
+  });
   document.body.append(panel); // so that it stays when its section is folded away
   update();
 });

@@ -19,6 +19,8 @@ export const button = (words, onclick, more = {}) => el("button", { onclick, ...
 export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
 export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 
+let fading = null;
+
 /** Show a message above the traces, with buttons for what can be done about it. */
 export function say(words, tone = "check", actions = {}) {
   const box = $("#message");
@@ -27,6 +29,8 @@ export function say(words, tone = "check", actions = {}) {
   const offers = Object.entries(actions).map(([name, act]) => button(name, act));
   const close = button("×", () => say(""), { ariaLabel: "Close the message" });
   box.replaceChildren(el("span", {}, words), ...offers, close);
+  clearTimeout(fading);
+  if (tone === "good") fading = setTimeout(() => (box.hidden = true), 6000);
 }
 
 /** Clear a canvas, match it to the screen's pixels, and return its pen and its size. */

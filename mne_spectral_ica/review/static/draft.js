@@ -65,7 +65,8 @@ export function changesTo(wanted) {
 /** Count the unsaved switches. A span counts once, for however many steps. */
 export function countChanges() {
   const changes = state.corrections ? changesTo(state.recording.saved) : [];
-  const name = ({ field, value, isOn }) => `${field} ${isOn} ${field === "kept_spans" ? value.slice(0, 2) : value}`;
+  const name = ({ field, value, isOn }) =>
+    `${field} ${isOn} ${field === "kept_spans" ? value.slice(0, 2) : value}`;
   return new Set(changes.map(name)).size;
 }
 
@@ -142,7 +143,9 @@ export function groupKept(keptSpans) {
 /** Return the recording's spans and those that the user has chosen, in order of time. */
 export function allSpans() {
   const { spans } = state.recording.signals;
-  const chosen = groupKept([...state.corrections.kept_spans, ...state.recording.saved.kept_spans])
-    .filter((kept) => !spans.some((one) => one.onset === kept.onset && same(entriesOf(one), entriesOf(kept))));
+  const isListed = (kept) =>
+    spans.some((one) => one.onset === kept.onset && same(entriesOf(one), entriesOf(kept)));
+  const entries = [...state.corrections.kept_spans, ...state.recording.saved.kept_spans];
+  const chosen = groupKept(entries).filter((kept) => !isListed(kept));
   return chosen.length ? [...spans, ...chosen].sort((a, b) => a.onset - b.onset) : spans;
 }

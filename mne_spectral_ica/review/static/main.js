@@ -50,7 +50,9 @@ const KEYS = [
   ["1 … 5", "Both, before, after, removed, components",
     Object.fromEntries(modes.map((one, index) => [index + 1, () => one.click()]))],
   ["G /", "Type a time, or channels", { g: () => $("#start").select(), "/": () => $("#picks").select() }],
-  ["W", "Next place that the verdict points to; with Shift, back", { w: (shift) => nextPlace(shift ? -1 : 1) }],
+  ["W", "Next place that the verdict points to; with Shift, back", {
+    w: (shift) => nextPlace(shift ? -1 : 1),
+  }],
   ["N E", "Next span or event; with Shift, back", {
     n: (shift) => nextMark("spans", shift ? -1 : 1),
     e: (shift) => nextMark("events", shift ? -1 : 1),
@@ -65,7 +67,9 @@ const KEYS = [
   ["A R M", "Accept, reject, or write a note (Esc leaves it)", {
     a: () => decide("accepted"), r: () => decide("rejected"), m: () => $("#note").focus(),
   }],
-  ["J K L", "Next or previous recording, or hide their list", { j: () => turn(1), k: () => turn(-1), l: fold }],
+  ["J K L", "Next or previous recording, or hide their list", {
+    j: () => turn(1), k: () => turn(-1), l: fold,
+  }],
   ["?", "This list", { "?": help }],
 ];
 const ACTIONS = Object.assign({}, ...KEYS.map((line) => line[2]));
@@ -90,7 +94,8 @@ addEventListener("keydown", (event) => {
 
 for (const one of modes) {
   const { mode } = one.dataset;
-  one.onclick = () => setView({ mode, first: (mode === "sources") === (view.mode === "sources") ? view.first : 0 });
+  const hasSameRows = () => (mode === "sources") === (view.mode === "sources");
+  one.onclick = () => setView({ mode, first: hasSameRows() ? view.first : 0 });
 }
 $("#start").onchange = ({ target }) => hasSignals() && setView({ start: target.value * timeUnit() });
 $("#picks").oninput = ({ target }) => setView({ picks: target.value, first: 0 });
@@ -107,7 +112,7 @@ $("#help").onclick = help;
 let addressTimer = null;
 on("view", () => {
   for (const one of modes) one.ariaPressed = one.dataset.mode === view.mode;
-  $("#start").previousSibling.data = state.recording.signals.epochs ? "From epoch " : "From ";
+  $("#start").previousSibling.data = state.recording.signals.epochs ? "Epoch " : "From ";
   $("#start").value = +(view.start / timeUnit()).toFixed(2);
   $("#length").value = `${+view.duration.toPrecision(3)} s`;
   $("#longer").disabled = view.duration >= state.recording.signals.longest;
@@ -140,7 +145,8 @@ on("selection corrections", () => {
   );
   bar.querySelector("[name=keep]").textContent = isKept ? "Switch on here" : "Switch off here";
 });
-bar.querySelector("select").onchange = ({ target }) => select({ ...state.selection, steps: JSON.parse(target.value) });
+bar.querySelector("select").onchange = ({ target }) =>
+  select({ ...state.selection, steps: JSON.parse(target.value) });
 bar.querySelector("[name=keep]").onclick = () => toggleSpan(state.selection);
 bar.querySelector("[name=close]").onclick = () => select(null);
 

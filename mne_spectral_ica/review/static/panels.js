@@ -38,8 +38,10 @@ function visit(place) {
 }
 
 function placeButtons(places, group) {
+  const words = ({ onset, duration, channel }) =>
+    onset === undefined ? channel : timeWords(onset + duration / 2, 0);
   return places.map((place, index) =>
-    button(place.onset === undefined ? place.channel : timeWords(place.onset + place.duration / 2, 0), () => visit(place), {
+    button(words(place), () => visit(place), {
       className: "place",
       ariaPressed: place === lastPlace,
       dataset: { key: `${group} ${index}` },
@@ -91,7 +93,8 @@ function stepsTab() {
       const title = el("b", { className: "key" }, wordsOf(name));
       title.style.setProperty("--key", colourOf(name));
       const own = switchOf("off", name, !isOn("off", name));
-      return switchRow(`step ${name}`, own, title, el("p", {}, words), sentences && hint(sentences));
+      const meaning = words?.toLowerCase() !== wordsOf(name) && el("small", {}, words);
+      return switchRow(`step ${name}`, own, [title, meaning], sentences && hint(sentences));
     }),
     button("Back to the automatic choices", () => change(toAutomatic), {
       id: "automatic",
@@ -245,7 +248,8 @@ function draw() {
   }
   const { key } = document.activeElement.dataset;
   panel.replaceChildren(...TABS[shown][0]().flat(Infinity).filter(Boolean));
-  [...panel.querySelectorAll("[data-key]")].find((one) => one.dataset.key === key)?.focus({ preventScroll: true });
+  const focused = [...panel.querySelectorAll("[data-key]")].find((one) => one.dataset.key === key);
+  focused?.focus({ preventScroll: true });
 }
 
 export function showTab(name) {
@@ -262,4 +266,5 @@ export function nextTab(step) {
 
 for (const one of $("#tabs").children) one.onclick = () => showTab(one.dataset.tab);
 on("recording", () => Object.assign(listedFrom, { spans: 0, events: 0 }));
-on("corrections details", draw);
+on("corrections", draw);
+on("details", () => ["verdict", "components"].includes(tab) && draw());

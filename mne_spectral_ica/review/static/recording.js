@@ -151,10 +151,11 @@ function showHeader() {
 async function watch() {
   const { recording } = state;
   if (!recording || isWorking || document.hidden || wanted.name !== recording.name) return;
-  const before = JSON.stringify([recording.stamp, recording.review]);
+  const version = ({ stamp, review }) => JSON.stringify([stamp, review]);
+  const before = version(recording);
   const now = await ask("stamp", { name: recording.name }).catch(() => null);
-  const isSame = state.recording === recording && before === JSON.stringify([recording.stamp, recording.review]);
-  if (now && isSame && !isWorking && JSON.stringify([now.stamp, now.review]) !== before) await catchUp();
+  const isSame = state.recording === recording && before === version(recording);
+  if (now && isSame && !isWorking && version(now) !== before) await catchUp();
 }
 
 $("#save").onclick = () => save();

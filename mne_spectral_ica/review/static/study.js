@@ -58,7 +58,8 @@ function draw() {
   const here = shown.findIndex((row) => row.name === state.recording?.name);
   const first = Math.max(Math.min(here - LISTED / 2, shown.length - LISTED), 0);
   const items = shown.slice(first, first + LISTED).map((row) => {
-    const link = { href: addressOf(row.name), ariaCurrent: row === shown[here], title: row.reasons.join("\n") };
+    const title = row.reasons.join("\n");
+    const link = { href: addressOf(row.name), ariaCurrent: row === shown[here], title };
     return el("li", {}, el("a", link, el("span", {}, row.name), badgesOf(row)));
   });
   const more = shown.length - items.length;

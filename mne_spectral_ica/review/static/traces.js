@@ -64,15 +64,28 @@ function usableWindow() {
 function drawAxis(pen) {
   const { start, duration } = state.view;
   const { epochs } = state.recording.signals;
-  const step = epochs
-    ? epochs.duration * Math.max(roundUp(duration / epochs.duration / 10), 1)
-    : roundUp((90 * duration) / (frame.right - LEFT));
-  for (let n = Math.ceil(start / step - 1e-9); n * step <= start + duration; n++) {
-    const [x, time] = [Math.round(frame.x(n * step)), n * step];
-    box(pen, x, frame.top, 1, frame.bottom - frame.top, epochs ? "#888" : COLOURS.grid);
-    const words = epochs ? `epoch ${Math.round(time / epochs.duration)}` : `${+time.toFixed(3)} s`;
-    if (x < frame.right - 20) {
-      write(pen, words, x, frame.bottom + 11, COLOURS.text, epochs ? "left" : "center");
+  const step = roundUp((90 * duration) / (frame.right - LEFT));
+  function tick(time, words, colour) {
+    const x = Math.round(frame.x(time));
+    if (x < LEFT || x > frame.right - 12) return;
+    box(pen, x, frame.top, 1, frame.bottom - frame.top, colour);
+    write(pen, words, x, frame.bottom + 11, COLOURS.text, "center");
+  }
+  const multiples = (size, from, to) =>
+    Array.from({ length: Math.floor(to / size) - Math.ceil(from / size) + 1 }, (_, n) =>
+      +(size * (n + Math.ceil(from / size))).toFixed(6),
+    );
+  if (!epochs) {
+    for (const time of multiples(step, start, start + duration)) tick(time, `${time} s`, COLOURS.grid);
+    return;
+  }
+  const { duration: length, tmin } = epochs;
+  const every = Math.max(roundUp(step / length), 1);
+  for (const epoch of multiples(every, Math.floor(start / length), (start + duration) / length)) {
+    tick(epoch * length, `epoch ${epoch}`, "#888");
+    if (step > length / 2) continue;
+    for (const time of multiples(step, tmin + 0.6 * step, tmin + length - 0.6 * step)) {
+      tick(epoch * length + time - tmin, `${time} s`, COLOURS.grid);
     }
   }
 }
