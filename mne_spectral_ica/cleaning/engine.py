@@ -14,7 +14,7 @@ from scipy.fft import irfft, rfft
 
 from .._mne_private import ComputedRaw, loaded_data, picked_info
 from .._typing import Array
-from ..filters.spectra import Block, Reading
+from ..filters.spectra import CONTEXT, Block, Reading
 from ..filters.stream import Stream
 from ..filters.subbands import smooth_step
 from ..recording.channels import match_channels
@@ -285,9 +285,13 @@ class Engine:
             shift = self.epoch_length * (span.epoch or 0) - start
             if len(piece := span.cut(-shift, stop - start - shift)):
                 parts: dict[str, Array] = {}
-                self.clean(stream.read((span, piece)), names, parts)
+                # A short span's offsets are those of all its samples.
+                wide = span if len(span) <= CONTEXT * self.scene.sfreq else piece
+                self.clean(stream.read((span, wide)), names, parts)
+                own = slice(piece.start - wide.start, piece.stop - wide.start)
+                times = slice(piece.start + shift, piece.stop + shift)
                 for name, part in parts.items():
-                    found[name][rows, piece.start + shift : piece.stop + shift] = part
+                    found[name][rows, times] = part[:, own]
         return found
 
 

@@ -57,7 +57,8 @@ def removed_components(cleaner: Cleaner) -> list[int]:
 
 def component_remarks(cleaner: Cleaner) -> dict[int, str]:
     """Say what else hangs on a component, or that its own checkbox does not decide."""
-    remarks, switches = {}, cleaner.switches_
+    remarks: dict[int, str] = {}
+    switches = cleaner.switches_
     for name, step in _FOLLOWERS.items():
         if name in switches and name not in cleaner.off_:
             what = switches[name].lower()

@@ -76,11 +76,8 @@ def test_numbers_of_components_do_not_read_as_counts():
     assert name_components([3, 2, 0], labels) == "#0, #3 (blink); #2 (channel noise)"
 
 
-@pytest.mark.parametrize(
-    "paper",
-    [(8.27, 11.69), pytest.param((8.5, 11), marks=pytest.mark.slow)],
-    ids=["A4", "letter"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("paper", [(8.27, 11.69), (8.5, 11)], ids=["A4", "letter"])
 def test_printed_in_portrait(visit, report, fitted, paper):
     pypdf = pytest.importorskip("pypdf")
     size = dict(paperWidth=paper[0], paperHeight=paper[1])

@@ -21,6 +21,7 @@ from mne_spectral_ica.study.saved_recordings import SavedRecording
 webdriver = pytest.importorskip("selenium.webdriver")
 from selenium.webdriver.support.wait import WebDriverWait  # noqa: E402
 
+pytestmark = pytest.mark.slow
 Keys = webdriver.Keys
 NOTE = '<s>noisy</s> "O1" & ja'
 RED = """
@@ -180,7 +181,6 @@ def test_a_review_by_keyboard(page, out):
     assert all(source.startswith(page.address) for source in sources)
 
 
-@pytest.mark.slow
 def test_each_switch_acts_at_once_and_survives_a_reload(page, out):
     saved = SavedRecording(out, FIRST)
     cleaner, raw = saved.read_cleaner(), saved.open_input()
@@ -220,7 +220,6 @@ def test_each_switch_acts_at_once_and_survives_a_reload(page, out):
     assert page.window["start"] / 128 == pytest.approx(5, abs=0.2)
 
 
-@pytest.mark.slow
 def test_another_command_a_moved_input_and_epochs(page, out):
     page.click("[data-tab=steps]")
     page.click("[data-key='step line']")
@@ -262,7 +261,6 @@ def other_site(folder):
             server.shutdown()
 
 
-@pytest.mark.slow
 def test_another_sites_page_gets_nothing(browser, address, tmp_path):
     Path(tmp_path / "index.html").write_text(
         f'<form method="post" action="{address}api/study"><button>Go</button></form>'
@@ -276,7 +274,6 @@ def test_another_sites_page_gets_nothing(browser, address, tmp_path):
     browser.get_log("browser")
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_an_interrupt_ends_it_quietly(cleaned_study):
     command = ["review", cleaned_study / "out", "--port", "0", "--no-browser"]

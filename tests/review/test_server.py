@@ -99,19 +99,23 @@ def test_a_wide_window_keeps_its_peaks_and_components_are_the_icas(out, recordin
     assert coarse.shape == (19, 100) and np.array_equal(coarse.max(1), fine.max(1))
     ica = SavedRecording(out, FIRST).read_cleaner().ica_
     expected = ica.get_sources(recording).get_data(start=START, stop=STOP)
-    sources = tab.traces(content="sources", rows=[0, 3])["sources"]
+    with_hum = tab.changed(off=["line"])
+    sources = tab.traces(content="sources", rows=[0, 3], corrections=with_hum)[
+        "sources"
+    ]
     for ours, theirs in zip(sources, expected[[0, 3]], strict=True):
         assert np.corrcoef(ours, theirs)[0, 1] > 0.95
 
 
-def test_a_small_move_cleans_only_what_is_new(out, recording, monkeypatch):
-    tab, asked, removed = Tab(out), [], Cleaner.removed
+@pytest.mark.parametrize("name", [FIRST, SECOND])
+def test_a_small_move_cleans_only_what_is_new(out, name, monkeypatch):
+    tab, asked, removed = Tab(out, name), [], Cleaner.removed
     monkeypatch.setattr(
         Cleaner, "removed", lambda *a: asked.append(a[2:]) or removed(*a)
     )
     for shift in (0, 100, -50, 20):
         after = tab.traces(start=START + shift, stop=STOP + shift)["after"]
-        assert_shows(after, written(out)[:, START + shift : STOP + shift])
+        assert_shows(after, written(out, name)[:, START + shift : STOP + shift])
     assert asked == [(START, STOP), (STOP, STOP + 100), (START - 50, START)]
 
 
