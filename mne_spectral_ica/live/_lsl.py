@@ -189,16 +189,10 @@ def _find(name: str | None, timeout: float) -> Any:
     end = time.monotonic() + timeout
     while True:
         every = _streams(min(1.0, timeout))
-        found = [
-            one
-            for one in every
-            if one.name == name
-            or (
-                name is None
-                and one.stype.lower() == "eeg"
-                and _OURS not in one.source_id
-            )
-        ]
+        found = [one for one in every if one.name == name]
+        if name is None:  # a stream of mixed channels may state no type
+            found = [one for one in every if not one.source_id.startswith(_OURS)]
+            found = [one for one in found if one.stype.lower() in ("eeg", "")]
         if len(found) == 1:
             return found[0]
         if found:

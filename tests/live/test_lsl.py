@@ -12,7 +12,7 @@ from cleaning.scenes import fitted, left, scene
 
 from mne_spectral_ica import read_cleaner
 from mne_spectral_ica.cli import main
-from mne_spectral_ica.live._lsl import Samples
+from mne_spectral_ica.live._lsl import Samples, _describe
 from mne_spectral_ica.live._relay import Relay, record, with_breaks
 
 RATE = 128
@@ -57,6 +57,26 @@ def test_a_calibration_marks_its_gaps_and_holes():
 def test_bad_use_is_refused_before_any_stream_is_sought(lsl, flags, words, capsys):
     assert main(["live", *flags.split()]) == 2
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "stated, given, scale",
+    [
+        (None, None, 1),
+        (None, "mV", 1e-3),
+        ("µV", None, 1e-6),
+        ("microvolts", None, 1e-6),
+    ],
+)
+def test_units_are_read_and_triggers_are_not_scaled(lsl, stated, given, scale):
+    about = lsl.StreamInfo("cap", "EEG", 3, 250, "int16", "cap")
+    if stated:
+        about.set_channel_names(["Cz", "Pz", "TRG"])
+        about.set_channel_types(["EEG", "EEG", "Markers"])
+        about.set_channel_units(stated)
+    layout = _describe(about, given)
+    np.testing.assert_allclose(layout.scales, [scale, scale, 1 if stated else scale])
+    assert layout.info.get_channel_types()[:2] == ["eeg", "eeg"]
 
 
 def test_a_missing_extra_is_named(monkeypatch, capsys):

@@ -192,8 +192,8 @@ class LiveCleaner:
         is_due = self._received - self._looked >= INTERVAL * self.sfreq
         if is_due and self._sensors.is_whole:
             if not self._looked:
-                sizes = recorded.std(1) / self._engine.scene.scales
-                self._size_ratio = float(np.nanmedian(sizes))
+                sizes = data[:count].std(1) / self._engine.scene.scales
+                self._size_ratio = float(np.median(sizes))
             self._engine = replace(self._engine, scene=self._levels.follow(block))
             self._looked = self._received
 
@@ -216,11 +216,15 @@ class LiveCleaner:
 
     def _finish(self, stretch: Stretch) -> Array:
         """Run the steps on the output, or the linear mode's one matrix."""
+        # A further channel's NaN must not spread, and stays unless it is repaired.
+        is_known = np.isfinite(stretch.samples)
+        given = np.where(is_known, stretch.samples, 0)
         if self._fixed is None:
-            return self._engine.finish(stretch)
-        rows = match_channels(self._fixed.names, self._names)
-        given = np.nan_to_num(stretch.samples, posinf=0, neginf=0)
-        return self._fixed.matrix[np.ix_(rows, rows)] @ given
+            found = self._engine.finish(replace(stretch, samples=given))
+        else:
+            rows = match_channels(self._fixed.names, self._names)
+            found = self._fixed.matrix[np.ix_(rows, rows)] @ given
+        return np.where(is_known | (found != 0), found, stretch.samples)
 
     def _rehearse(self) -> None:
         """Clean loud noise once, so that the first artifact finds all caches filled."""
