@@ -158,8 +158,8 @@ class Chunk:
             if removal.frames is not None:
                 framed.append(removal.frames)
         for index, (band, background) in enumerate(self.scene.backgrounds.items()):
-            if parts := [one[index] for one in framed if one[index] is not None]:
-                white = sum(parts[1:], parts[0])  # type: ignore[arg-type]
+            if parts := [x for one in framed if (x := one[index]) is not None]:
+                white = sum(parts[1:], parts[0])
                 self.block.subbands.synthesise(white, band, background.colourer, total)
         return total
 

@@ -17,7 +17,9 @@ from ..recording.channels import name_some
 _POLL = 0.005  # s between two looks for new samples
 _SILENCE = 2.0  # s without samples, after which the source may have started anew
 _ANSWER = 5.0  # s that a source may take to open
-_SPELLINGS = {"µv": 1e-6, "μv": 1e-6}  # which mne-lsl takes for volts
+# mne-lsl knows some of these, and forgets them all if one channel states no unit.
+_SPELLINGS = dict.fromkeys(["µv", "μv", "uv", "microvolt", "microvolts"], 1e-6)
+_SPELLINGS |= dict.fromkeys(["mv", "millivolt", "millivolts"], 1e-3)
 _OURS = "mne-spectral-ica:"  # begins the source_id of what we publish
 
 
@@ -101,7 +103,8 @@ class Device:
     is_finished = False
 
     def __init__(self, name: str | None, unit: str | None, timeout: float) -> None:
-        self._unit = unit
+        self._unit, self._uid, self._heard = unit, "", 0.0
+        self._inlet: Any = None
         self.layout = self._open(_find(name, timeout))
 
     def pull(self) -> Samples | None:
@@ -209,6 +212,9 @@ def _find(name: str | None, timeout: float) -> Any:
 
 def _describe(about: Any, unit: str | None) -> Layout:
     """Read a stream's channels. The info is in MNE's units."""
+    if not (names := about.get_channel_names()) or None in names:
+        logger.info("The stream does not name its channels, so they have no positions.")
+        about.set_channel_names([str(row + 1) for row in range(about.n_channels)])
     with mne.use_log_level("error"):
         info = about.get_channel_info()
     stated = about.get_channel_units() or []

@@ -23,7 +23,7 @@ def with_breaks(pulls: Iterator[Samples | None]) -> Iterator[Samples | None]:
         elif len(stamps := samples.stamps):
             steps = np.diff(stamps, prepend=stamps[0] if last is None else last)
             start, last = 0, stamps[-1]
-            for stop in np.flatnonzero(np.abs(steps) > _GAP):
+            for stop in np.flatnonzero(np.abs(steps) > _GAP).tolist():
                 if stop > start:
                     yield Samples(samples.data[:, start:stop], stamps[start:stop])
                 yield None

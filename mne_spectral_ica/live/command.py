@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from ..cleaning import Cleaner, LiveCleaner, read_cleaner
+from ..cleaning import STEPS, Cleaner, LiveCleaner, read_cleaner
 from ..cleaning.background import SHORTEST
 from ..cleaning.streaming import check_delay
 from ..io.channels import find_channels, set_types
@@ -59,8 +59,8 @@ def run_live(
         )
     if save and not Path(save).absolute().parent.is_dir():
         raise FileNotFoundError(f"The folder of {save} does not exist. Make it first.")
-    montage, options = check_montage(montage), {"steps": steps} if steps else {}
-    fitted = read_cleaner(cleaner) if cleaner else Cleaner(**options)
+    montage = check_montage(montage)
+    fitted = read_cleaner(cleaner) if cleaner else Cleaner(steps=steps or STEPS)
     raw = _open_file(source, montage, bads)
     device: Device | Recording
     if raw is None:

@@ -73,7 +73,7 @@ def test_units_are_read_and_triggers_are_not_scaled(lsl, stated, given, scale):
     if stated:
         about.set_channel_names(["Cz", "Pz", "TRG"])
         about.set_channel_types(["EEG", "EEG", "Markers"])
-        about.set_channel_units(stated)
+        about.set_channel_units([stated, stated, ""])
     layout = _describe(about, given)
     np.testing.assert_allclose(layout.scales, [scale, scale, 1 if stated else scale])
     assert layout.info.get_channel_types()[:2] == ["eeg", "eeg"]

@@ -85,7 +85,7 @@ class Sensors:
         if unknown.any():
             self._predict(changes, unknown)
         bridged[:, -count:] = bridged[:, -count - 1, None] + changes.cumsum(1)
-        self.is_whole = 2 * np.count_nonzero(missing.any(1)) < len(missing)
+        self.is_whole = bool(missing.any(1).mean() < 0.5)
         return bridged
 
     def shown(self, samples: Array, own: slice) -> Array:
@@ -128,7 +128,7 @@ class Sensors:
     def _judge(self, samples: Array, absent: Array, hop: int) -> None:
         """Update the quality, from how well the others predict each channel."""
         frame = len(self._trend)
-        gone = absent[:, -frame:].any(1)
+        gone = np.asarray(absent[:, -frame:].any(1))
         values = np.where(gone[:, None], 0, samples[:, -frame:]) / self._scales
         values -= (values @ self._trend) @ self._trend.T
         now = 1 - absent[:, -hop:].mean(1)
