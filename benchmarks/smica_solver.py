@@ -76,16 +76,18 @@ def rate():
         name, cospectra, _ = simulated(p, q)
         fit, times = trace(cospectra, q)
         seconds = np.diff(times).mean()
+        stable = np.diff(trace(cospectra, q, stable=True)[1]).mean()
         flops = len(cospectra.data) * (2 * p**2 * q + 10 * p * q**2 + 14 / 3 * q**3)
         model = SensorModel(cospectra.data, cospectra.weights, np.eye(p))
         point = fit.mixing, fit.source_powers, fit.noise_powers
         alone = timed(
             lambda m=model, x=point: m.evaluate(*x).gradients(), 20, time.process_time
         )[1]
-        shares = flops / alone / peak, flops / seconds / peak
+        shares = flops / np.array([alone, seconds, stable]) / peak
         rows.append([name, q, 1e3 * seconds, peak / 1e9, *shares])
     header = ["Case", "Sources", "Iteration, ms", "GFLOP/s of dgemm"]
-    print_table([*header, "Share, loss and gradient", "Share, iteration"], rows)
+    shares = ["Share, loss and gradient", "Share, iteration", "Share, stable"]
+    print_table([*header, *shares], rows)
 
 
 PARTS = {

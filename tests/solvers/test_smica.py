@@ -242,3 +242,11 @@ def test_the_stable_fit_of_real_eeg_barely_moves_without_a_sample(data_file):
             maps.append(fit.mixing * np.sqrt(fit.source_powers.sum(0)))
         gaps = np.minimum(*(cdist(maps[0].T, sign * maps[1].T) for sign in (1, -1)))
         assert np.linalg.norm(gaps.min(1)) < 0.05 * np.linalg.norm(maps[0])
+
+
+def test_many_sensors_reach_the_planted_model_by_diagonal_steps():
+    matrices, noise_map, (mixing, _, sensors) = plant(130, 3, 6, referenced=True)
+    fit = fit_smica(matrices, None, 3, noise_map=noise_map, tol=1e-10)
+    assert fit.converged and fit.loss_history[-1] < 1e-7
+    assert np.abs(mixing.T @ fit.mixing).max(1).min() > 0.9999
+    assert_allclose(fit.noise_powers, sensors, 1e-2)

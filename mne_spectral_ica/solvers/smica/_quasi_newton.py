@@ -13,6 +13,9 @@ from ._model import Evaluation, Model, NoiseBounds, Posterior
 from ._prior import NOISE_WEIGHT, Prior
 
 _REFRESH = 8  # iterations between updates of the preconditioner
+# Diagonals are quicker than blocks, but can lead to another of several maxima, and
+# scripts hold component numbers. So a plain fit keeps its blocks until they cost most.
+_MOST_FOR_BLOCKS = 128  # sensors
 _MAX_LOG_STEP = 3.0
 _DAMPING = 0.03
 # With a prior, steps are short, so that the path is continuous in the data.
@@ -75,7 +78,10 @@ class _Point:
         return _Point(self.model, self.bounds, self.vector + step, self.prior), step
 
     def precondition(self) -> Preconditioner:
-        if isinstance(self.value, Posterior):
+        by_diagonals = (
+            self.prior is not None or len(self.value.mixing) > _MOST_FOR_BLOCKS
+        )
+        if by_diagonals and isinstance(self.value, Posterior):
             solve_mixing, solve_powers = _sensor_diagonals(self, *self.value.gains())
         else:
             solve_mixing, solve_powers = _dense_blocks(self)
