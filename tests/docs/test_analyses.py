@@ -26,7 +26,12 @@ def test_erp(follow, folder):
 def test_resting_state(follow, folder):
     found = follow("doc/resting_state.rst", folder)
     freqs, row = found["after"].freqs, found["raw"].ch_names.index
-    assert found["gain"][row("Oz"), (freqs >= 8) & (freqs <= 13)].mean() > -1
+    # This recording's reference carries the heartbeat, so alpha is taken without it.
+    old, new = (
+        found[name].copy().set_eeg_reference().filter(8, 13).get_data("Oz").var()
+        for name in ("raw", "cleaned")
+    )
+    assert 10 * np.log10(new / old) > -1
     assert found["gain"][row("Fpz"), freqs < 4].mean() < -6
     fast = [found[name].get_data(fmin=30).sum() for name in ("after", "with_muscle")]
     assert fast[0] < fast[1]
