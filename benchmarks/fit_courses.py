@@ -66,11 +66,12 @@ def real_traits():
     )
     traits, is_fast, logs = found[:, :-7], found[:, -7] > 0.55, found[:, -6:]
     brain, eyes, muscle, electrode, movement, heart = softmax(logs, axis=1).T
+    # Trait 7 is the breadth of the fast band, which muscle fills.
     ragged = muscle + electrode + movement > 0.9
     return {
         "brain": traits[brain + heart > 0.9],
         "eyes": traits[(eyes > 0.95) & ~is_fast],
-        "muscle": traits[ragged & is_fast],
+        "muscle": traits[ragged & is_fast & (traits[:, 7] > -0.35)],
         "electrode": traits[(electrode > 0.9) & ~is_fast],
         "movement": traits[ragged & (electrode < 0.5) & ~is_fast],
     }
@@ -194,6 +195,7 @@ def main():
         ("muscle", draw.muscle_course, 60, 2, (1, 15)),
         ("electrode", draw.channel_noise_course, 60, 2, (2, 60)),
         ("movement", hiss, 120, 2, None),
+        ("electrode", hiss, 60, 1, None),
     ):
         groups[kind].append((simulated_traits(course, count, rng, intervals), parts))
     arrays = {}

@@ -9,7 +9,7 @@ STEPS: tuple[Step, ...] = get_args(Step)
 # Those bring these along, which can also be asked for alone.
 FURTHER_STEPS = {"damage": "channels", "eyes": "components", "heart": "components"}
 
-# When several rules hold, the first of these names the component.
+# The labels of artifact components.
 KINDS = (
     "line",
     "heartbeat",

@@ -77,6 +77,6 @@ class Evidence:
         return medians
 
 
-def beyond(values: Array, limit: float) -> Array:
+def beyond(values: Array | float, limit: float) -> Array:
     """Turn measurements into log odds: 0 at a limit, and `SURE` at twice that."""
     return SURE * np.log2(np.clip(np.divide(values, limit), 1e-3, 1e3))

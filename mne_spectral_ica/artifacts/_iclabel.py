@@ -63,7 +63,7 @@ def find_artifacts_iclabel(
 
     See Also
     --------
-    find_artifacts : Labels by rules, and also reads MEG.
+    find_artifacts : Labels by its own model, and also reads MEG.
 
     References
     ----------

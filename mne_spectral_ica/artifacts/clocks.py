@@ -15,7 +15,7 @@ from scipy.signal import fftconvolve, find_peaks
 
 from .._typing import Array
 from ..filters.spectra import Block
-from .events import quietened, robust_deviation
+from .events import quietened, ratio, robust_deviation
 
 INTERVALS = (0.3, 1.7)  # s between beats: 200 to 35 a minute
 FEWEST_BEATS = 8  # fewer give no average
@@ -54,23 +54,30 @@ class Detector:
         """Read what ``vars`` made of one."""
         return cls(*(saved[one.name] for one in fields(cls)))
 
-    def find(self, block: Block) -> tuple[Array, Array]:
-        """Return the beats' times, in s from the block's ``first``, and their sizes."""
+    def match(self, block: Block) -> Array:
+        """Return the filter's output, from the block's ``first`` sample on."""
         step = round(block.subbands.sfreq / self.sfreq)
         size = block.n_times // step
         low = self.weights.astype(np.float32) @ block.spectrum[:, : size // 2 + 1]
         courses = irfft(low, size, norm="ortho") * step**-0.5
-        match = fftconvolve(courses, self.kernels[:, ::-1], "same", axes=1).sum(0)
-        times, heights = _follow(match, self.sfreq, self.interval)
+        return fftconvolve(courses, self.kernels[:, ::-1], "same", axes=1).sum(0)
+
+    def find(self, block: Block) -> tuple[Array, Array]:
+        """Return the beats' times, in s from the block's ``first``, and their sizes."""
+        times, heights = _follow(self.match(block), self.sfreq, self.interval)
         return times, 1 + self.fidelity * (heights - 1)
 
 
 @dataclass(frozen=True)
 class Train:
-    """The times in s of a wave's repeats, and the filter that finds them."""
+    """The times in s of a wave's repeats, and the filter that finds them.
+
+    ``clarity`` is a usual beat's match, in standard deviations of the noise.
+    """
 
     times: Array
     detector: Detector
+    clarity: float
 
 
 class Listener:
@@ -170,7 +177,8 @@ class Listener:
         scatter = usual * robust_deviation(heights - np.median(heights))
         fidelity = 1 - (noise / max(scatter, noise, 1e-30)) ** 2
         weights, kernels = self._filter(maps, waves / usual)
-        return Train(times, Detector(weights, kernels, self.sfreq, interval, fidelity))
+        detector = Detector(weights, kernels, self.sfreq, interval, fidelity)
+        return Train(times, detector, float(ratio(usual, noise)))
 
     def forget(self, times: Array) -> None:
         """Subtract a train, so that a weaker one can be found."""
@@ -230,11 +238,11 @@ def pick_beats(
 
 
 def on_time(times: Array) -> float:
-    """Return the share of the intervals that are within a fifth of the one before."""
+    """Return the share of the intervals that are within a quarter of the one before."""
     intervals = np.diff(times)
     if len(times) < FEWEST_BEATS:
         return 0.0
-    return float(np.mean(np.abs(np.log(intervals[1:] / intervals[:-1])) < 0.2))
+    return float(np.mean(np.abs(np.log(intervals[1:] / intervals[:-1])) < 0.25))
 
 
 def _follow(match: Array, sfreq: float, interval: float) -> tuple[Array, Array]:
@@ -329,6 +337,26 @@ def average_wave(data: Array, times: Array, sfreq: float) -> tuple[Array, Array]
     wave = (vectors * roots) @ (maps * gains) @ (maps.T @ wave) * fade
     maps = np.linalg.svd(np.diff(wave), full_matrices=False)[0][:, : len(gains)]
     return sizes * maps, maps.T @ wave
+
+
+def fit_gauge(
+    data: Array, times: Array, sfreq: float, pattern: Array, wave: Array
+) -> Detector | None:
+    """Make a filter that measures one map's wave at each beat, if that is clear."""
+    sizes = np.abs(data).mean(1, dtype=float) + 1e-300
+    slopes = np.diff(quietened((data / sizes[:, None]).astype(np.float32), sfreq))
+    covariance = (slopes @ slopes.T).astype(float)
+    covariance += np.trace(covariance) / len(data) * np.eye(len(data))
+    weights = np.linalg.solve(covariance, pattern / sizes) / sizes
+    centre, half = round(_BEFORE * sfreq), round(_REACH * sfreq)
+    near = wave[centre - half - 1 : centre + half + 2]
+    kernel = -np.diff(np.diff(near) * np.hanning(2 * half + 2))  # a match of slopes
+    match = fftconvolve(weights @ data, kernel[::-1], "same")
+    heights = np.interp(times * sfreq, np.arange(len(match)), match)
+    usual = float(np.median(heights))
+    if usual <= _CLEAR / 2 * robust_deviation(heights - usual):
+        return None
+    return Detector(weights[None], kernel[None] / usual, sfreq, 0.0, 0.0)
 
 
 def _deconvolve(spectrum: Array, weighted: Array, train: Array, lags: Array) -> Array:

@@ -17,7 +17,8 @@ def judge_electrodes(evidence: Evidence) -> Case:
         f"has {size:.2g} times a typical sensor's power"
         for alone, name, size in zip(by_map, evidence.peak_names, sizes, strict=True)
     ]
-    odds = PRIOR + by_map + evidence.by_course["electrode"]
+    # Such a component takes the brain's signal at that sensor too, so it costs more.
+    odds = 2 * PRIOR + by_map + evidence.by_course["electrode"]
     return Case(odds, reasons, beyond(10 * features.loudest[0] * sizes, _WORTH))
 
 

@@ -63,10 +63,10 @@ def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:
     return (products / np.maximum(valid.sum(0) - 1, 1)).sum(1)
 
 
-def join(blocks: list[Block], rate: float) -> tuple[Array, float]:
-    """Lay blocks end to end, high-passed at 1 Hz, at about this rate or more."""
+def join(blocks: list[Block], rate: float, cutoff: float = 1.0) -> tuple[Array, float]:
+    """Lay blocks end to end, high-passed, at this rate in Hz or a little more."""
     step = blocks[0].step_for(rate)
-    parts = [block.high_passed(1.0).samples(step) for block in blocks]
+    parts = [block.high_passed(cutoff).samples(step) for block in blocks]
     return np.hstack(parts), blocks[0].subbands.sfreq / step
 
 

@@ -108,11 +108,12 @@ def _by_map(slow: Array, sfreq: float, sizes: Array, head: Head) -> Array:
     weights = np.linalg.solve(loaded, field)
     course, best = (weights / np.abs(weights).max()) @ slow, np.zeros(0, int)
     noise = covariance * np.outer(sizes, sizes)
-    for peaks in _find_pulses(course, sfreq):
+    # The cornea is positive, so a downward blink needs an amplifier that inverts.
+    for peaks, doubt in zip(_find_pulses(course, sfreq), (0, 2 * PRIOR), strict=True):
         if len(peaks) > len(best):
             logs = head.log_likelihoods(slow[:, peaks].T * sizes, noise)
             rivals = logs["brain"], logs["electrode"], logs["movement"] + PRIOR
-            odds = logs["eyes"] - logsumexp(rivals, 0)
+            odds = doubt + logs["eyes"] - logsumexp(rivals, 0)
             # Among many slow waves, a few have the eyes' map by chance.
             share = np.mean(odds > 0)
             prior = np.log((share + 0.002) / (1.05 - share))
@@ -133,7 +134,10 @@ def _find_pulses(course: Array, sfreq: float) -> list[Array]:
             signed, least, prominence=least, width=widths, wlen=max(round(sfreq), 2)
         )[0]
         against = signed[(peaks[:, None] + around).clip(0, len(course) - 1)].min(1)
-        found.append(peaks[signed[peaks] > -against])
+        # In a run of waves, as in a seizure, none stands out of the seconds around it.
+        nearby = course[(peaks[:, None] + 4 * around).clip(0, len(course) - 1)]
+        floor = np.maximum(-against, _HEIGHT * np.median(np.abs(nearby), axis=1))
+        found.append(peaks[signed[peaks] > floor])
     return found
 
 
@@ -163,9 +167,9 @@ def judge_eyes(evidence: Evidence, eog: dict[str, int]) -> tuple[Case, Array]:
         across, upward = (fields[:, k] @ parts[k] for k in ([2], [0, 1]))
         sideways = (across**2).sum(0) > (upward**2).sum(0)
     for index in range(features.count if eog else 0):
-        odds, words = _judge_eog(evidence, eog, index)
-        if odds > max(by_map[index], 0) or not head.placed.any():
-            by_map[index], places[index] = odds, words
+        by_eog, words = _judge_eog(evidence, eog, index)
+        if by_eog > max(by_map[index], 0) or not head.placed.any():
+            by_map[index], places[index] = by_eog, words
     # Eyes that never blink are closed, and then frontal slow waves are the brain's.
     seen = blinking.sum() / (2 * FEWEST_BLINKS) + np.any(
         by_map + by_course > 1.5 * SURE
@@ -187,7 +191,8 @@ def judge_eyes(evidence: Evidence, eog: dict[str, int]) -> tuple[Case, Array]:
             strict=True,
         )
     ]
-    odds = PRIOR + closed + by_map + np.maximum(by_course, by_blinks)
+    # Gaze is removed at all times, and not only in its loud moments, so it costs more.
+    odds = PRIOR * (1 + sideways) + closed + by_map + np.maximum(by_course, by_blinks)
     return Case(odds, reasons), sideways
 
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import peak_widths
-from scipy.special import logsumexp
 from scipy.stats import norm
 
 from .._typing import Array
 from ..brain import Head
 from ..filters.spectra import Block
-from ._evidence import SURE, Case, Evidence, beyond
+from ._evidence import PRIOR, SURE, Case, Evidence, beyond
 from .clocks import (
     Detector,
     Listener,
@@ -57,6 +56,8 @@ class Beats:
         The same for the ECG or the motion sensors, if they gave the clock.
     is_locked : bool
         Whether the beats keep time with the events.
+    clarity : float
+        How far a beat stands out where it is timed, in standard deviations.
     """
 
     kind: str
@@ -66,6 +67,7 @@ class Beats:
     detector: Detector | None
     reference: Detector | None = None
     is_locked: bool = False
+    clarity: float = np.inf
 
     @property
     def rate(self) -> float:
@@ -111,7 +113,7 @@ def find_beats(
                     times,
                     SURE,
                     f"it keeps time with the {source}",
-                    own and own.detector,
+                    own.detector if own else None,
                     clock.detector,
                     _share_locked(times, events) > _LOCKED,
                 )
@@ -165,13 +167,19 @@ def time_beats(blocks: list[Block], detector: Detector | None = None) -> list[Ar
     ]
 
 
-def drop_brain(maps: Array, waves: Array, head: Head) -> tuple[Array, Array]:
+def drop_brain(
+    beats: Beats, maps: Array, waves: Array, head: Head
+) -> tuple[Array, Array]:
     """Keep those of an average's (p, k) maps and waves that are not the cortex's.
 
-    A response that keeps time with the steps or the pulse is in their average too.
+    The brain answers each heartbeat and each step, and that is in their average too.
+    A QRS complex itself goes whatever its map, unless stimuli keep time with it.
     """
-    logs = head.log_likelihoods(maps.T)
-    goes = logs["brain"] < np.max(list(logs.values()), 0)
+    logs, slopes = head.log_likelihoods(maps.T), np.square(np.diff(waves)).sum(1)
+    del logs["muscle"]
+    goes = logs.pop("brain") < np.max(list(logs.values()), 0)
+    if beats.kind == "heart" and not beats.is_locked:
+        goes |= slopes > 0.1 * slopes.sum()
     return maps[:, goes], waves[goes]
 
 
@@ -214,9 +222,8 @@ def _judge(
         return []
     logs = head.log_likelihoods(maps.T)
     powers = np.square(np.diff(waves)).sum(1)
-    logs["movement"] = logsumexp(
-        [logs[k] for k in ("movement", "muscle", "electrode")], 0
-    )
+    del logs["muscle"]  # it has no waveform that repeats
+    logs["movement"] = np.logaddexp(logs["movement"], logs["electrode"])
     # An earlier ICA, or a pulse under an electrode, leaves the heart's map ragged.
     logs["heart"] = np.logaddexp(logs["heart"], logs["movement"] - SURE / 2)
     least = np.max(list(logs.values()), 0) - SURE
@@ -228,9 +235,10 @@ def _judge(
     scatter = float(np.median(np.abs(intervals / interval - 1))) * 1.48
     drift = _serial_correlation(intervals)
     is_locked = _share_locked(train.times, events) > _LOCKED
-    rhythm = _log_ratio(scatter, _SCATTER) - 2 * (1 - head.trust)
+    rhythm = _log_ratio(scatter, _SCATTER)
     odds = {
-        "heart": by_map["heart"]
+        "heart": PRIOR / 2
+        + by_map["heart"]
         + rhythm
         + _log_ratio(width, _WIDTH)
         + _log_ratio(late, _LATE_WAVE)
@@ -251,7 +259,8 @@ def _judge(
     ) + "; it keeps time with the events" * is_locked
     value = float(odds[kind])
     kind = kind if value > 0 else "brain"
-    return [Beats(kind, train.times, value, reason, train.detector, None, is_locked)]
+    found = train.times, value, reason, train.detector, None, is_locked, train.clarity
+    return [Beats(kind, *found)]
 
 
 def _shape(wave: Array, times: Array) -> tuple[float, float]:

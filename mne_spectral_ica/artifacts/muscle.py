@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._evidence import PRIOR, Case, Evidence, beyond
+from ._evidence import PRIOR, SURE, Case, Evidence, beyond
 from ._features import FAST
 from .events import ratio
 
@@ -18,7 +18,8 @@ def judge_muscle(evidence: Evidence) -> Case:
     powers = values**2 * features.spectra[:, features.fast].mean(1)
     typical = evidence.typical(features.channel_spectra[:, features.fast].mean(1))
     sizes = ratio(powers, typical[rows])
-    by_map = evidence.by_map("muscle", "electrode", "movement")
+    alone = evidence.by_map("electrode") - SURE / 2
+    by_map = np.logaddexp(evidence.by_map("muscle", "movement"), alone)
     odds = PRIOR + by_map + evidence.by_course["muscle"]
     reasons = [
         f"{share:.0%} of its power is above {FAST:g} Hz; its map, largest at {name}, "

@@ -153,9 +153,9 @@ def assess(
                     for removal in one.removals.values()
                     for span, name in removal.spans
                 ]
-        beats = None
-        if scene.clock is not None and clocks and None not in clocks:
-            beats = time_beats(clocks, scene.clock.detector)
+        beats, timed = None, [one for one in clocks if one is not None]
+        if scene.clock is not None and timed:
+            beats = time_beats(timed, scene.clock.detector)
         events = find_removed_events(
             [b.rows(eeg) for b in before], [b.rows(eeg) for b in after], beats
         )
@@ -290,7 +290,7 @@ def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:
 def _clock(chunk: Chunk) -> Block | None:
     """Return the channels that show the heartbeat, if these data have them."""
     clock = chunk.scene.clock
-    return clock and chunk.further_block(clock.names)
+    return None if clock is None else chunk.further_block(clock.names)
 
 
 def _sound_part(engine: Engine, stream: Stream, spans: list[Span]) -> Any:

@@ -127,6 +127,7 @@ def _repeats(fit: dict[str, Any]) -> list[dict[str, Any]]:
     kernel = BandPass(np.pad(heart["shape"], round(sfreq / 2)), sfreq)(8, 35)
     detector = Detector(heart["weights"][None], kernel[None], sfreq, 0.8, 0.0)
     wave = {"maps": np.eye(len(average)), "waves": average, "sfreq": sfreq}
+    wave["gauge"] = None
     return [{"kind": "heart", "detector": vars(detector), "channels": []} | wave]
 
 
@@ -162,7 +163,7 @@ def _steps(fit: dict[str, Any], sources: Any) -> dict[str, dict[str, Any]]:
     others = set(range(fit["ica"].n_components_))
     if "components" in ran:
         steps["heart"] = {"components": hearts, "repeats": _repeats(fit)}
-        steps["heart"] |= {"notes": [], "doubts": []}
+        steps["heart"] |= {"is_filtered": True, "notes": [], "doubts": []}
         steps["eyes"] = {"components": eyes}
         others -= {*eyes, *hearts}
     steps["components"] = {"components": sorted(others)}

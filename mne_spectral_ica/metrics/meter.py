@@ -29,6 +29,7 @@ _RATE = 160.0  # Hz; takes in the mains, and most of what muscle adds
 _SLOW_RATE = 50.0  # Hz; enough for 1-20 Hz
 _WINDOW = 2.0  # s, of the spectra
 _STEP = 0.25  # s, of the envelopes
+_PLAIN = 4.0  # all channels' power at a blink that counts, over its median
 _BLINK = 0.3  # s on each side of a blink's peak
 _HUM_SEEN = 3.0  # dB over the flanks
 _HEART_SEEN = 0.002  # share of the power
@@ -149,6 +150,8 @@ class Meter:
             power[:, : power.shape[1] // size * size].reshape(3, -1, size).mean(2)
         )
         peaks = blink_samples(eyes[0] / self._gains, sfreq, self._head)
+        loudness = np.square(eyes[0]).sum(0)
+        peaks = peaks[loudness[peaks] > _PLAIN * np.median(loudness)]
         half = round(_BLINK * sfreq)
         peaks = peaks[(peaks >= half) & (peaks < eyes.shape[2] - half)]
         around = eyes[..., peaks[:, None] + np.arange(-half, half)].astype(float)
