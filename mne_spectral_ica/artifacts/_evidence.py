@@ -11,6 +11,7 @@ from .._typing import Array
 from ..brain import Head
 from ._courses import course_odds
 from ._features import Features
+from .events import ratio
 
 SURE = 8.0  # log odds; no model is trusted to give more
 # Few components are any one artifact, and the brain gets the benefit of the doubt.
@@ -68,6 +69,25 @@ class Evidence:
     def peak_names(self) -> list[str]:
         """Name the channels of `peaks`."""
         return [self.info["ch_names"][row] for row in self.peaks[0]]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each one's power at its peak over a typical sensor's: in all, and fast."""
+        features, (rows, values) = self.features, self.peaks
+        return np.array(
+            [
+                ratio(
+                    values**2 * (features.spectra @ band),
+                    self.typical(features.channel_spectra @ band)[rows],
+                )
+                for band in (features.freqs >= 0, features.fast)
+            ]
+        )
+
+    @property
+    def loud_sizes(self) -> Array:
+        """The same in the loudest tenth of the time. A sound sensor's noise has 2."""
+        return 10 * self.features.loudest * self.sizes
 
     def typical(self, values: Array) -> Array:
         """Replace each of (p,) values by the median of its channel's type."""

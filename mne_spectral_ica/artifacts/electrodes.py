@@ -1,16 +1,13 @@
 """The noise of one sensor, and the movement of several."""
 
 from ._evidence import PRIOR, Case, Evidence, beyond
-from .events import ratio
 
 _WORTH = 5.0  # times a typical sensor's power, in the loudest tenth of the time
 
 
 def judge_electrodes(evidence: Evidence) -> Case:
     """Weigh each component as one sensor's own noise."""
-    features, (rows, values) = evidence.features, evidence.peaks
-    typical = evidence.typical(features.channel_spectra.sum(1))
-    sizes = ratio(values**2 * features.spectra.sum(1), typical[rows])
+    sizes = evidence.sizes.max(0)
     by_map = evidence.by_map("electrode")
     reasons = [
         f"its map is {'confined to' if alone > 0 else 'largest at'} {name}, where it "
@@ -19,7 +16,7 @@ def judge_electrodes(evidence: Evidence) -> Case:
     ]
     # Such a component takes the brain's signal at that sensor too, so it costs more.
     odds = 2 * PRIOR + by_map + evidence.by_course["electrode"]
-    return Case(odds, reasons, beyond(10 * features.loudest[0] * sizes, _WORTH))
+    return Case(odds, reasons, beyond(evidence.loud_sizes.max(0), _WORTH))
 
 
 def judge_movement(evidence: Evidence) -> Case:

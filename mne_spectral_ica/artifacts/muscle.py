@@ -4,20 +4,17 @@ import numpy as np
 
 from ._evidence import PRIOR, SURE, Case, Evidence, beyond
 from ._features import FAST
-from .events import ratio
 
 _NARROWEST = 15.0  # Hz of the fast band; in less, muscle is like beta
-_WORTH = 0.3  # of a typical sensor's fast power; less is not worth a component
+_WORTH = 2.0  # times a typical sensor's fast power, in the loudest tenth of the time
 
 
 def judge_muscle(evidence: Evidence) -> Case:
     """Weigh each component as muscle. One electrode alone may show it, too."""
-    features, (rows, values) = evidence.features, evidence.peaks
+    features = evidence.features
     if features.passband_end < FAST + _NARROWEST or features.fast.sum() < 3:
         return Case(np.full(features.count, -np.inf), [""] * features.count)
-    powers = values**2 * features.spectra[:, features.fast].mean(1)
-    typical = evidence.typical(features.channel_spectra[:, features.fast].mean(1))
-    sizes = ratio(powers, typical[rows])
+    sizes = evidence.sizes[1]
     alone = evidence.by_map("electrode") - SURE / 2
     by_map = np.logaddexp(evidence.by_map("muscle", "movement"), alone)
     odds = PRIOR + by_map + evidence.by_course["muscle"]
@@ -33,4 +30,4 @@ def judge_muscle(evidence: Evidence) -> Case:
             strict=True,
         )
     ]
-    return Case(odds, reasons, beyond(sizes, _WORTH))
+    return Case(odds, reasons, beyond(evidence.loud_sizes[1], _WORTH))
