@@ -9,7 +9,8 @@ _MOST_COMPONENTS = 24
 
 def default_ica(**options: Any) -> SMICA:
     """Make the estimator that a Cleaner uses, with any of its options changed."""
-    return SMICA(**{"stable": True} | options)
+    options.setdefault("stable", options.get("solver") != "em")  # EM has no stable form
+    return SMICA(**options)
 
 
 def default_n_components(rank: int) -> int:

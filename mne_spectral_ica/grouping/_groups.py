@@ -216,10 +216,10 @@ def group_components(
             f"threshold and min_people must be positive, got {threshold} and "
             f"{min_people}."
         )
-    if isinstance(icas, str | PathLike | ICA) or len(icas := _as_dict(icas)) < 2:
+    if isinstance(icas, str | PathLike | ICA) or len(icas) < 2:
         raise ValueError("icas must be a list or dict of at least two ICAs or files.")
     with log_level(verbose):
-        fits = {name: _read(one) for name, one in icas.items()}
+        fits = {name: _read(one) for name, one in _as_dict(icas).items()}
         ordered = list(fits.values())
         components = [(n, i) for n in fits for i in range(fits[n].n_components_)]
         maps, info = common_maps(ordered, _choose_type(ordered, ch_type))
@@ -248,7 +248,8 @@ def group_components(
         )
     )
 
-    groups, members, labels = np.full(len(maps), -1), [], []
+    groups, labels = np.full(len(maps), -1), []
+    members: list[list[tuple[Any, int]]] = []
     for rows in _cluster(distances, components, threshold, min_people):
         groups[rows] = len(members)
         members.append([components[row] for row in rows])

@@ -8,6 +8,7 @@ from contract.support import assert_close, clean, cosines, simulate_meg, with_da
 from numpy.testing import assert_allclose
 
 from mne_spectral_ica import SMICA, compute_cospectra, read_spectral_ica, solvers
+from mne_spectral_ica.cleaning.default_ica import default_ica
 from mne_spectral_ica.estimators import _progress
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -304,3 +305,14 @@ def test_stored_model_has_the_order_scale_and_sign_of_the_patterns(refine):
     assert_allclose(model.mixing, ica._model.reduce @ ica.patterns_)
     powers = np.diagonal(model.sources, axis1=1, axis2=2)
     assert_allclose(powers, ica.source_powers_, rtol=1e-6, atol=1e-12)
+
+
+def test_the_cleaners_fit_is_stable_unless_em_is_asked_for():
+    raw = simulate_eeg(8, sfreq=100.0, duration=20, n_sources=2).raw
+    stable, em = (
+        default_ica(n_components=2, **o).fit(raw) for o in ({}, {"solver": "em"})
+    )
+    assert (stable.stable, em.stable) == (True, False)
+    assert_allclose(stable.patterns_, em.patterns_, atol=0.05 * em.patterns_.max())
+    with pytest.raises(ValueError, match="no stable form"):
+        SMICA(2, solver="em", stable=True).fit(raw)
