@@ -19,7 +19,7 @@ _BLURS = 0.02 * 4.0 ** np.arange(5)
 # Neighbouring sensors err together, so that more of them add ever less evidence.
 _INDEPENDENT, _REDUNDANCY = 19, 0.7
 _BENEFIT_OF_DOUBT = 4.0  # log odds of the brain where maps say nothing at all
-_UNKNOWN = 0.3  # the rate of artifacts of no known kind, beside the known ones
+_UNKNOWN = 0.2  # log density of artifacts of no known kind, for each direction
 _CHUNK = 1024  # maps at a time, which stay in the processor's cache
 _LAYOUTS: dict[tuple, list[Group]] = {}
 
@@ -171,8 +171,10 @@ class Head:
         """
         logs, trust = self._judge(maps, noise)
         artifacts = log_sum(logs[1:] + np.log(artifact_rates(freq))[:, None])
-        # An artifact of no known kind may have any map, so its log density is zero.
-        artifacts = np.logaddexp(artifacts, np.log(_UNKNOWN))
+        # An artifact of no known kind is as likely with any map. The brain's must beat
+        # it by more where more directions are seen.
+        size = min(sum(len(group.reduce) for group in self._groups), _INDEPENDENT)
+        artifacts = np.logaddexp(artifacts, _UNKNOWN * size * trust - 1)
         return logs[0] - artifacts + is_cautious * _BENEFIT_OF_DOUBT * (1 - trust)
 
     def _judge(self, maps: Array, noise: Array | None) -> tuple[Array, Array]:

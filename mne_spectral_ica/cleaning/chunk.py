@@ -11,6 +11,7 @@ from .._typing import Array
 from ..filters.spectra import Block
 from ..recording.channels import match_channels
 from ..recording.spans import Span
+from .contest import Judged
 from .scene import Scene
 from .step import Removal
 
@@ -52,6 +53,8 @@ class Chunk:
         The input.
     framed : Block
         What was left when the frames were made.
+    judged : list of Judged
+        The bursts that they held.
     last_frames : list of ndarray | None
         What the last step on frames left.
     memo : dict
@@ -67,6 +70,7 @@ class Chunk:
         self.block, self.scene, self._further = block, scene, further
         self.framed = block
         self.last_frames: list[Array] | None = None
+        self.judged: list[Judged] = []
         self.memo: dict[str, Any] = {}
         self._spectrum, self._pending = block.spectrum, list[Removal]()
         self._frames: list[Array] | None = None
@@ -113,7 +117,9 @@ class Chunk:
             self._frames = self.last_frames = [
                 one.frames(rest, band) for band, one in self.scene.backgrounds.items()
             ]
-            self.scene.contest.set_brain_aside(self._frames)
+            self.judged = self.scene.contest.judge(self._frames)
+            for frames, one in zip(self._frames, self.judged, strict=True):
+                one.bursts.add_to(frames, -one.brain)
         return self._frames
 
     def further(self, names: Sequence[str]) -> Array | None:

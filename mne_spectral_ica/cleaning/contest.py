@@ -17,12 +17,13 @@ from .background import Background, small_gram, strongest_power
 from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
-_SOFTNESS = 1.5  # log odds. A share that follows them gently keeps the result stable
+_BIAS = 1.0  # log odds; to lose the brain's signal is worse than to keep an artifact
+_SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
 _CORTEX_FLOOR = 0.03  # of the cortex's mean power, which it has in any direction
 # A burst of a known source has this many times the background's power along its map.
 # At most so many directions are independent, and any map is likelier by this much in
 # each than a random one is, as the brain's are.
-_SHARPNESS, _DIRECTIONS, _ANY_MAP = 20.0, 18, 2 / 3
+_SHARPNESS, _DIRECTIONS, _ANY_MAP = 8.0, 18, 0.55
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,22 @@ def find_bursts(frames: Array, limit: float, oddness: Array) -> Bursts:
 
 
 @dataclass(frozen=True)
+class Judged:
+    """One band's bursts, and what each is.
+
+    Attributes
+    ----------
+    brain, foreign : ndarray, shape (n,)
+        The share that is the brain's, and that of an artifact without a known map. The
+        rest belongs to the known ones.
+    """
+
+    bursts: Bursts
+    brain: Array
+    foreign: Array
+
+
+@dataclass(frozen=True)
 class BandContest:
     """The decision in one band.
 
@@ -115,25 +132,35 @@ class BandContest:
     oddness: Array
     known: Array
 
-    def judge(self, frames: Array) -> tuple[Bursts, Array]:
-        """Return the bursts, and how far each is the brain's, from 0 to 1."""
-        bursts = find_bursts(frames, _LIMIT * self.background.usual_peak, self.oddness)
-        return bursts, expit(self.log_odds(bursts.patterns) / _SOFTNESS)
+    def find(self, frames: Array) -> Bursts:
+        """Find the bursts in the band's whitened frames."""
+        return find_bursts(frames, _LIMIT * self.background.usual_peak, self.oddness)
 
-    def log_odds(self, patterns: Array) -> Array:
-        """Weigh the brain against all artifacts, for (n, r) whitened patterns."""
-        if not len(patterns):
-            return np.zeros(0)
+    def judge(self, frames: Array) -> Judged:
+        """Find the bursts, and share each among the three hypotheses."""
+        bursts = self.find(frames)
+        if not len(bursts.indices):
+            return Judged(bursts, np.zeros(0), np.zeros(0))
         freq = (self.band.low + self.band.high) / 2
-        odds = self.head.log_odds(patterns @ self.background.colourer, freq=freq)
-        if not self.known.size:
-            return odds
-        # The angular central Gaussian with covariance I + s K K'.
-        inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
+        maps, own = (
+            bursts.patterns @ self.background.colourer,
+            self._own(bursts.patterns),
+        )
+        odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), own)
+        brain = expit((odds + _BIAS) / _SOFTNESS)
+        return Judged(bursts, brain, (1 - brain) * expit(-own / _SOFTNESS))
+
+    def _own(self, patterns: Array) -> Array:
+        """Return the log odds that (n, r) patterns are those of known artifacts.
+
+        They follow the angular central Gaussian with covariance I + s K K'.
+        """
         size, count = self.known.shape
+        if not count:
+            return np.full(len(patterns), -np.inf)
+        inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
         each = -np.log1p(-inside * _SHARPNESS / (1 + _SHARPNESS)) - _ANY_MAP
-        own = (min(size, _DIRECTIONS) * each - count * np.log1p(_SHARPNESS)) / 2
-        return -np.logaddexp(-odds, own)
+        return (min(size, _DIRECTIONS) * each - count * np.log1p(_SHARPNESS)) / 2
 
 
 @dataclass(frozen=True)
@@ -162,11 +189,6 @@ class Contest:
             bands.append(BandContest(band, one, blurred, root @ oddness, known))
         return cls(tuple(bands))
 
-    def judge(self, frames: list[Array]) -> list[tuple[Bursts, Array]]:
-        """Return each band's bursts, and how far each is the brain's, from 0 to 1."""
+    def judge(self, frames: list[Array]) -> list[Judged]:
+        """Judge the bursts in each band's whitened frames."""
         return [one.judge(some) for one, some in zip(self.bands, frames, strict=True)]
-
-    def set_brain_aside(self, frames: list[Array]) -> None:
-        """Take the brain's bursts out of each band's frames, in place."""
-        for some, (bursts, shares) in zip(frames, self.judge(frames), strict=True):
-            bursts.add_to(some, -shares)

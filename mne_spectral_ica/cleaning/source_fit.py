@@ -21,7 +21,7 @@ from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 # filter can afford more of the background; that of gaze is always on.
 _CORTEX, _CORTEX_FOR_GAZE = 16.0, 2.0
 _MAP_ERROR = 0.003  # share of the cortex's power that is independent at each sensor
-_DOUBT = 0.8  # times its noise, by which an eye must exceed it: responses pass so
+_DOUBT = 0.8  # times its noise, by which a source must exceed it: responses pass so
 _TAIL = 0.05  # of a blink's power, which a high-pass spreads into each further frame
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-4  # keeps the filters of nearly equal patterns finite
@@ -45,6 +45,8 @@ def fit_sources(
     cortex = scene.head.covariances("brain").mean_covariance()
     cortex /= np.outer(scene.scales, scene.scales)
     cortex = cortex / np.trace(cortex) + _MAP_ERROR * np.eye(len(cortex)) / len(cortex)
+    # The step "muscle" takes steady muscle without an edge in the spectrum, if it runs.
+    steady = ["channel_noise"] + ["muscle"] * ("muscle" not in scene.options["steps"])
     bands: list[BandSources] = []
     for band, background in scene.backgrounds.items():
         frames = background.gather(blocks, band)
@@ -59,8 +61,10 @@ def fit_sources(
             white = patterns.T @ background.whitener
             mixing = _separate_blinks(_filters(white, kinds, prior), kinds, frames)
             patterns = patterns @ mixing.T
-        bands.append(_fit_band(patterns, kinds, frames, band, background, prior))
-    is_gaze, chance = np.array(kinds) == "saccade", np.isin(kinds, EYES) * _DOUBT + 1
+        bands.append(
+            _fit_band(patterns, kinds, frames, band, background, prior, steady)
+        )
+    is_gaze, chance = np.array(kinds) == "saccade", np.isin(kinds, VARYING) * _DOUBT + 1
     return Sources(components, is_eye, is_gaze, mixing, chance, _TAIL, bands)
 
 
@@ -114,8 +118,12 @@ def _fit_band(
     band: Band,
     background: Background,
     prior: Array,
+    steady: list[str],
 ) -> BandSources:
-    """Describe sources with these (p, m) patterns, from a band's whitened frames."""
+    """Describe sources with these (p, m) patterns, from a band's whitened frames.
+
+    The kinds in ``steady`` are never off, at frequencies that they reach.
+    """
     white = patterns.T @ background.whitener
     # A companion is only what the other filters do not see, so it costs them nothing.
     count = len(kinds) - kinds.count("companion")
@@ -128,9 +136,7 @@ def _fit_band(
     quiet = np.quantile(powers, _QUIET, 0) / (chi2.ppf(_QUIET, freedom) / freedom)
     # A tense muscle or a noisy sensor is never off. What it hides is taken to be as
     # strong as the background's median direction.
-    never_off = [
-        k == "channel_noise" or (k == "muscle" and band.low > 13) for k in kinds
-    ]
+    never_off = np.isin(kinds, steady if band.low > 13 else ["channel_noise"])
     sizes = (
         np.linalg.norm(background.colourer / np.abs(background.colourer).max(), axis=1)
         ** 2
@@ -159,9 +165,8 @@ def _find_companions(patterns: Array, frames: Array, background: Background) -> 
         return patterns[:, :0]
     rest = frames[active] - transform(along[active], basis.T)
     powers = np.maximum((rest**2).sum((1, 2)), 1e-30)
-    weights = np.minimum(
-        1, 2 * np.median(powers) / powers
-    )  # not one movement's pattern
+    # One pop or movement among the blinks must not become a companion.
+    weights = np.minimum(1, 2 * np.median(powers) / powers) ** 2
     values, vectors = np.linalg.eigh(weighted_covariance(rest, weights))
     chance = (1 + np.sqrt(len(values) / (2 * active.sum()))) ** 2
     chosen = vectors[:, values > max(_COMPANION, 1.5 * chance)][:, -_MOST_COMPANIONS:]

@@ -38,7 +38,11 @@ def shared_sources(chunk: Chunk, scene: Scene) -> list[Array]:
     """Estimate the scene's sources once, so that none takes a share of another."""
     assert scene.sources is not None
     if "sources" not in chunk.memo:
-        chunk.memo["sources"] = scene.sources.estimate(chunk.frames)
+        # A pop or a movement would leak into the eyes, and so into sound channels.
+        frames = [some.copy() for some in chunk.frames]
+        for some, one in zip(frames, chunk.judged, strict=True):
+            one.bursts.add_to(some, -one.foreign)
+        chunk.memo["sources"] = scene.sources.estimate(frames)
     return chunk.memo["sources"]
 
 

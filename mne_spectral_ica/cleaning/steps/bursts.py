@@ -23,14 +23,16 @@ class Bursts(Step):
         return super().obstacle(excerpt, scene) or scalp_obstacle(scene)
 
     def estimate(self, chunk: Chunk, scene: Scene) -> Removal:
-        """Return the bursts that earlier steps left, as far as they are artifacts."""
+        """Return the bursts that earlier steps left. The brain's were set aside."""
         found: list[Array | None] = []
-        # What is left of a spared burst is near the limit, and is spared again.
-        for rest, (bursts, spared) in zip(
-            chunk.frames, scene.contest.judge(chunk.frames), strict=True
+        for rest, test, judged in zip(
+            chunk.frames, scene.contest.bands, chunk.judged, strict=True
         ):
-            found.append(part := np.zeros_like(rest))
-            bursts.add_to(part, 1 - spared)
+            part = None
+            if len(judged.brain):
+                bursts, part = test.find(rest), np.zeros_like(rest)
+                bursts.add_to(part, np.ones(len(bursts.indices)))
+            found.append(part)
         return Removal(frames=found)
 
     def findings(self, scene: Scene) -> Findings:

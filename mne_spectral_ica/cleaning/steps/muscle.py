@@ -34,10 +34,10 @@ REFERENCE = (8.0, 20.0)  # Hz
 _WITNESSES = (24.0, 47.0)  # Hz; muscle in any band shows at the farther of these too
 _UNEVEN = 2.0  # its density in one band, at most, over that at the witness
 _QUIET = 15  # the percentile of the directions that is taken to be free of muscle
-_ALLOWED = 4.5  # times that level is still the brain's
+_ALLOWED = 4.0  # times that level is still the brain's
 _PRIOR = 6.0  # log odds of muscle, in a direction that is louder than predicted
 # The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
-_ONSET, _SLOPE = 13.0, 0.6
+_ONSET, _SLOPE = 13.0, 0.7
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
 _FALSE_PEAKS = 0.01  # expected in a band by chance
 _WINDOW = 2.0  # s, of the spectrum
