@@ -11,7 +11,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import binary_propagation, minimum_filter1d
+from scipy.ndimage import binary_closing, binary_propagation, minimum_filter1d
 from scipy.signal.windows import hann
 
 from .._typing import Array
@@ -327,6 +327,7 @@ def _unplugged(steps: Array, eeg: Array, sfreq: float) -> list[tuple[int, int]]:
         for start in range(first, last - _POOLED + 1):
             pooled = correlations[start : start + _POOLED].sum(0, keepdims=True)
             is_dead[start] |= related(pooled)[0] < _RELATED * _POOLED
+    is_apart |= binary_closing(is_apart, np.ones(2))  # one second may err by chance
     found = []
     for first, last in runs(binary_propagation(is_dead, mask=is_apart)):
         start = _change(steps, rows, first * size, size) if first else 0
