@@ -152,7 +152,7 @@ def test_a_jump_stays_in_the_data_and_is_marked():
     ]
 
 
-@pytest.mark.parametrize("is_long", [False, True])
+@pytest.mark.parametrize("is_long", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_dead_time_is_not_the_norm(is_long, monkeypatch):
     if is_long:
         monkeypatch.setattr(_survey, "_EXCERPT", (30.0, 30.0))
@@ -169,6 +169,7 @@ def test_dead_time_is_not_the_norm(is_long, monkeypatch):
     assert "40 s are usable" in cleaner.quality_.reasons[0]
 
 
+@pytest.mark.slow
 def test_nothing_but_noise_is_not_good():
     noise = np.random.default_rng(0).normal(0, 1e-5, (19, 2560))
     raw = mne.io.RawArray(noise, scene().raw.info)
@@ -201,6 +202,7 @@ def test_a_channel_that_dies_later_is_predicted_and_announced(fault, real):
     )
 
 
+@pytest.mark.slow
 def test_a_channel_that_dies_in_the_fit_keeps_its_sound_time(tmp_path, monkeypatch):
     truth = scene()
     raw = failing("flat", truth.raw, truth.raw.times > 16)
