@@ -48,7 +48,7 @@ def test_a_loose_electrode_goes_from_within_a_seizure():
     noise[np.abs(fit).max(1).argmax()] = 20 * size() * wobble
     passed = through(fitted(), raw, fit + noise)
     weights = np.linalg.lstsq(np.c_[fit.ravel(), noise.ravel()], passed.ravel())[0]
-    assert weights[0] > 0.85 and weights[1] < 0.3
+    assert weights[0] > 0.9 and weights[1] < 0.5
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -123,7 +123,7 @@ class Muscle(Step):
         known, found = scene.memo.get((self.name, "crossing"), ((), []))
         if np.array_equal(known, freqs):
             return found
-        most = 1 - 10 ** (-_SLOPE * np.maximum(freqs - _ONSET, 0) / 20)
+        most = 1 - _least_gain(np.maximum(freqs - _ONSET, 0))
         knots, found = self._knots(scene), []
         centres = [centre for centre, *_ in knots]
         for index, (_, gains, filters, patterns) in enumerate(knots):
@@ -138,20 +138,26 @@ class Muscle(Step):
 
     def _knots(self, scene: Scene) -> list[tuple[float, Array, Array, Array]]:
         """Return each band's centre, gains (m,), filters (m, p) and patterns (p, m)."""
-        if self._cache is None:
-            knots = []
-            for (band, one), matrix in zip(
-                scene.backgrounds.items(), self.filters, strict=True
-            ):
-                if matrix is not None:
-                    gains, vectors = np.linalg.eigh(matrix)
-                    gains, vectors = gains[gains > 1e-3], vectors[:, gains > 1e-3]
-                    filters, patterns = one.whitener @ vectors, one.colourer.T @ vectors
-                    knots.append(
-                        ((band.low + band.high) / 2, gains, filters.T, patterns)
-                    )
-            self._cache = knots
-        return self._cache
+        if self._cache is not None:
+            return self._cache
+        knots: list[tuple[float, Array, Array, Array]] = []
+        for (band, one), matrix in zip(
+            scene.backgrounds.items(), self.filters, strict=True
+        ):
+            if matrix is None:
+                continue
+            gains, vectors = np.linalg.eigh(matrix)
+            gains, vectors = gains[gains > 1e-3], vectors[:, gains > 1e-3]
+            filters, patterns = (one.whitener @ vectors).T, one.colourer.T @ vectors
+            centre = (band.low + band.high) / 2
+            if knots:  # no pattern's gain falls faster than the slope allows
+                last, taken, reading, writing = knots[-1]
+                passed = patterns - writing * taken @ (reading @ patterns)
+                kept = np.einsum("mp,pm->m", filters, passed).clip(0, 1)
+                gains = np.minimum(gains, 1 - kept * _least_gain(centre - last))
+            knots.append((centre, gains, filters, patterns))
+        self._cache = knots
+        return knots
 
     def switches(self, scene: Scene) -> dict[str, str]:
         """Offer the step if it found muscle."""
@@ -177,6 +183,11 @@ class Muscle(Step):
         step.filters = state["filters"]
         step.rhythms = [Peak.from_state(one) for one in state["rhythms"]]
         return step
+
+
+def _least_gain(width: Any) -> Any:
+    """Return how far the amplitude may fall within some Hz."""
+    return 10 ** (-_SLOPE * width / 20)
 
 
 def witness(band: Band, backgrounds: dict[Band, Background]) -> Array:
