@@ -1,7 +1,8 @@
 """Bursts, and the odds that each is the brain's.
 
 A burst is a part of one frame, with one time course and one map, that is far stronger
-than the background ever is. Its map is weighed under three hypotheses: the cortex, the
+than the background ever is. A frame may hold several, such as a seizure's and an
+electrode's. Each one's map is weighed under three hypotheses: the cortex, the
 artifacts that any head can have, and those that this recording is known to have.
 """
 
@@ -19,7 +20,6 @@ from .sources import Sources
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
 _BIAS = 1.0  # log odds; to lose the brain's signal is worse than to keep an artifact
 _SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
-_CORTEX_FLOOR = 0.03  # of the cortex's mean power, which it has in any direction
 # A burst of a known source has this many times the background's power along its map.
 # At most so many directions are independent, and any map is likelier by this much in
 # each than a random one is, as the brain's are.
@@ -61,11 +61,8 @@ class Bursts:
             )
 
 
-def find_bursts(frames: Array, limit: float, oddness: Array) -> Bursts:
-    """Find the eigenvalues above a limit in whitened frames, and split them by kind.
-
-    ``oddness`` (r, q) makes a pattern long where the cortex cannot produce it.
-    """
+def find_bursts(frames: Array, limit: float) -> Bursts:
+    """Find the eigenvalues above a limit in whitened frames."""
     loud = np.flatnonzero(np.einsum("nkr,nkr->n", frames, frames) > limit)
     if len(loud):
         loud = loud[strongest_power(frames[loud]) > limit]
@@ -83,16 +80,6 @@ def find_bursts(frames: Array, limit: float, oddness: Array) -> Bursts:
         courses = np.einsum("nkr,nr->nk", some[rows], vectors / sizes)
         patterns = vectors * sizes
     excess = patterns * (1 - (limit / values) ** 2)[:, None]
-
-    # Eigenvectors mix a seizure with an artifact in the same frame. A rotation keeps
-    # their sum, and gathers what is not the cortex's in as few bursts as it can.
-    counts = np.bincount(rows, minlength=1)[rows]
-    for count in np.unique(counts[counts > 1]):
-        group = np.flatnonzero(counts == count).reshape(-1, count)
-        odd = excess[group] @ oddness
-        turn = np.linalg.eigh(odd @ odd.swapaxes(1, 2))[1].swapaxes(1, 2)
-        for part in (courses, patterns, excess):
-            part[group] = turn @ part[group]
     return Bursts(loud[rows], courses, patterns, excess.astype(np.float32))
 
 
@@ -120,8 +107,6 @@ class BandContest:
     ----------
     head : Head
         For maps that the band's background blurs.
-    oddness : ndarray, shape (r, p)
-        See `find_bursts`.
     known : ndarray, shape (r, m)
         An orthonormal basis of the whitened maps of the recording's own artifacts.
     """
@@ -129,12 +114,11 @@ class BandContest:
     band: Band
     background: Background
     head: Head
-    oddness: Array
     known: Array
 
     def find(self, frames: Array) -> Bursts:
         """Find the bursts in the band's whitened frames."""
-        return find_bursts(frames, _LIMIT * self.background.usual_peak, self.oddness)
+        return find_bursts(frames, _LIMIT * self.background.usual_peak)
 
     def judge(self, frames: Array) -> Judged:
         """Find the bursts, and share each among the three hypotheses."""
@@ -173,20 +157,16 @@ class Contest:
     def of(
         cls,
         head: Head,
-        scales: Array,
         backgrounds: dict[Band, Background],
         sources: Sources | None,
     ) -> "Contest":
         """Derive it from the head, the backgrounds and any known artifacts."""
-        cortex = head.covariances("brain").mean_covariance() / np.outer(scales, scales)
-        values, vectors = np.linalg.eigh(cortex)
-        roots = np.sqrt(values.clip(0) + _CORTEX_FLOOR * values.mean())
-        oddness, bands = vectors / roots / scales[:, None], []
+        bands = []
         for index, (band, one) in enumerate(backgrounds.items()):
             root = one.colourer.astype(float)
             known = root[:, :0] if sources is None else sources.bands[index].basis
             blurred = head.with_noise(root.T @ root / band.freedom)
-            bands.append(BandContest(band, one, blurred, root @ oddness, known))
+            bands.append(BandContest(band, one, blurred, known))
         return cls(tuple(bands))
 
     def judge(self, frames: list[Array]) -> list[Judged]:

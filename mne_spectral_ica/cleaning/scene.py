@@ -150,7 +150,7 @@ class Scene:
     def set_sources(self, sources: Sources | None) -> None:
         """Take the sources, against which bursts are weighed too."""
         self.sources = sources
-        self.contest = Contest.of(self.head, self.scales, self.backgrounds, sources)
+        self.contest = Contest.of(self.head, self.backgrounds, sources)
 
     def labelled(self, *kinds: str) -> list[int]:
         """Return the components that have any of these labels."""
