@@ -2,8 +2,8 @@
 
 A burst is a part of one frame, with one time course and one map, that is far stronger
 than the background ever is. A frame may hold several, such as a seizure's and an
-electrode's. Each one's map is weighed under three hypotheses: the cortex, the
-artifacts that any head can have, and those that this recording is known to have.
+electrode's. Each one's map is weighed under three hypotheses: the cortex, the artifacts
+that any head can have, and those that this recording is known to have.
 """
 
 from dataclasses import dataclass
