@@ -55,7 +55,7 @@ def meg_rows():
         "blinks": [(mne.preprocessing.find_eog_events(raw), -0.03, 0.03)],
         "heartbeat": [(mne.preprocessing.find_ecg_events(raw)[0], -0.01, 0.01)],
     }
-    raw.pick("meg", exclude="bads")
+    raw.pick("meg", exclude=["MEG 2443"])
     for name, some in averages.items():
         maps = [
             mne.Epochs(raw, events, None, *times, baseline=None).average().data.T
