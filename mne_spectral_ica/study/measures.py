@@ -11,6 +11,7 @@ from .._typing import Array
 from ..cleaning import Assessment, Cleaner
 from ..io.bids import is_structural
 from ..report.methods import method_names
+from ..report.steps import step_sentences
 from ._fitting import collecting
 
 Trials = dict[str, list[int]]  # for each kind of event: how many, and how many usable
@@ -47,12 +48,11 @@ def measure(inst: Any, cleaner: Cleaner, assessment: Assessment) -> dict[str, An
 
 def _sentences(cleaner: Cleaner, assessment: Assessment) -> list[str]:
     """Take the steps' own sentences, but none with this recording's counts."""
-    idle = [name for name, power in assessment.removed.items() if not power.any()]
     return [
         sentence
-        for name, findings in cleaner.findings().items()
-        if name not in [*_COUNTED, *idle]
-        for sentence in findings.methods
+        for name, sentences in step_sentences(cleaner, assessment).items()
+        if name not in _COUNTED
+        for sentence in sentences
         if not sentence[0].isdigit()
     ]
 
