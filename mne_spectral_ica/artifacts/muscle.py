@@ -30,4 +30,7 @@ def judge_muscle(evidence: Evidence) -> Case:
             strict=True,
         )
     ]
-    return Case(odds, reasons, beyond(evidence.loud_sizes[1], _WORTH))
+    # Where the cortex can make the map too, its signal goes with the component. So the
+    # muscle must be larger: twice as large for each two units of log odds.
+    worth = beyond(evidence.loud_sizes[1] * 2 ** (np.minimum(by_map, 0) / 2), _WORTH)
+    return Case(odds, reasons, worth)

@@ -1,4 +1,4 @@
-"""How well the eyes, or one dipole in the brain, explain a topography.
+"""Where the sensors lie on the head, and what the eyes and dipoles give there.
 
 The head is a unit sphere, and electrodes are placed by their names where possible. That
 is rough, but takes milliseconds and serves any reference and bipolar leads.
@@ -73,12 +73,6 @@ class Scalp:
         """Whether a few channels are placed, and one lies near an eye."""
         return self.placed.sum() >= 3 and np.nanmin(self.eye_distances) < _NEAR_EYE
 
-    @property
-    def blink_field(self) -> Array:
-        """The map of a blink on the placed channels, with unit norm."""
-        field = self._eye_fields[:, :, 1:].sum((0, 2))  # forwards and up, as lids close
-        return field / np.linalg.norm(field)
-
     def eye_fit(self, maps: Array) -> tuple[Array, Array]:
         """Fit (n, p) EEG maps with the same dipole in both eyes.
 
@@ -92,15 +86,6 @@ class Scalp:
         if self.placed.sum() < 2 * _FEWEST_FOR_SPHERE:
             return shares.max(1), shares[:, 0]
         return ((values @ np.linalg.qr(fields)[0]) ** 2).sum(2).max(0), shares[:, 0]
-
-    def dipole_fit(self, maps: Array) -> Array:
-        """Return the share of each of (n, p) EEG maps that the best dipole explains."""
-        values, bases = self._normalized(maps).astype(np.float32), self._dipole_bases
-        fits = np.empty(len(values))
-        for start in range(0, len(values), 256):
-            parts = values[start : start + 256] @ bases
-            fits[start : start + 256] = np.einsum("dng,dng->ng", parts, parts).max(1)
-        return fits
 
     def expected_covariance(self) -> Array:
         """Return the placed channels' covariance for dipoles all over the brain."""
@@ -132,12 +117,6 @@ class Scalp:
         if np.isnan(self.cathodes).all():
             return self._across_leads(anodes, np.zeros(1))
         return self._across_leads(anodes, sphere_potentials(self.cathodes, grid))
-
-    @cached_property
-    def _dipole_bases(self) -> Array:
-        """An orthonormal basis of each grid point's fields, shape (3, p, n_points)."""
-        bases = np.linalg.qr(self._dipole_fields)[0].transpose(2, 1, 0)
-        return np.ascontiguousarray(bases, np.float32)
 
 
 def sphere_potentials(sites: Array, points: Array) -> Array:

@@ -208,6 +208,13 @@ def test_muscle_score_ignores_the_wiener_gain(truth):
     assert scores[0] == pytest.approx(scores[1], abs=0.1)
 
 
+def test_weak_muscle_with_a_map_like_the_cortexs_stays(truth):
+    """It would take a response with that map along."""
+    pattern, course = truth.patterns[:, 9], truth.sources[9]
+    found = [find_artifacts(*with_source(truth, k * pattern, course)) for k in (1, 0.2)]
+    assert [one.labels[-1] for one in found] == ["muscle", "other"]
+
+
 def test_muscle_after_a_low_pass(truth, exact):
     found = find_artifacts(exact, truth.raw.copy().filter(None, 40), kinds="muscle")
     assert found.exclude == [9]
