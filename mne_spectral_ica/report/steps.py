@@ -11,7 +11,11 @@ _COLOURS = "#4f565d #8c5a2b #0f7b7b #c2185b #2e7d32 #1f63b4 #b85c00 #7b4fb0".spl
 _ORDER = "damage channels line heart eyes components bursts muscle".split()
 _OTHER_COLOURS = "#6b6b00 #00695c #8e244d #3949ab".split()
 # The averages that are subtracted only along with a step's components.
-_FOLLOWERS = {"average_blink": "eyes", "average_beat": "heart"}
+_FOLLOWERS = {
+    "average_blink": "eyes",
+    "average_beat": "heart",
+    "average_movement": "heart",
+}
 
 
 def step_colours(cleaner: Cleaner) -> dict[str, str]:
