@@ -144,7 +144,7 @@ def assess(
                 rest = block.spectrum - part.spectrum
                 before.append(measured(block))
                 after.append(measured(block.holding(rest)))
-                losses.extend(finder.find(before[-1], after[-1]))
+                losses.extend(finder.find(measured(_less_beats(one)), after[-1]))
                 trials.extend(cutter.cut(before[-1], after[-1]))
                 frames.append((block.span, block.frame_samples, _powers(engine, one)))
                 clocks.append(_clock(one.chunk))
@@ -285,6 +285,14 @@ def _powers(engine: Engine, filtered: Filtered) -> dict[str, Array]:
     # Only what a burst leaves can be beyond repair, so only then are frames needed.
     left = Removal(frames=chunk.last_frames if powers["bursts"].any() else None)
     return powers | {_LEFT: chunk.power_of(left)}
+
+
+def _less_beats(filtered: Filtered) -> Block:
+    """Return the input without the heartbeat, whose map passes for the brain's."""
+    block, beats = filtered.chunk.block, filtered.removals.get("heart")
+    if beats is None or beats.spectrum is None:
+        return block
+    return block.holding(block.spectrum - beats.spectrum)
 
 
 def _clock(chunk: Chunk) -> Block | None:

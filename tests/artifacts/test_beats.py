@@ -166,6 +166,7 @@ def test_nothing_is_subtracted_where_the_heartbeat_is_absent(truth):
     cleaner = Cleaner(SMICA(4).fit(truth.raw), steps="heart").fit(raw)
     assert left(cleaner, raw, truth.raw) < 0.1
     assert cleaner.quality_.scores.heartbeat_left < 0.1
+    assert "removed_brain" not in cleaner.spans_.description
     change = (
         cleaner.apply(truth.raw.copy(), verbose="error").get_data()
         - truth.raw.get_data()
