@@ -35,8 +35,8 @@ html_static_path = ["_static"]
 html_css_files = ["style.css"]
 html_show_sourcelink = False
 html_math_renderer = "mathml"
-html_sidebars = {"index": [], "getting_started": []}
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_sidebars = {"**": ["contents"]}  # the whole manual, beside every page
+html_theme_options = {"navbar_center": []}
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

@@ -1,14 +1,21 @@
-"""Draw the pictures of how_it_works.rst."""
+"""Draw the pictures of how_it_works.rst, or those that are named, such as "odds"."""
+
+import sys
+from functools import cache
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from pictures import AFTER, BEFORE, BLUE, ORANGE, read_eegbci, save
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfiltfilt, welch
 
 from mne_spectral_ica import Cleaner, compute_cospectra
+from mne_spectral_ica.brain import KINDS, Head
 from mne_spectral_ica.simulation import simulate_eeg
 
+DATA = Path(mne.get_config("MNE_DATA", "~/mne_data")).expanduser()
 SFREQ = 200.0
 rng = np.random.default_rng(0)
 
@@ -22,6 +29,133 @@ def unit_noise(size, low, high):
     """Draw Gaussian noise of unit variance, mostly within a band."""
     noise = band(rng.standard_normal(size), low, high, order=1)
     return noise / noise.std()
+
+
+@cache
+def read_absences():
+    """Read four minutes of a child's EEG, with blinks and three absence seizures."""
+    raw = mne.io.read_raw(DATA / "patients" / "absence_raw.fif.gz", preload=True)
+    raw.set_annotations(None).crop(1200, 1440).filter(1, None).set_eeg_reference()
+    return mne.io.RawArray(raw.get_data(), raw.info)
+
+
+def draw_traces(ax, raw, names, start, stop, step, color):
+    """Draw some channels, ``step`` microvolts apart."""
+    data = raw.get_data(names, units="uV", tmin=start, tmax=stop)
+    times = np.linspace(start, stop, data.shape[1], endpoint=False)
+    offsets = -step * np.arange(len(names))
+    lines = ax.plot(times, data.T + offsets, color=color, linewidth=0.7)
+    ax.set(xlim=(start, stop), yticks=offsets, yticklabels=names)
+    return lines[0]
+
+
+def draw_maps():
+    """Draw maps at random from the model of the cortex and of each artifact."""
+    info = read_eegbci(1, 3).info
+    head, generator = Head.of(info), np.random.default_rng(1)
+    fig, axes = plt.subplots(3, len(KINDS), figsize=(9, 4.4))
+    for kind, column in zip(KINDS, axes.T, strict=True):
+        mixture = head.covariances(kind)
+        for ax in column:
+            factor = generator.choice(mixture.factors, p=mixture.weights)
+            values = factor @ generator.standard_normal(factor.shape[1])
+            mne.viz.plot_topomap(
+                values - values.mean(), info, axes=ax, contours=0, show=False
+            )
+        column[0].set_title("Cortex" if kind == "brain" else kind.capitalize())
+    save(fig, "how_maps.png")
+
+
+def weigh_second(raw, start):
+    """Return the main map of one second, and its log odds of being the brain's."""
+    data, size = raw.copy().filter(None, 20).get_data(), round(raw.info["sfreq"])
+    seconds = np.array(np.split(data, range(size, data.shape[1], size), axis=1)[:-1])
+    powers = seconds.var(2).sum(1)
+    usual = np.cov(np.hstack(list(seconds[powers < np.median(powers)])))
+    vectors, sizes, _ = np.linalg.svd(seconds[start], full_matrices=False)
+    main = vectors[:, 0] * sizes[0] / np.sqrt(size)
+    main *= np.sign(main[np.abs(main).argmax()])
+    # A second holds about eight independent values, whose background blurs the map.
+    return main, Head.of(raw.info, usual).log_odds(main[None], usual / 8, freq=3)[0]
+
+
+def draw_odds():
+    """Weigh the main map of three loud seconds."""
+    child = mne.io.read_raw(DATA / "children" / "child02_raw.fif.gz", preload=True)
+    cases = {
+        "A seizure": (read_absences(), 159),
+        "A blink": (read_absences(), 179),
+        "A movement": (child.filter(1, None).set_eeg_reference(), 111),
+    }
+    names = ["Fp1", "Fp2", "Fz", "T7", "T8", "Cz", "O1"]
+    fig, axes = plt.subplots(2, 3, figsize=(9.5, 5), height_ratios=(2, 1))
+    for (title, (raw, start)), (ax, below) in zip(cases.items(), axes.T, strict=True):
+        step = (
+            1.2
+            * np.abs(raw.get_data(names, units="uV", tmin=start, tmax=start + 1)).max()
+        )
+        draw_traces(ax, raw, names, start - 1, start + 2, step, AFTER)
+        ax.axvspan(start, start + 1, color=ORANGE, alpha=0.2, linewidth=0)
+        ax.set(title=title, xlabel="Time (s)")
+        main, odds = weigh_second(raw, start)
+        mne.viz.plot_topomap(main, raw.info, axes=below, contours=0, show=False)
+        side = "the brain" if odds > 0 else "an artifact"
+        ratio = float(f"{np.exp(abs(odds)):.1g}")
+        below.set_title(f"{ratio:,.0f} to 1 for {side}")
+    save(fig, "how_odds.png")
+
+
+def draw_gaze():
+    """Average what two gains leave of a small shift of gaze that follows each event."""
+    times = np.arange(-0.25, 1.25, 1 / SFREQ)
+    gaze = 4 * np.clip(np.minimum(times - 0.2, 0.9 - times) / 0.05, 0, 1)
+    brain = 6 * unit_noise((400, len(times)), 2, 15)
+    trials = gaze + brain
+    powers = uniform_filter1d(trials**2, round(SFREQ / 2))
+    gains = np.maximum(1 - brain.var() / powers, 0)
+    fig, (left, right) = plt.subplots(1, 2, figsize=(9, 2.7), sharex=True)
+    left.plot(times, trials[0], color="0.4", linewidth=0.8, label="With the brain")
+    left.plot(times, gaze, color=BEFORE, label="The gaze alone")
+    left.set(title="The estimate of gaze in one trial", ylabel="µV", ylim=(-22, 32))
+    right.plot(times, trials.mean(0), color=BEFORE, label="Before")
+    right.plot(times, ((1 - gains) * trials).mean(0), color=BLUE, label="Wiener gain")
+    right.plot(times, 0 * gaze, color=AFTER, label="Gain of one")
+    right.set(title="What is left in the average of 400", ylim=(-1, 6.5))
+    for ax in (left, right):
+        ax.set_xlabel("Time from the event (s)")
+        ax.legend(loc="upper center", ncols=3, columnspacing=1)
+    save(fig, "how_gaze.png")
+
+
+def draw_verdict():
+    """Remove a seizure's component on purpose, and show what the verdict marks."""
+    raw = read_absences()
+    cleaner = Cleaner().fit(raw)
+    sources = cleaner.ica_.get_sources(raw).get_data(tmin=157, tmax=163)
+    sizes = sources.var(1) * (cleaner.ica_.get_components() ** 2).sum(0)
+    names = ["Fp1", "Fz", "Cz", "O1"]
+    fig, axes = plt.subplots(2, figsize=(9, 5), sharex=True)
+    cases = {
+        "By default": [],
+        "With the seizure's main component excluded": [int(sizes.argmax())],
+    }
+    for ax, (title, wrong) in zip(axes, cases.items(), strict=True):
+        cleaner.ica_.exclude += wrong
+        assessment = cleaner.assess(raw)
+        shown = {
+            "Before": draw_traces(ax, raw, names, 152, 168, 700, BEFORE),
+            "After": draw_traces(
+                ax, cleaner.apply(raw.copy()), names, 152, 168, 700, AFTER
+            ),
+        }
+        for span in assessment.spans:
+            if span["description"] == "removed_brain":
+                ends = span["onset"], span["onset"] + span["duration"]
+                shown["removed_brain"] = ax.axvspan(*ends, color=BLUE, alpha=0.15, lw=0)
+        ax.set_title(title, loc="left")
+    axes[-1].set_xlabel("Time (s)")
+    fig.legend(shown.values(), shown, loc="outside upper right", ncols=3)
+    save(fig, "how_verdict.png")
 
 
 def draw_cospectra():
@@ -117,7 +251,7 @@ def draw_wiener():
 def draw_time():
     """Show what two filters take from real EEG, with the same components."""
     raw = read_eegbci(1, 3).filter(1, None)
-    cleaner = Cleaner(steps="components").fit(raw)
+    cleaner = Cleaner(steps="eyes").fit(raw)
     ica, row = cleaner.ica_, raw.ch_names.index("Fp1")
     data = raw.get_data()
     rows = {
@@ -186,5 +320,6 @@ def draw_steps():
     save(fig, "how_steps.png")
 
 
-for draw in (draw_cospectra, draw_separation, draw_wiener, draw_time, draw_steps):
-    draw()
+PICTURES = "maps odds gaze verdict cospectra separation wiener time steps".split()
+for picture in sys.argv[1:] or PICTURES:
+    globals()[f"draw_{picture}"]()

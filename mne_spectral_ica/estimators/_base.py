@@ -678,7 +678,7 @@ def read_spectral_ica(fname: Any, *, verbose: Verbose = None) -> SpectralICA:
 
     References
     ----------
-    The format is described in :doc:`/saved_file`.
+    The format is described in :ref:`saved-files`.
 
     Examples
     --------

@@ -46,7 +46,7 @@ patterns_ : ndarray, shape (n_channels, n_components)
     comes first, and each peak is positive.
 filters_ : ndarray, shape (n_components, n_channels)
     One spatial filter for all frequencies. A saved file gives it to stock MNE,
-    unless the estimator filters by band: see :doc:`/saved_file`.
+    unless the estimator filters by band: see :ref:`saved-files`.
 bands_ : ndarray, shape (n_bands, 2)
     The limits of the bands of ``source_powers_``, in Hz.
 source_powers_ : ndarray, shape (n_bands, n_components)

@@ -30,13 +30,13 @@ def folder(started, tmp_path):
 
 
 def assert_blinks_removed(before, after):
-    """The blinks dominate Fpz, and hardly reach Oz."""
+    """The blinks dominate Fpz, and hardly reach Oz. The reference has a heartbeat."""
     old, new = (
-        raw.copy().load_data().filter(1, 30).get_data(["Fpz", "Oz"])
+        raw.copy().load_data().filter(1, 30).get_data(["Fpz", "Oz", "Pz"])
         for raw in (before, after)
     )
     assert new[0].std() < 0.6 * old[0].std()
-    assert np.corrcoef(old[1], new[1])[0, 1] > 0.9
+    assert np.corrcoef(old[1] - old[2], new[1] - new[2])[0, 1] > 0.9
 
 
 def test_getting_started(started):
@@ -45,18 +45,34 @@ def test_getting_started(started):
     assert list(folder.glob("spectral-ica-demo/*.html"))
 
 
-@pytest.fixture(scope="module")
-def cleaned_once(follow, started):
-    found = follow("doc/guides/one_recording.rst", started[0])
-    names = ("streamed_raw.fif", "cleaned/recording_raw_clean_raw.fif")
-    return found, [mne.io.read_raw(started[0] / name, preload=True) for name in names]
+def test_the_command_and_the_stream_clean_as_apply_does(started):
+    folder, found = started
+    for name in ("streamed_raw.fif", "cleaned/recording_raw_clean_raw.fif"):
+        written = mne.io.read_raw(folder / name, preload=True)
+        assert_close(written, found["cleaned"], 1e-3)
 
 
-def test_one_recording(cleaned_once):
-    found, written = cleaned_once
-    assert_blinks_removed(found["raw"], found["cleaned"])
-    for raw in written:
-        assert_close(raw, found["cleaned"], 1e-3)
+def test_clinical(follow, folder):
+    found = follow("doc/clinical.rst", folder)
+    raw, cleaned, start, stop = map(found.get, ("raw", "cleaned", "start", "stop"))
+    assert np.abs(found["taken"]["eyes"]).max() > 50e-6
+    assert_close(cleaned[:, start:stop][0], raw[:, start:stop][0], 1e-4)
+    assert cleaned.get_data("Fpz").std() < 0.9 * raw.get_data("Fpz").std()
+
+
+def test_a_step_and_a_labeller_of_ones_own(follow, tmp_path):
+    found = follow("doc/architecture.rst", tmp_path)
+    truth, cleaned = found["truth"], found["cleaned"]
+    clean = truth.clean.get_data()
+    assert (found["raw"].get_data("eeg") - clean).std() > clean.std()
+    assert (cleaned.get_data("eeg") - clean).std() < 0.25 * clean.std()
+    assert_close(cleaned, found["cleaner"].apply(found["raw"].copy()), 1e-5)
+    assert "regression" in found["cleaner"].switches_
+
+    ica = found["labelled"].ica_
+    (blink,) = ica.exclude
+    course = ica.get_sources(truth.raw).get_data()[blink]
+    assert abs(np.corrcoef(course, truth.sources[-1])[0, 1]) > 0.95
 
 
 def test_review(follow, folder):
