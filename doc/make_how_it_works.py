@@ -13,6 +13,7 @@ from scipy.signal import butter, sosfiltfilt, welch
 
 from mne_spectral_ica import Cleaner, compute_cospectra
 from mne_spectral_ica.brain import KINDS, Head
+from mne_spectral_ica.recording.electrodes import standard_montage
 from mne_spectral_ica.simulation import simulate_eeg
 
 DATA = Path(mne.get_config("MNE_DATA", "~/mne_data")).expanduser()
@@ -82,6 +83,7 @@ def weigh_second(raw, start):
 def draw_odds():
     """Weigh the main map of three loud seconds."""
     child = mne.io.read_raw(DATA / "children" / "child02_raw.fif.gz", preload=True)
+    child.set_montage(standard_montage())
     cases = {
         "A seizure": (read_absences(), 159),
         "A blink": (read_absences(), 179),

@@ -57,9 +57,9 @@ class Assessment:
         ``"repaired_components"`` and ``"repaired_bursts"`` mark where those steps took
         much. ``"BAD_unrepaired"`` is beyond repair, and in ``"BAD_flat"`` every channel
         holds its value. ``"removed_brain"`` and ``"removed_spike"`` mark what was
-        removed but may be the
-        brain's. They suit ``set_annotations`` of the Raw, or of the one that the epochs
-        were cut from. :doc:`/damaged` lists the spans of damaged samples.
+        removed but may be the brain's. They suit ``set_annotations`` of the Raw, or of
+        the one that the epochs were cut from. :doc:`/damaged` lists the spans of
+        damaged samples.
     times : ndarray, shape (n_frames,)
         In seconds from the first sample; epochs are laid end to end.
     removed : dict of str to ndarray, shape (n_frames,)

@@ -60,9 +60,9 @@ class Cleaner:
 
     In each frequency band, the data are modelled as a steady background plus artifacts
     whose power changes from moment to moment. The Wiener filter of that model removes
-    them, and leaves the time between them nearly as it was. It is not linear: clean
-    before you average. :doc:`/how_it_works` explains it, and :doc:`/when_not` says
-    which steps to turn off for which study.
+    them, and leaves the time between them nearly as it was. What has a map that is
+    likelier the cortex's stays. By default it is not linear: clean before you average.
+    :doc:`/how_it_works` explains it, and :doc:`/when_not` gives its limits.
 
     Parameters
     ----------
@@ -84,9 +84,10 @@ class Cleaner:
             Remove the components that :func:`find_artifacts` would name. It brings
             ``"eyes"`` and ``"heart"`` along, which can also be asked for alone.
         ``"bursts"``
-            Remove brief, large artifacts that no dipole in the brain explains.
+            Remove brief, large activity whose map is likelier an artifact's than the
+            cortex's.
         ``"muscle"``
-            Turn down steady muscle activity above 20 Hz.
+            Turn down steady muscle activity, gradually from 13 Hz up.
     line_freq : float | None
         The mains frequency in Hz. ``None`` tries the recording's, 50 and 60.
     remove_lines, keep_lines : float | list of float
@@ -149,8 +150,8 @@ class Cleaner:
     quality_ : metrics.Quality
         The scores and the verdict; of a list, those of the worst recording.
     spans_ : mne.Annotations
-        What was repaired, what is beyond repair, and removed events that may be spikes;
-        of a list, in the first recording.
+        What was repaired, what is beyond repair, and what was removed but may be the
+        brain's (:doc:`/clinical`); of a list, in the first recording.
 
     See Also
     --------

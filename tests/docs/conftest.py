@@ -11,7 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 RST_BLOCK = re.compile(
-    r"^(?P<skip>\.\. not run.*\n\n)?\.\. code-block:: (?P<language>python|console|toml)\n"
+    r"^(?P<skip>\.\. not run.*\n\n)?"
+    r"\.\. code-block:: (?P<language>python|console|toml)\n"
     r"(?:   :caption: (?P<file>.+)\n)?(?P<code>(?:\n|   .*\n)+)",
     re.MULTILINE,
 )
