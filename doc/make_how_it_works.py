@@ -98,7 +98,7 @@ def draw_odds():
         )
         draw_traces(ax, raw, names, start - 1, start + 2, step, AFTER)
         ax.axvspan(start, start + 1, color=ORANGE, alpha=0.2, linewidth=0)
-        ax.set(title=title, xlabel="Time (s)")
+        ax.set(title=title, xlabel="Time (s)", xticks=range(start - 1, start + 3))
         main, odds = weigh_second(raw, start)
         mne.viz.plot_topomap(main, raw.info, axes=below, contours=0, show=False)
         side = "the brain" if odds > 0 else "an artifact"
@@ -111,7 +111,7 @@ def draw_gaze():
     """Average what two gains leave of a small shift of gaze that follows each event."""
     times = np.arange(-0.25, 1.25, 1 / SFREQ)
     gaze = 4 * np.clip(np.minimum(times - 0.2, 0.9 - times) / 0.05, 0, 1)
-    brain = 6 * unit_noise((400, len(times)), 2, 15)
+    brain = 6 * unit_noise(400 * len(times), 2, 15).reshape(400, -1)
     trials = gaze + brain
     powers = uniform_filter1d(trials**2, round(SFREQ / 2))
     gains = np.maximum(1 - brain.var() / powers, 0)
