@@ -84,6 +84,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         "info": info,
         "scales": fit["scales"],
         "stand_ins": None,
+        "phase": 0,
         "hum": [line["freq"] for line in model["lines"]],
         "ica": fit["ica"],
         "cap": None,

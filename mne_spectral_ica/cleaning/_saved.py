@@ -67,6 +67,7 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
         "scales": scene.scales,
         "stand_ins": scene.stand_ins and _fields(scene.stand_ins, _STAND_INS),
         "fingerprints": scene.fingerprints,
+        "phase": scene.phase,
         "hum": scene.hum,
         "ica": scene.ica,
         "cap": fitted.cap,
@@ -110,6 +111,7 @@ def from_fields(fields: dict[str, Any]) -> Fitted:
         stand_ins=fields["stand_ins"]
         and StandIns(*_values(fields["stand_ins"], _STAND_INS)),
         fingerprints=list(fields.get("fingerprints", ())),
+        phase=fields["phase"],
         hum=list(fields["hum"]),
         ica=fields["ica"],
         artifacts=Artifacts(*_values(fields["artifacts"], _ARTIFACTS)),

@@ -20,10 +20,10 @@ from .sources import Sources
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
 _BIAS = 1.0  # log odds; to lose the brain's signal is worse than to keep an artifact
 _SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
-# A burst of a known source has this many times the background's power along its map.
-# At most so many directions are independent, and any map is likelier by this much in
-# each than a random one is, as the brain's are.
-_SHARPNESS, _DIRECTIONS, _ANY_MAP = 8.0, 18, 0.55
+# A burst of a known source has this many times the background's power along its map,
+# over the number of directions. At most so many of those are independent, and any map
+# is likelier by this much in each than a random one is, as the brain's are.
+_SHARPNESS, _DIRECTIONS, _ANY_MAP = 150.0, 18, 0.55
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,10 @@ class BandContest:
         if not count:
             return np.full(len(patterns), -np.inf)
         inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
-        each = -np.log1p(-inside * _SHARPNESS / (1 + _SHARPNESS)) - _ANY_MAP
-        return (min(size, _DIRECTIONS) * each - count * np.log1p(_SHARPNESS)) / 2
+        size = min(size, _DIRECTIONS)
+        sharpness = _SHARPNESS / size
+        each = -np.log1p(-inside * sharpness / (1 + sharpness)) - _ANY_MAP
+        return (size * each - count * np.log1p(sharpness)) / 2
 
 
 @dataclass(frozen=True)

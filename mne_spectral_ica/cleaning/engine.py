@@ -133,7 +133,7 @@ class Engine:
 
     def filter_reading(self, reading: Reading, names: list[str]) -> list[Filtered]:
         """Transform a prepared reading of these channels, and run the filters."""
-        own = reading.rows(len(self.scene.names))
+        own = replace(reading, phase=self.scene.phase).rows(len(self.scene.names))
 
         def further(index: int) -> Callable[[Sequence[str]], Block | None]:
             def read(wanted: Sequence[str]) -> Block | None:

@@ -86,7 +86,9 @@ class Excerpt:
             self.stream.hum, blocks = self.scene.hum, []
             for piece in self.pieces:
                 reading = engine.prepare(self.stream.read(piece), self._names).reading
-                blocks += reading.blocks(self.scene.hum)
+                blocks += replace(reading, phase=self.scene.phase).blocks(
+                    self.scene.hum
+                )
             if not blocks:
                 raise ValueError(
                     "Every picked channel is flat. Check the picks and the data."
@@ -138,6 +140,7 @@ class Excerpt:
         reading, other = self.stream.read(piece), Reading.of(reader, *piece, True)
         engine = Engine(self.fitted, self.scene)
         reading = engine.prepare(reading, self._names).reading
+        reading = replace(reading, phase=self.scene.phase)
         blocks = reading.blocks(self.scene.hum, np.nan_to_num(other.data))
         return next(one for one in blocks if one.span == span)
 

@@ -106,6 +106,7 @@ def _open(
     search = Search.of(info, insts, eog, ecg, None, options["line_freq"], kinds)
     every = list(dict.fromkeys([*names, *search.channels]))
     scene = Scene(info, options, ica=ica, recorded=insts[0].ch_names[:], notes=notes)
+    scene.phase = int(getattr(insts[0], "first_samp", 0))
     return Excerpt(open_stream(insts, every, options["n_jobs"]), scene, search)
 
 

@@ -64,6 +64,9 @@ class Scene:
         Each sound channel as the others predict it.
     fingerprints : list of int
         By which the fitted recordings are known again.
+    phase : int
+        The fitted recording's ``first_samp``. Frames are counted from that far before
+        any data, so that to crop a recording does not move them.
     hum : list of float
         The frequencies in Hz of the lines that are removed.
     ica : mne.preprocessing.ICA
@@ -103,6 +106,7 @@ class Scene:
     scales: Array = field(default_factory=lambda: np.zeros(0))
     stand_ins: StandIns | None = None
     fingerprints: list[int] = field(default_factory=list)
+    phase: int = 0
     hum: list[float] = field(default_factory=list)
     ica: ICA = None
     artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())

@@ -28,8 +28,8 @@ class Block:
     span : Span
         The samples that the block stands for.
     first : int
-        The sample at which the transform starts. It is a multiple of the hop, so that
-        frames lie at the same times however a recording is cut, and may be negative.
+        The sample at which the transform starts. It lies on a grid of hops, so that
+        frames have the same times however a recording is cut, and may be negative.
     spectrum : ndarray of complex64, shape (p, n_freqs)
         In the channels' units, without offsets.
     subbands : Subbands
@@ -104,12 +104,16 @@ class Block:
 
 @dataclass(frozen=True)
 class Reading:
-    """The samples of one piece of a span, with context from that span alone."""
+    """The samples of one piece of a span, with context from that span alone.
+
+    ``phase`` samples were recorded before the first, and frames are counted from there.
+    """
 
     piece: Span
     wide: Span
     data: Array
     sfreq: float
+    phase: int = 0
 
     @classmethod
     def of(
@@ -158,7 +162,7 @@ class Reading:
         data, first = self.data if data is None else data, self.wide.start
         own = data[:, cut.start - first : cut.stop - first]
         kept = cut.cut(self.piece.start, self.piece.stop)
-        return _transform(own, cut, kept, Subbands(self.sfreq), hum)
+        return _transform(own, cut, kept, Subbands(self.sfreq), hum, self.phase)
 
 
 def _transform(
@@ -167,13 +171,14 @@ def _transform(
     kept: Span,
     subbands: Subbands,
     hum: Sequence[float],
+    phase: int,
 ) -> Block:
     """Pad the data of ``part`` where their context is short, and fade both ends."""
     sfreq, hop, size = subbands.sfreq, subbands.hop, data.shape[1]
     padding, context = round(_PADDING * sfreq), round(CONTEXT * sfreq)
     before = padding * (kept.start - part.start < context)
     after = padding * (part.stop - kept.stop < context)
-    first = (part.start - before) // hop * hop
+    first = (part.start - before + phase) // hop * hop - phase
     n_times = hop * next_fast_len(-((first - part.stop - after) // hop), real=True)
 
     # Offsets and trends go in double precision; single precision holds the rest.

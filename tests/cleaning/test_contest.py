@@ -117,6 +117,15 @@ def test_sensor_noise_in_meg_is_no_muscle(data_file):
     assert share(*fast[::-1]) > 0.9
 
 
+def test_a_crop_does_not_move_the_frames():
+    raw = scene().raw
+    cropped = raw.copy().crop(raw.times[17])
+    whole, part = (
+        Cleaner(fitted().ica_).fit(x).apply(x.copy()) for x in (raw, cropped)
+    )
+    assert left(part.get_data()[:, 256:], 0 * raw.times[273:], whole[:, 273:][0]) < 1e-4
+
+
 class Censor(Step):
     """Halves all that happens in some seconds."""
 

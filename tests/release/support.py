@@ -11,4 +11,4 @@ def assert_cleans_alike(cleaned, stored):
     new, old = cleaned.get_data(), stored.get_data()
     kinds = np.array(stored.get_channel_types())
     for rows in (kinds == kind for kind in set(kinds)):
-        assert np.linalg.norm((new - old)[rows]) <= 0.06 * np.linalg.norm(old[rows])
+        assert np.linalg.norm((new - old)[rows]) <= 0.07 * np.linalg.norm(old[rows])

@@ -38,7 +38,7 @@ _QUIET = 15  # the percentile of the directions that is taken to be free of musc
 _ALLOWED, _TENSE = (1.5, 6.0), 12.0
 _PRIOR = 6.0  # log odds of muscle, in a direction that is louder than predicted
 # The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
-_ONSET, _SLOPE = 13.0, 0.7
+_ONSET, _SLOPE = 13.0, 0.6
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
 _FALSE_PEAKS = 0.01  # expected in a band by chance
 _WINDOW = 2.0  # s, of the spectrum
