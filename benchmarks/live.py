@@ -11,12 +11,12 @@ from functools import cache, partial
 
 import mne
 import numpy as np
-from common import read_eegbci
+from common import print_table, read_eegbci
 from mne.decoding import CSP, FilterEstimator
 from mne_denoise.asr import ASR
 from real import planted, scores
 from real import recordings as real
-from real.tables import HIGH, MEDIAN, as_rst, figure
+from real.tables import HIGH, MEDIAN, figure
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -137,7 +137,7 @@ def accuracy(arguments):
         pairs = zip(columns, ROWS.values(), strict=True)
         rows.append([name, *(sum_up(c) if c else "n/a" for c, (_, sum_up) in pairs)])
     print(f"{len(children)} children; {len(columns[0])} recordings with enough blinks")
-    print(as_rst(rows))
+    print_table(rows[0], rows[1:])
 
 
 def cost(arguments, chunk=10):
@@ -163,7 +163,7 @@ def cost(arguments, chunk=10):
             asr.transform(raw)
             row.append(100 * (time.process_time() - began) / seconds)
         rows.append([f"{delay:g}", *(f"{value:.1f}" for value in row)])
-    print(as_rst(rows))
+    print_table(rows[0], rows[1:])
 
 
 def with_artifacts(raw, seed):
@@ -224,7 +224,7 @@ def decoding(arguments):
             cells = [decode(some, clean) for clean in methods]
             cells.append(decode(some, plain, CleanerTransformer(rest.info)))
             rows.append([f"Subject {subject}, {label}", *cells])
-    print(as_rst(rows))
+    print_table(rows[0], rows[1:])
 
 
 def main():

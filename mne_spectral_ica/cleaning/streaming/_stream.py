@@ -227,11 +227,13 @@ class LiveCleaner:
         return np.where(is_known | (found != 0), found, stretch.samples)
 
     def _rehearse(self) -> None:
-        """Clean loud noise once, so that the first artifact finds all caches filled."""
-        shape = (len(self._names), self._window.size)
-        data = np.random.default_rng(0).standard_normal(shape)
-        data[: len(self._tail)] *= 10 * self._engine.scene.scales[:, None]
-        self._filter(data, shape[1])
+        """Clean bursts of many sizes, so that no real one waits for a cache to fill."""
+        rng, scales = np.random.default_rng(0), self._engine.scene.scales
+        pattern = rng.standard_normal(len(self._names))
+        pattern[: len(scales)] *= scales
+        burst = np.outer(pattern, rng.standard_normal(self._window.size))
+        for size in np.geomspace(0.03, 30, 7):
+            self._filter(size * burst, self._window.size)
 
     def _checked(self, chunk: Any) -> Array:
         """Refuse a chunk before anything has changed."""

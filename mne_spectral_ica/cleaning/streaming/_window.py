@@ -76,9 +76,9 @@ class Window:
         # A blink is a pulse on the baseline, so parts that stand out count less. All
         # channels share the weights, which keeps maps and references as they are.
         means = samples @ self._means
-        away = (means - np.median(means, 1, keepdims=True)) / scales[:, None]
+        away = (means - _median(means)[:, None]) / scales[:, None]
         distances = np.square(away).sum(0)
-        weights = (1 + distances / (np.median(distances) or 1)) ** -2
+        weights = (1 + distances / (_median(distances) or 1)) ** -2
         return (samples - (means @ weights / weights.sum())[:, None]).astype(np.float32)
 
     def hum(self, centred: Array) -> Array:
@@ -98,6 +98,12 @@ class Window:
         span = Span(first + self.own.start, first + self.own.stop)
         spectrum = rfft(padded, norm="ortho", overwrite_x=True)
         return Block(span, first, spectrum, self.subbands)
+
+
+def _median(parts: Array) -> Array:
+    """Take the median over the last axis of `_PARTS`, without NumPy's overhead."""
+    ordered = np.sort(parts)
+    return (ordered[..., _PARTS // 2 - 1] + ordered[..., _PARTS // 2]) / 2
 
 
 def _predictor(scene: Scene, count: int) -> Array:
