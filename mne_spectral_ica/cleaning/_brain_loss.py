@@ -23,7 +23,9 @@ _FREEDOM = 8  # independent values in a second, where the power gathers in few H
 _LOST = 0.2  # share of a second's amplitude
 # Log odds of the brain that the seconds within this many of each other must add up to.
 _EVIDENCE, _REACH = 4.0, 15.0
-_PRIOR = -1.0  # log odds; what the steps remove is mostly an artifact
+# Log odds by each range's start. What is removed is mostly an artifact, and muscle is
+# turned down in every second.
+_PRIORS = {0.5: -1.0, 20.0: -2.5}
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class LossFinder:
             # A frame's background sums a quarter of a second at the full rate.
             maps = maps * self._scales.T * np.sqrt(before.subbands.sfreq / rate / 4)
             freq, size = np.sqrt(low * high), inputs.shape[2] * step
-            every = head.log_odds(maps, freq=freq, is_cautious=False) + _PRIOR
+            every = head.log_odds(maps, freq=freq, is_cautious=False) + _PRIORS[low]
             for index, odds in zip(lossy, every, strict=True):
                 if odds > 0:
                     start = before.span.start + index * size

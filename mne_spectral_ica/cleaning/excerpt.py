@@ -13,6 +13,7 @@ from .._typing import Array
 from ..artifacts.labelling import Search
 from ..filters.spectra import Block, Reading
 from ..filters.stream import Stream
+from ..filters.subbands import Subbands
 from ..metrics.meter import type_scales
 from ..recording.channels import match_channels
 from ..recording.space import ChannelSpace, build_space
@@ -21,6 +22,8 @@ from ._survey import as_instance, check_count, choose_excerpt
 from .engine import Engine, Filtered
 from .scene import Scene
 from .step import Step
+
+_LONG = 50  # frames; a shorter piece cannot spare one
 
 
 class Excerpt:
@@ -86,15 +89,21 @@ class Excerpt:
             self.stream.hum, blocks = self.scene.hum, []
             for piece in self.pieces:
                 reading = engine.prepare(self.stream.read(piece), self._names).reading
-                blocks += replace(reading, phase=self.scene.phase).blocks(
-                    self.scene.hum
-                )
+                blocks += self._on_grid(reading).blocks(self.scene.hum)
             if not blocks:
                 raise ValueError(
                     "Every picked channel is flat. Check the picks and the data."
                 )
             self._read = key, blocks
         return self._read[1]
+
+    def _on_grid(self, reading: Reading) -> Reading:
+        """Begin at the next frame, so that to crop a sample changes no window."""
+        phase, piece, hop = self.scene.phase, reading.piece, Subbands(reading.sfreq).hop
+        if piece.epoch is None and len(piece) > _LONG * hop:
+            start = piece.start + hop - (piece.start + phase) % hop
+            piece = piece.cut(start, piece.stop)
+        return replace(reading, piece=piece, phase=phase)
 
     @property
     def blocks(self) -> list[Block]:
@@ -140,7 +149,7 @@ class Excerpt:
         reading, other = self.stream.read(piece), Reading.of(reader, *piece, True)
         engine = Engine(self.fitted, self.scene)
         reading = engine.prepare(reading, self._names).reading
-        reading = replace(reading, phase=self.scene.phase)
+        reading = self._on_grid(reading)
         blocks = reading.blocks(self.scene.hum, np.nan_to_num(other.data))
         return next(one for one in blocks if one.span == span)
 

@@ -212,8 +212,8 @@ def _make_probe(data: Array, info: mne.Info) -> Array:
         np.nan_to_num(data - data.mean(1, keepdims=True)) * tukey(data.shape[1], 0.1)
     )
     rng, probe = np.random.default_rng(0), np.zeros(spectrum.shape, complex)
-    kinds = np.array(info.get_channel_types())
-    for kind in dict.fromkeys(kinds):
+    kinds, names = np.array(info.get_channel_types()), np.array(info["ch_names"])
+    for kind in sorted(set(kinds)):
         picks = np.flatnonzero(kinds == kind)
         covariance = _quiet_covariance(spectrum[picks], freqs)
         if kind == "eeg" and (scalp := Scalp.of(info, picks)).placed.all():
@@ -225,6 +225,7 @@ def _make_probe(data: Array, info: mne.Info) -> Array:
         values, vectors = np.linalg.eigh(covariance)
         root = (vectors * np.sqrt(np.abs(values))) @ vectors.T
         white = rng.standard_normal((len(picks), 2 * inside.sum())).view(complex)
+        white = white[np.argsort(np.argsort(names[picks]))]  # whatever their order
         drawn = root @ white / np.sqrt(freqs[inside])
         probe[np.ix_(picks, inside)] = drawn
         # Sizes from medians, which the artifacts do not inflate.

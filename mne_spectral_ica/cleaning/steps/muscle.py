@@ -36,6 +36,7 @@ _UNEVEN = 2.0  # its density in one band, at most, over that at the witness
 _QUIET = 15  # the percentile of the directions that is taken to be free of muscle
 # Times that level is still the brain's: _TENSE over the mean excess, within _ALLOWED.
 _ALLOWED, _TENSE = (1.5, 6.0), 12.0
+_ENOUGH = 14  # directions; with fewer, each holds some of the brain too
 _PRIOR = 6.0  # log odds of muscle, in a direction that is louder than predicted
 # The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
 _ONSET, _SLOPE = 13.0, 0.6
@@ -220,7 +221,8 @@ def fit_muscle_filter(
     # Where most directions are loud, a slight excess is muscle too. The less the maps
     # tell, the more is allowed.
     tension = np.mean(quiet / np.maximum(values, 1e-3 * quiet))
-    level = quiet * head.trust / np.clip(_TENSE / tension, *_ALLOWED)
+    trust = head.trust * min(len(values) / _ENOUGH, 1) ** 2
+    level = quiet * trust / np.clip(_TENSE / tension, *_ALLOWED)
     gains = np.maximum(1 - (values * max(1 / level, floor)) ** 2, 0)
     gains = np.minimum(gains, _UNEVEN * ((distant @ whitener @ vectors) ** 2).sum(0))
     odds = head.log_odds(vectors.T @ background.colourer, freq=REFERENCE[1])
