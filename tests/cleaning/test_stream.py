@@ -8,9 +8,12 @@ import mne
 import numpy as np
 import pytest
 from cleaning.scenes import in_epochs, left, plus, scene
+from scipy.fft import irfft, rfft
 
 from mne_spectral_ica import Cleaner, read_cleaner
 from mne_spectral_ica.cleaning import Removal, Step
+from mne_spectral_ica.cleaning.streaming._frame import OneFrame
+from mne_spectral_ica.filters.subbands import Subbands
 
 RATE = 128
 
@@ -110,17 +113,36 @@ def test_a_gap_is_held_over_and_forgotten():
 
 @pytest.mark.slow
 def test_it_follows_the_background():
-    """The sensors' noise grows for a minute, and is not taken for bursts."""
+    """The sensors' noise grows and stays, and is not taken for bursts."""
     cleaner, data, truth = session()
+    cleaner = copy(cleaner)
+    cleaner.off_ = ["muscle"]  # a fixed filter, which takes its share of any noise
     rng, live = np.random.default_rng(0), cleaner.stream(0.5)
     for size in (0.3, 0.6, 1, 1, 1, 1):
         noise = rng.normal(0, size * truth.std(), truth.shape)
         followed = through(live, data + noise)
     fresh = through(cleaner.stream(0.5), data + noise)
-    kept = [
-        np.vdot(x - truth, noise) / np.vdot(noise, noise) for x in (fresh, followed)
-    ]
-    assert kept[0] < 0.6 and kept[1] > 0.8
+    kept = [np.vdot(x - truth, noise) / (noise**2).sum() for x in (fresh, followed)]
+    assert kept[0] < 0.6 and kept[1] > 0.85
+
+
+def test_the_one_frame_is_that_of_a_file_and_gives_its_samples_back():
+    whole, eye = Subbands(RATE), np.eye(3, dtype=np.float32)
+    one = OneFrame(RATE, 8 * whole.hop, 6 * whole.hop)
+    data = np.random.default_rng(0).standard_normal((3, one.n_times))
+    spectrum = rfft(data, norm="ortho").astype(np.complex64)
+    spectrum[:, -1] = 0  # no band holds the Nyquist frequency
+    rebuilt = np.zeros_like(spectrum)
+    for band in whole.bands:
+        frame = one.analyse(spectrum, band, eye)
+        one.synthesise(frame, band, eye, rebuilt)
+        if band != whole.bands[0]:  # which also holds the slow part
+            wanted = whole.analyse(spectrum, band, eye)[6]
+            products = frame[0].T @ frame[0]
+            np.testing.assert_allclose(products, wanted.T @ wanted, atol=1e-4)
+    near = slice(one.centre - 10, one.centre + 20)
+    after, before = (irfft(x)[:, near] for x in (rebuilt, spectrum))
+    assert left(after, 0 * before, before) < 0.01
 
 
 def test_memory_is_flat():
