@@ -2,18 +2,12 @@
 
 import warnings
 
-import mne
 import numpy as np
 from common import print_table
 from real import recordings as real
 from scipy.signal import csd
 
 from mne_spectral_ica import Cleaner
-
-SETTINGS = {
-    "default": {},
-    "line only": dict(steps="line"),
-}
 
 
 def bell(times, width):
@@ -73,36 +67,19 @@ def planted_signals():
             for place, values in places.items():
                 part = size * np.outer(values, course)
                 raw = real.with_data(host, host.get_data() + part)
-                for setting, options in SETTINGS.items():
-                    cleaner = Cleaner(**options).fit(raw)
-                    after, base = (
-                        cleaner.apply(x.copy()).get_data() for x in (raw, host)
-                    )
-                    share = np.sum((after - base) * part) / np.sum(part**2)
-                    is_silent = share < 0.8 and cleaner.quality_.verdict == "good"
-                    kept.setdefault((name, place), {}).setdefault(setting, []).append(
-                        (share, is_silent)
-                    )
+                cleaner = Cleaner().fit(raw)
+                after, base = (
+                    cleaner.apply(x.copy(), verbose="error").get_data()
+                    for x in (raw, host)
+                )
+                share = np.sum((after - base) * part) / np.sum(part**2)
+                is_silent = share < 0.8 and cleaner.quality_.verdict == "good"
+                kept.setdefault((name, place), []).append((share, is_silent))
     rows = []
     for case, results in kept.items():
-        shares = {key: np.array(values) for key, values in results.items()}
-        worst = [one[:, 0].min() for one in shares.values()]
-        usual, silent = (
-            np.median(shares["default"][:, 0]),
-            shares["default"][:, 1].sum(),
-        )
-        rows.append([*case, usual, *worst, int(silent)])
-    header = ["Signal", "Map", "median", *(f"worst, {name}" for name in SETTINGS)]
-    print_table([*header, "under 0.8, and good"], rows)
-
-
-def false_spikes():
-    """Count the recordings, with nothing planted, that are said to lose spikes."""
-    raws = [real.child(index) for index in real.people(61, True)]
-    raws += [real.rest(index) for index in real.people(12, True)]
-    raws += [real.motor(2, run) for run in (1, 2, 3, 4, 7, 8)]
-    alarms = sum("removed_spike" in Cleaner().fit(r).spans_.description for r in raws)
-    print_table(["Recordings", "with an alarm"], [[len(raws), alarms]])
+        shares, silent = np.transpose(results)
+        rows.append([*case, np.median(shares), shares.min(), int(silent.sum())])
+    print_table(["Signal", "Map", "median", "worst", "under 0.8, and good"], rows)
 
 
 def coherences(data, low, high):
@@ -124,24 +101,7 @@ def coherence():
     print_table(["Mean change of coherence", "median", "worst"], rows)
 
 
-def linearity():
-    """Compare the cleaned average of epochs with the average of cleaned ones."""
-    raw = real.motor(2, 3)
-    cleaner = Cleaner().fit(raw)
-    epochs = mne.make_fixed_length_epochs(raw, 2.0, preload=True)
-    mean = mne.EpochsArray(epochs.get_data().mean(0, keepdims=True), epochs.info)
-    rows = []
-    for name, method in (("Cleaner", cleaner), ("its ICA", cleaner.ica_)):
-        first, last = (
-            method.apply(x.copy()).get_data().mean(0) for x in (epochs, mean)
-        )
-        rows.append([name, np.sum((first - last) ** 2) / np.sum(first**2)])
-    print_table(["Averaging first or last", "power of the difference"], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     planted_signals()
-    false_spikes()
     coherence()
-    linearity()
