@@ -169,7 +169,8 @@ class Muscle(Step):
         """Describe the filter, if it takes anything."""
         sentence = (
             "Above 20 Hz, steady activity beyond that expected from the spatial "
-            "covariance at 8–20 Hz was attenuated as muscle activity."
+            "covariance at 8–20 Hz was attenuated as muscle activity, with a gain that "
+            f"fell gradually from {_ONSET:g} Hz."
         )
         return Findings(scene.head.notes, methods=[sentence] * (not self._is_idle))
 
