@@ -216,7 +216,7 @@ def _decide(cases: dict[str, Case], count: int, sought: list[str]) -> Artifacts:
         yielding = [k for k in found if kind != "reference" or k not in sought]
         found[kind] = share * np.sum([found[k] for k in yielding], 0)
         found |= {k: found[k] * (1 - share) for k in yielding}
-    scores = np.sum([found[kind] for kind in sought], 0).round(3)
+    scores = sum((found[kind] for kind in sought), np.zeros(count)).round(3)
     scores.flags.writeable = False
     labels, reasons = [], []
     for index, score in enumerate(scores):

@@ -30,7 +30,7 @@ class Tone(Step):
         return self
 
     def estimate(self, chunk, scene):
-        near = np.abs(chunk.block.freqs - 37) < 1
+        near = np.exp(-((chunk.block.freqs - 37) ** 2))
         return Removal(spectrum=np.outer(self.map, self.map @ chunk.spectrum * near))
 
 

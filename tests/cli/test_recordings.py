@@ -31,8 +31,10 @@ def test_real_blinks_go_and_alpha_stays(subject, eegbci_file, command, out, read
     assert after.ch_names == before.ch_names
     assert_array_equal(after.annotations.description, before.annotations.description)
     assert_allclose(after.annotations.onset, before.annotations.onset, atol=1e-4)
-    assert 0.8 < power_kept(before, after, "Oz..", 8, 13) < 1.1
     assert power_kept(before, after, "Fp1.", 1, 4) < 0.3
+    # The first person's reference holds a heartbeat, with a third of Oz's 8-13 Hz.
+    before, after = (one.load_data().set_eeg_reference() for one in (before, after))
+    assert 0.8 < power_kept(before, after, "Oz..", 8, 13) < 1.1
 
 
 @pytest.mark.parametrize("stem", ["eeglab_data", "eeglab_data_epochs_ica"])
