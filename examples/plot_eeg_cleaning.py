@@ -29,8 +29,8 @@ print(cleaner)
 # %%
 # Before and after
 # ----------------
-# The blinks leave the frontal channel, and much of the muscle activity leaves the
-# temporal one. The parietal channel hardly changes below 20 Hz.
+# Most of each blink leaves the frontal channel, and much of the muscle activity leaves
+# the temporal one. The parietal channel hardly changes below 20 Hz.
 
 cleaned = cleaner.apply(raw.copy())
 
@@ -58,7 +58,8 @@ print(cleaner.artifacts_)
 cleaner.ica_.plot_spectra(cleaner.ica_.exclude)
 
 # %%
-# The cleaning varies in time. It takes much during an artifact, and little in between.
+# The cleaning varies in time. It takes much during an artifact, and little in between;
+# only the muscle's filter is steady. "components" includes the eyes and the heart.
 
 (assessment,) = cleaner.assessments_
 fig, ax = plt.subplots(figsize=(9, 3), layout="constrained")
