@@ -220,7 +220,7 @@ def _decide(cases: dict[str, Case], count: int, sought: list[str]) -> Artifacts:
     scores.flags.writeable = False
     labels, reasons = [], []
     for index, score in enumerate(scores):
-        kind = max(sought, key=lambda one: found[one][index])
+        kind = max(sought, key=lambda one: found[one][index], default="")
         labels.append(kind if score >= 0.5 else "other")
         reason = cases[kind].reasons[index] if kind in cases else ""
         if score >= 0.5:

@@ -166,7 +166,9 @@ class Contest:
         bands = []
         for index, (band, one) in enumerate(backgrounds.items()):
             root = one.colourer.astype(float)
-            known = root[:, :0] if sources is None else sources.bands[index].basis
+            known = root[:, :0]
+            if sources is not None:  # no label vouches for the companions
+                known = sources.bands[index].basis[:, : len(sources.is_eye)]
             blurred = head.with_noise(root.T @ root / band.freedom)
             bands.append(BandContest(band, one, blurred, known))
         return cls(tuple(bands))

@@ -14,6 +14,7 @@ from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
 from ..filters.subbands import Band
 from .background import Background, transform, weighted_covariance
+from .contest import Contest
 from .scene import Scene
 from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 
@@ -55,7 +56,11 @@ def fit_sources(
         prior = power * whitener.T @ cortex @ whitener
         if not bands:  # the slowest band, where the eyes are strongest
             if is_eye[: len(components)].any():
-                companions = _find_companions(patterns[:, is_eye], frames, background)
+                rest = frames.copy()  # a seizure also makes the eyes seem active
+                contest = Contest.of(scene.head, {band: background}, None)
+                for one in contest.judge([rest]):
+                    one.bursts.add_to(rest, -one.brain)
+                companions = _find_companions(patterns[:, is_eye], rest, background)
                 patterns = np.hstack([patterns, companions])
                 kinds += ["companion"] * companions.shape[1]
             white = patterns.T @ background.whitener

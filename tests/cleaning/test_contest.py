@@ -40,6 +40,17 @@ def test_a_seizure_stays():
     assert share(through(fitted(), scene().raw, part), part) > 0.95
 
 
+def test_a_seizure_among_blinks_becomes_no_part_of_the_eyes():
+    truth = scene(("blink",))
+    blink = np.linalg.svd(truth.raw.get_data() - truth.clean.get_data(), False)[0][:, 0]
+    part = seizure(truth.raw, 10, 24)
+    course = part[np.abs(part).max(1).argmax()]
+    part += 0.5 * np.outer(blink, course)  # as a frontal seizure has
+    ica = Cleaner(steps="eyes").fit(truth.raw).ica_
+    cleaner = Cleaner(ica, exclude=ica.exclude).fit(plus(truth.raw, part))
+    assert share(through(cleaner, truth.raw, part), part) > 0.9
+
+
 def test_a_loose_electrode_goes_from_within_a_seizure():
     raw = scene().raw
     fit, noise = seizure(raw), np.zeros((19, raw.n_times))
