@@ -109,12 +109,15 @@ class BandContest:
         For maps that the band's background blurs.
     known : ndarray, shape (r, m)
         An orthonormal basis of the whitened maps of the recording's own artifacts.
+    n_labelled : int
+        So many of those rival the brain. No label vouches for the eyes' companions.
     """
 
     band: Band
     background: Background
     head: Head
     known: Array
+    n_labelled: int
 
     def find(self, frames: Array) -> Bursts:
         """Find the bursts in the band's whitened frames."""
@@ -126,27 +129,26 @@ class BandContest:
         if not len(bursts.indices):
             return Judged(bursts, np.zeros(0), np.zeros(0))
         freq = (self.band.low + self.band.high) / 2
-        maps, own = (
-            bursts.patterns @ self.background.colourer,
-            self._own(bursts.patterns),
-        )
-        odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), own)
+        maps = bursts.patterns @ self.background.colourer
+        labelled = _known_odds(bursts.patterns, self.known[:, : self.n_labelled])
+        odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), labelled)
         brain = expit((odds + _BIAS) / _SOFTNESS)
-        return Judged(bursts, brain, (1 - brain) * expit(-own / _SOFTNESS))
+        foreign = expit(-_known_odds(bursts.patterns, self.known) / _SOFTNESS)
+        return Judged(bursts, brain, (1 - brain) * foreign)
 
-    def _own(self, patterns: Array) -> Array:
-        """Return the log odds that (n, r) patterns are those of known artifacts.
 
-        They follow the angular central Gaussian with covariance I + s K K'.
-        """
-        size, count = self.known.shape
-        if not count:
-            return np.full(len(patterns), -np.inf)
-        inside = ((patterns @ self.known) ** 2).sum(1) / (patterns**2).sum(1)
-        size = min(size, _DIRECTIONS)
-        sharpness = _SHARPNESS / size
-        each = -np.log1p(-inside * sharpness / (1 + sharpness)) - _ANY_MAP
-        return (size * each - count * np.log1p(sharpness)) / 2
+def _known_odds(patterns: Array, known: Array) -> Array:
+    """Return the log odds that (n, r) patterns lie in an orthonormal (r, m) basis K.
+
+    They would follow the angular central Gaussian with covariance I + s K K'.
+    """
+    size, count = min(len(known), _DIRECTIONS), known.shape[1]
+    if not count:
+        return np.full(len(patterns), -np.inf)
+    inside = ((patterns @ known) ** 2).sum(1) / (patterns**2).sum(1)
+    sharpness = _SHARPNESS / size
+    each = -np.log1p(-inside * sharpness / (1 + sharpness)) - _ANY_MAP
+    return (size * each - count * np.log1p(sharpness)) / 2
 
 
 @dataclass(frozen=True)
@@ -163,14 +165,12 @@ class Contest:
         sources: Sources | None,
     ) -> "Contest":
         """Derive it from the head, the backgrounds and any known artifacts."""
-        bands = []
+        bands, count = [], 0 if sources is None else len(sources.is_eye)
         for index, (band, one) in enumerate(backgrounds.items()):
             root = one.colourer.astype(float)
-            known = root[:, :0]
-            if sources is not None:  # no label vouches for the companions
-                known = sources.bands[index].basis[:, : len(sources.is_eye)]
+            known = root[:, :0] if sources is None else sources.bands[index].basis
             blurred = head.with_noise(root.T @ root / band.freedom)
-            bands.append(BandContest(band, one, blurred, known))
+            bands.append(BandContest(band, one, blurred, known, count))
         return cls(tuple(bands))
 
     def judge(self, frames: list[Array]) -> list[Judged]:
