@@ -20,10 +20,10 @@ from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 
 # The cortex's weight in a filter, over the background's. A blink is large, so its
 # filter can afford more of the background; that of gaze is always on.
-_CORTEX, _CORTEX_FOR_GAZE = 16.0, 2.0
+_CORTEX, _CORTEX_FOR_GAZE = 10.0, 2.0
 _MAP_ERROR = 0.003  # share of the cortex's power that is independent at each sensor
-_DOUBT = 0.8  # times its noise, by which a source must exceed it: responses pass so
-_TAIL = 0.05  # of a blink's power, which a high-pass spreads into each further frame
+_DOUBT = 0.9  # times its noise, by which a source must exceed it: responses pass so
+_TAIL = 0.1  # of a blink's power, which a high-pass spreads into each further frame
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-4  # keeps the filters of nearly equal patterns finite
 _COMPANION = 3.0  # their power while the eyes move, over the background's

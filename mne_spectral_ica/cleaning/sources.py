@@ -24,7 +24,7 @@ EYES = ("blink", "saccade", "eye")
 # The other kinds are always there, and go through the estimator's own filter.
 VARYING = (*EYES, "muscle", "channel_noise")
 ACTIVE = (1.0, 4.0)  # an eye's power over its noise: where its companions set in
-_PLAIN = (3.0, 8.0)  # the same for an average blink, which no component vouches for
+_PLAIN = (0.0, 2.0)  # the same for an average blink, which no component vouches for
 _USUAL = 2.0  # times the background's power, which a frame may have by chance
 
 
