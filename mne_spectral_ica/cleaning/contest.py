@@ -165,10 +165,14 @@ class Contest:
         sources: Sources | None,
     ) -> "Contest":
         """Derive it from the head, the backgrounds and any known artifacts."""
-        bands, count = [], 0 if sources is None else len(sources.is_eye)
+        bands = []
         for index, (band, one) in enumerate(backgrounds.items()):
             root = one.colourer.astype(float)
-            known = root[:, :0] if sources is None else sources.bands[index].basis
+            known, count = root[:, :0], 0
+            if sources is not None:
+                is_artifact = np.isfinite(sources.chance)
+                known = np.linalg.qr(sources.bands[index].patterns[is_artifact].T)[0]
+                count = int(is_artifact[: len(sources.is_eye)].sum())
             blurred = head.with_noise(root.T @ root / band.freedom)
             bands.append(BandContest(band, one, blurred, known, count))
         return cls(tuple(bands))

@@ -23,7 +23,7 @@ from .engine import Engine, Filtered
 from .scene import Scene
 from .step import Step
 
-_LONG = 120  # frames; a shorter piece cannot spare one
+_LONG = 200  # frames; a shorter piece cannot spare one
 
 
 class Excerpt:

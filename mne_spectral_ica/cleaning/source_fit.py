@@ -70,6 +70,11 @@ def fit_sources(
             _fit_band(patterns, kinds, frames, band, background, prior, steady)
         )
     is_gaze, chance = np.array(kinds) == "saccade", np.isin(kinds, VARYING) * _DOUBT + 1
+    # Two maps of one blink differ by what each caught of the brain. So the further maps
+    # of blinks face the odds, and one that is the cortex's is never removed.
+    further = np.isin(kinds, ("blink", "eye"))
+    further[np.flatnonzero(further)[-1:]] = False
+    chance[further & (scene.head.log_odds(patterns.T, is_cautious=False) > 0)] = np.inf
     return Sources(components, is_eye, is_gaze, mixing, chance, _TAIL, bands)
 
 
@@ -105,6 +110,7 @@ def _separate_blinks(filters: Array, kinds: list[str], frames: Array) -> Array:
     """Return the (m, m) mixing that makes the blinks' sources uncorrelated.
 
     An ICA may split a blink among several components, none of which shows it clearly.
+    The strongest of the new sources comes last.
     """
     mixing = np.eye(len(kinds))
     blinks = np.flatnonzero(np.isin(kinds, ("blink", "eye")))

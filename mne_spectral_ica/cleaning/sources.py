@@ -75,7 +75,8 @@ class Sources:
     mixing : ndarray, shape (m, m)
         Row i makes source i's map from the maps as they were given.
     chance : ndarray, shape (m,)
-        Times each source's noise: a frame's power that tells nothing yet.
+        Times each source's noise: a frame's power that tells nothing yet. It is
+        infinite for a source that is the brain's.
     tail : float
         The share of a source's slow power that is expected in the frames beside it.
     bands : list of BandSources
@@ -126,7 +127,7 @@ class Sources:
         noise = np.array([np.diag(band.noise) for band in self.bands])[:, None]
         spectra = np.array([band.spectrum for band in self.bands])[:, None]
         named, count = len(self.components), len(self.is_eye)
-        excess = seen - self.chance * noise * levels
+        excess = seen - np.minimum(self.chance, 1e9) * noise * levels
 
         # Two estimates, averaged: the band's own, and one gain for all bands times the
         # source's spectrum. The second finds a blink's weak fast part.

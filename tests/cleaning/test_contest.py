@@ -6,7 +6,7 @@ import pytest
 from cleaning.scenes import bell, fitted, left, plus, scene
 from scipy.signal import welch
 
-from mne_spectral_ica import Cleaner
+from mne_spectral_ica import Cleaner, MultiBandICA
 from mne_spectral_ica.cleaning import Removal, Step
 from mne_spectral_ica.simulation import simulate_eeg
 
@@ -100,6 +100,16 @@ def test_a_second_map_that_comes_with_each_blink_goes_with_it():
     raw = plus(truth.raw, lids)
     cleaner = Cleaner(ica, steps="eyes").fit(raw)
     assert share(through(cleaner, truth.raw, lids), lids) < 0.3
+
+
+@pytest.mark.slow
+def test_what_two_maps_of_a_blink_differ_by_is_not_removed():
+    truth = scene(("blink",))
+    ica = MultiBandICA().fit(truth.raw.copy().filter(1, None))
+    cleaner = Cleaner(ica, steps="eyes").fit(truth.raw)
+    assert len(cleaner.ica_.exclude) > 1  # one in each of several bands
+    after = cleaner.apply(truth.clean.copy(), verbose="error")
+    assert left(after, 0 * truth.clean.get_data(), truth.clean) < 0.002
 
 
 def test_the_gain_has_no_edge_where_muscle_is_turned_down():
