@@ -105,8 +105,7 @@ def test_a_second_map_that_comes_with_each_blink_goes_with_it():
 @pytest.mark.slow
 def test_what_two_maps_of_a_blink_differ_by_is_not_removed():
     truth = scene(("blink",))
-    ica = MultiBandICA().fit(truth.raw.copy().filter(1, None))
-    cleaner = Cleaner(ica, steps="eyes").fit(truth.raw)
+    cleaner = Cleaner(MultiBandICA(), steps="eyes").fit(truth.raw)
     assert len(cleaner.ica_.exclude) > 1  # one in each of several bands
     after = cleaner.apply(truth.clean.copy(), verbose="error")
     assert left(after, 0 * truth.clean.get_data(), truth.clean) < 0.002

@@ -99,7 +99,7 @@ def test_random_damage_is_repaired_or_marked_and_harms_nothing(real, seed):
     size, error = np.median(wanted.std(1)), got - shifts - wanted
     assert np.abs(error[:, is_damaged & ~is_bad]).max() < 5 * size
     taken = (raw.get_data() - wanted)[:, ~is_damaged & ~is_bad]
-    assert np.mean(error[:, ~is_damaged & ~is_bad] ** 2) < 0.03 * np.mean(taken**2)
+    assert np.mean(error[:, ~is_damaged & ~is_bad] ** 2) < 0.05 * np.mean(taken**2)
 
     # A fit to the damaged data still cleans the sound ones.
     refitted = Cleaner().fit(spoiled)

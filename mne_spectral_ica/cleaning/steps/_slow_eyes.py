@@ -46,7 +46,6 @@ def slow_eye_spectrum(
     ]
     courses = irfft(spectrum)
     power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
-    power[:, every.is_gaze[eyes]] = np.inf
     slow = np.zeros(block.spectrum.shape, np.complex64)
     patterns = (patterns @ background.colourer).T
     if block.offsets is not None:
@@ -58,6 +57,7 @@ def slow_eye_spectrum(
         means *= smooth_step(power[block.frames].max(0, initial=0), *_ACTIVE)
         slow[:, 0] = patterns @ means * np.sqrt(block.n_times)
         return slow
+    power[:, every.is_gaze[eyes]] = np.inf  # gaze goes at all times
     baseline = median_filter(courses, (1, _BASELINE * per_hop + 1), mode="wrap")
     active = np.repeat(smooth_step(power.T, *_ACTIVE), per_hop, axis=1)
     pulses = (courses - baseline) * np.roll(active, -(per_hop // 2), axis=1)
