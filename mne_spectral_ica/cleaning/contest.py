@@ -130,22 +130,29 @@ class BandContest:
             return Judged(bursts, np.zeros(0), np.zeros(0))
         freq = (self.band.low + self.band.high) / 2
         maps = bursts.patterns @ self.background.colourer
-        labelled = _known_odds(bursts.patterns, self.known[:, : self.n_labelled])
+        labelled, known = (
+            _known_odds(bursts.patterns, self.known[:, :count], self.band.freedom)
+            for count in (self.n_labelled, None)
+        )
         odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), labelled)
         brain = expit((odds + _BIAS) / _SOFTNESS)
-        foreign = expit(-_known_odds(bursts.patterns, self.known) / _SOFTNESS)
+        foreign = expit(-known / _SOFTNESS)
         return Judged(bursts, brain, (1 - brain) * foreign)
 
 
-def _known_odds(patterns: Array, known: Array) -> Array:
+def _known_odds(patterns: Array, known: Array, freedom: float) -> Array:
     """Return the log odds that (n, r) patterns lie in an orthonormal (r, m) basis K.
 
-    They would follow the angular central Gaussian with covariance I + s K K'.
+    They would follow the angular central Gaussian with covariance I + s K K'. The
+    background adds 1 / ``freedom`` to each other direction, which is not held against
+    them.
     """
     size, count = min(len(known), _DIRECTIONS), known.shape[1]
     if not count:
         return np.full(len(patterns), -np.inf)
-    inside = ((patterns @ known) ** 2).sum(1) / (patterns**2).sum(1)
+    along = ((patterns @ known) ** 2).sum(1)
+    beside = (patterns**2).sum(1) - along - (len(known) - count) / freedom
+    inside = along / (along + np.maximum(beside, 1e-9))
     sharpness = _SHARPNESS / size
     each = -np.log1p(-inside * sharpness / (1 + sharpness)) - _ANY_MAP
     return (size * each - count * np.log1p(sharpness)) / 2

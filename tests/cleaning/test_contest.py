@@ -90,6 +90,17 @@ def test_small_shifts_of_gaze_leave_nothing_in_an_average():
     assert share(through(cleaner, truth.raw, part), part) < 0.1
 
 
+def test_unfiltered_blinks_leave_no_slow_wave_in_an_average():
+    raw = scene().clean
+    blinks = scene(("blink",)).raw.get_data() - scene(("blink",)).clean.get_data()
+    values = blinks[:, np.abs(blinks[0]).argmax()]
+    times = np.arange(2, 38, 2.7)
+    part = np.outer(values, sum(bell(raw, time, 0.07) for time in times))
+    passed = through(Cleaner(steps="eyes").fit(plus(raw, part)), raw, part)[0]
+    trials = passed[(128 * times).astype(int)[:, None] + np.arange(-128, 128)].mean(0)
+    assert abs(trials[96:160].mean() - trials[:32].mean()) < 0.01 * abs(values[0])
+
+
 def test_a_second_map_that_comes_with_each_blink_goes_with_it():
     truth = scene(("blink",))
     blinks = truth.raw.get_data() - truth.clean.get_data()

@@ -12,13 +12,14 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ..._typing import Array
 from ...artifacts.events import ratio
 from ...filters.spectra import Block
-from ...filters.subbands import Band, smooth_step
+from ...filters.subbands import Band, from_frames, smooth_step
 from ..background import Background
 from ..sources import BandSources, Sources
 
 _PER_HOP = 4  # samples of the eyes' time courses
 _BASELINE = 9  # hops of the running median; a blink fills under half of them
 _AROUND = 4  # hops; the standard deviation of the window for local statistics
+_LOW = (1.0, 2.0)  # Hz, below which the pulses are a better estimate than the frames
 _ACTIVE = (2.0, 6.0)  # an eye's power over its noise, where its slow part starts to go
 
 
@@ -75,7 +76,14 @@ def slow_eye_spectrum(
     gain = around(contrast * found) / (
         size + 1e-3 * size.mean(1, keepdims=True) + 1e-30
     )
-    slow[:, :bins] = patterns @ (rfft(pulses * gain.clip(0, 1)) * missed)
+    gain = gain.clip(0, 1)
+
+    # Frames are too short for the lowest frequencies of the band, and leave some.
+    taken = np.zeros((len(eyes), block.spectrum.shape[1]), np.complex64)
+    block.subbands.merge(from_frames(estimates[..., eyes]), band, taken)
+    inside = rfft(pulses) * (1 - missed) - taken[:, :bins]
+    rest = irfft(inside * (1 - smooth_step(freqs, *_LOW))) * gain
+    slow[:, :bins] = patterns @ (rfft(pulses * gain) * missed + rfft(rest))
     return slow
 
 

@@ -37,7 +37,7 @@ _QUIET = 15  # the percentile of the directions that is taken to be free of musc
 # Times that level is still the brain's: _TENSE over the mean excess, within _ALLOWED.
 _ALLOWED, _TENSE = (1.5, 6.0), 12.0
 _ENOUGH = 14  # directions; with fewer, each holds some of the brain too
-_PRIOR = 6.0  # log odds of muscle, in a direction that is louder than predicted
+_PRIOR = 3.8  # log odds of muscle, in a direction that is louder than predicted
 # The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
 _ONSET, _SLOPE = 13.0, 0.6
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
@@ -227,7 +227,7 @@ def fit_muscle_filter(
     gains = np.maximum(1 - (values * max(1 / level, floor)) ** 2, 0)
     gains = np.minimum(gains, _UNEVEN * ((distant @ whitener @ vectors) ** 2).sum(0))
     odds = head.log_odds(vectors.T @ background.colourer, freq=REFERENCE[1])
-    gains *= expit(_PRIOR - odds)
+    gains *= expit(2 * (_PRIOR - odds))
     return ((vectors * gains) @ vectors.T).astype(np.float32)
 
 
