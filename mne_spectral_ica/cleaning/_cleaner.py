@@ -539,7 +539,7 @@ class Cleaner:
         -------
         removed : dict of str to ndarray, shape (n_channels, stop - start)
             For each of ``named_steps_``, in all of ``inst``'s channels and their units.
-            The data less their sum are what ``apply`` gives, to about a thousandth of
+            The data less their sum are what ``apply`` gives, to a few hundredths of
             that sum.
         """
         engine = self._engine(inst)

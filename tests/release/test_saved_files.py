@@ -116,3 +116,18 @@ def test_cleaner_format_1():
     assert {"blink", "heartbeat"} <= set(cleaner.artifacts_.labels)
     raw = mne.io.read_raw(folder / "input_raw.fif", preload=True)
     assert_cleans_alike(cleaner.apply(raw), mne.io.read_raw(folder / "cleaned_raw.fif"))
+
+
+@pytest.mark.parametrize("is_pickled", [False, True])
+def test_cleaner_format_2(is_pickled):
+    folder = FOLDER.parent / "cleaner-format-2"
+    if is_pickled:
+        cleaner = pickle.loads(gzip.decompress((folder / "sample.pkl.gz").read_bytes()))
+    else:
+        cleaner = msi.read_cleaner(folder / "sample-cleaner.npz")
+    assert (cleaner.bads_, cleaner.line_freqs_) == (["C3"], [50.0])
+    assert (cleaner.ica_.exclude, cleaner.quality_.verdict) == ([0, 3, 4, 7], "check")
+    assert (cleaner.off_, cleaner.kept_spans_) == (["muscle"], [(2.0, 1.0, "bursts")])
+    raw = mne.io.read_raw(folder / "input_raw.fif", preload=True)
+    cleaned = cleaner.apply(raw, verbose="error").pick("eeg")
+    assert_close(cleaned, mne.io.read_raw(folder / "cleaned_raw.fif").pick("eeg"), 1e-2)
