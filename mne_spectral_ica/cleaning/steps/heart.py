@@ -113,7 +113,7 @@ class Heart(Step):
             rest, least = data, _WITH_REFERENCE if beats.reference else _MATTERS
             if beats.kind == "heart" and self.components:
                 rest = self._without_components(data, beats, excerpt, scene)
-                least = _WITH_REFERENCE
+                least = _WITH_REFERENCE / 10  # a component vouches for the beats
             least = _IF_LINEAR if scene.options["linear"] else least
             maps, waves, share = _average(rest, sfreq, beats, power, scene)
             if share <= least:
