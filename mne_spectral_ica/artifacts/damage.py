@@ -24,6 +24,7 @@ _STEEP = 12.0  # an edge's step, over the ninth decile of those around it
 _PLAIN = 3.0  # the same, for the rest of an edge, and for its echo in other channels
 _POP = 60.0  # the same, below which a jump that dies away is a burst like any other
 _RISE = 0.004  # s; the sharpest spike of the brain takes over twice as long to rise
+_SACCADE = 0.025  # s; the eyes take longer over any turn that most channels see
 _SETTLING = 3.0  # s in which an amplifier recovers from a jump
 _SURPRISE = 20.0  # nats against a value being held by chance
 _FLAT = 0.5  # s; no living signal holds its value for so long
@@ -153,7 +154,7 @@ def _edges(
         ]
     found, every = [], np.arange(len(data))
     moments, is_shift = np.zeros((2, sizes.shape[1]), bool)
-    for first, last in _shifts(data, joint, half, max(3 * _RISE * sfreq, 1.5 * rise)):
+    for first, last in _shifts(data, joint, half, sfreq):
         moments[first:last] = is_shift[first:last] = True
     for _, first, last in extents:
         moments[first:last] = True
@@ -188,13 +189,13 @@ def _edges(
 
 
 def _shifts(
-    data: Array, joint: Array, half: int, rise: float
+    data: Array, joint: Array, half: int, sfreq: float
 ) -> Iterator[tuple[int, int]]:
     """Yield the steps over which most channels move to a new level together, and stay.
 
     Together they show an edge that is smaller or rounder than one channel's must be.
     """
-    at = np.flatnonzero(joint > _PLAIN)
+    rise, at = max(3 * _RISE * sfreq, 2.25), np.flatnonzero(joint > _PLAIN)
     at = at[(at > half // 2) & (at < len(joint) - half // 2)]
     if len(data) < 4 or not len(at):
         return
@@ -214,8 +215,27 @@ def _shifts(
         edge = data[:, last] - data[:, first]
         moved = (level[1] - level[0]) * np.sign(edge)
         spread = (high - low).max(0)
-        if np.mean((moved > np.abs(edge) / 2) & (np.abs(edge) > 2 * spread)) > 0.5:
+        if np.mean((moved > np.abs(edge) / 2) & (np.abs(edge) > 2 * spread)) <= 0.5:
+            continue
+        # The spike that starts a saccade is steep, but the level follows it slowly.
+        weights = (level[1] - level[0]) / np.where(spread > 0, spread, np.inf) ** 2
+        slowest = max(_SACCADE * sfreq, 3)
+        reach = round(2 * slowest)
+        near = data[:, max(top - reach, 0) : top + reach + 2]
+        if _is_switch(weights @ near, slowest):
             yield first, last
+
+
+def _is_switch(course: Array, slowest: float) -> bool:
+    """Fit a trend and a ramp, and say whether that lasts at most so many samples."""
+    times = np.arange(len(course))
+    widths = np.unique(np.geomspace(1, 4 * slowest, 16).round())
+    starts = np.linspace(0, len(course) - 1, min(2 * len(course) - 1, 128))
+    ramps = ((times - starts[:, None]) / widths[:, None, None]).clip(0, 1)
+    trend = np.linalg.qr(np.vander(times / len(times), 2))[0]
+    ramps, course = (one - one @ trend @ trend.T for one in (ramps, course))
+    explained = (ramps @ course) ** 2 / (np.square(ramps).sum(2) + 1e-9)
+    return bool(widths[explained.max(1).argmax()] <= slowest)
 
 
 def _steepest(sizes: Array, half: int) -> tuple[Array, Array, Array]:

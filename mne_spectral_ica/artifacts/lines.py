@@ -22,6 +22,8 @@ from .events import ratio
 MAINS = (50.0, 60.0)  # Hz
 WINDOW = 4.0  # s, for steps of 0.25 Hz
 ASKED, UNSURE = "as asked", "perhaps the brain's, as in a response to flicker"
+_DEVICE = "a device, such as a stimulator or a scanner"
+_OTHER_GRID = "a device at the mains frequency of other countries"
 _RAILWAYS = (16.7, 25.0)  # Hz
 _WANDER, _WEAK_GRID = 0.01, 0.04  # of the mains frequency: how far it may be off
 _LOWEST = 3.0  # Hz; slower lines are those of the pulse, of steps or of stimuli
@@ -245,22 +247,36 @@ class _Search:
                 self.name(bump, origin, True, freq, order)
 
     def claim_mains(self, mains: Sequence[float]) -> None:
-        """Explain the mains, the strongest first."""
+        """Explain the mains: the file's frequency if that shows, or the strongest.
+
+        A place has one grid. A weaker line at the other frequency must look like a
+        machine's to go.
+        """
         found = []
         for freq in mains:
             is_visible = freq <= self.sfreq / 2 or len(mains) == 1
             if is_visible and (bump := self.at(fold(freq, self.sfreq), _WANDER * freq)):
-                found.append((bump, freq))
+                found.append((bump, freq, freq))
             # Farther off, it must look like a machine's too.
             for bump in self.bumps:
                 is_near = _WANDER < abs(bump.freq / freq - 1) <= _WEAK_GRID
                 if is_near and self._is_device(bump, witnesses=1):
-                    found.append((bump, round(bump.freq, 1)))
-        for bump, freq in sorted(found, key=lambda pair: -pair[0].share):
-            if not bump.line and not self._is_overtone(bump):
-                self._is_clear(bump, self.windows.zone, self.step)
-                self.name(bump, "the mains", True, freq)
-                self.claim_family(freq, "the mains", first=bump)
+                    found.append((bump, round(bump.freq, 1), freq))
+        found.sort(key=lambda one: (-one[0].share, -one[0].height))
+        own = [one for one in found if not self._is_overtone(one[0])]
+        grids = [nominal for _, _, nominal in own]
+        stated = self.info["line_freq"]
+        grid = stated if stated in grids or not grids else grids[0]
+        for bump, freq, nominal in sorted(own, key=lambda one: one[2] != grid):
+            if bump.line:
+                continue
+            self._is_clear(bump, self.windows.zone, self.step)
+            if nominal in (grid, grids[0]) or self._objections(bump.pattern[None])[0]:
+                origin = "the mains" if nominal == grid else _OTHER_GRID
+                self.name(bump, origin, True, freq)
+                self.claim_family(freq, origin, first=bump)
+            else:
+                self.name(bump, UNSURE, False)
         for freq in (one for one in mains if not found and one <= self.sfreq / 2):
             self.claim_family(freq, "the mains")
 
@@ -286,7 +302,7 @@ class _Search:
         """Explain the sharp lines that are left by their topographies."""
         for bump in sorted(self.bumps, key=lambda one: one.freq):
             if self._is_device(bump):
-                origin = "a device, such as a stimulator or a scanner"
+                origin = _DEVICE
                 if any(abs(bump.freq - one) < self.step for one in _RAILWAYS):
                     origin = "a railway's supply or another device"
                 self.name(bump, origin, True)

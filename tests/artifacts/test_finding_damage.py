@@ -89,3 +89,15 @@ def test_a_bridge_continues_rhythm_and_hum(shift):
     data[498:504] = 1e3
     bridged = bridge(data[None], [(0, 498, 504, bool(shift))])
     np.testing.assert_allclose(bridged[0], truth, atol=1e-2)
+
+
+@pytest.mark.parametrize("step", [1, 3])
+@pytest.mark.parametrize("highpass", [None, 1.0])
+def test_a_large_gaze_shift_is_no_jump(eegbci, highpass, step):
+    data = eegbci(1, 3, highpass).get_data(np.arange(0, 64, step), 8000, 10400)
+    # The eyes turn at 56.7 s, and turn back at 58.05 s behind a steep spike.
+    shift = np.median(data[:, 1296:1320], 1) - np.median(data[:, 1260:1284], 1)
+    assert np.median(shift) < -150e-6
+    assert not kinds(data, 160)
+    # With the same map and size, it is the rise that makes a jump.
+    assert kinds(data + np.outer(shift, np.arange(2400) > 600), 160) == {"jump"}
