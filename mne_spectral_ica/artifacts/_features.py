@@ -184,7 +184,7 @@ def measure_features(
         return rfft(frames * taper.astype(data.dtype))
 
     pieces, spectra, recorded, averaged, products = [], [], [], [], []
-    for data in (block.high_passed(1.0).samples(step) for block in blocks):
+    for data in (block.fast_samples(1.0, step) for block in blocks):
         channels, others = np.split(limit_glitches(data, sfreq), [len(is_eeg)])
         sources = estimate(channels, sfreq)
         rows = np.vstack([sources, others, others[:, ::-1]], dtype=float)

@@ -40,15 +40,20 @@ class BandPass:
         self._length = data.shape[-1]
         self._spectrum = dct(pad_for_fft(data), overwrite_x=True)
         size = self._spectrum.shape[-1]
-        self._freqs = np.maximum(np.arange(size) * sfreq / (2 * size), 1e-3)
+        self._freqs = np.arange(size) * sfreq / (2 * size)
 
     def __call__(self, low: float, high: float) -> Array:
         """Return the band between two frequencies in Hz."""
-        freqs = self._freqs
-        below, above = (low / freqs) ** 2, (freqs / high) ** 2
-        gain = 1 / ((1 + below * below * below) * (1 + above * above * above))
+        gain = band_gain(self._freqs, low, high)
         spectrum = self._spectrum * gain.astype(self._spectrum.dtype)
         return idct(spectrum, overwrite_x=True)[..., : self._length]
+
+
+def band_gain(freqs: Array, low: float, high: float) -> Array:
+    """Return the gain of a zero-phase Butterworth band. All arguments are in Hz."""
+    freqs = np.maximum(freqs, 1e-3)
+    below, above = (low / freqs) ** 2, (freqs / high) ** 2
+    return 1 / ((1 + below * below * below) * (1 + above * above * above))
 
 
 def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:
@@ -66,7 +71,7 @@ def beat_locked_power(data: Array, beats: Array, sfreq: float) -> Array:
 def join(blocks: list[Block], rate: float, cutoff: float = 1.0) -> tuple[Array, float]:
     """Lay blocks end to end, high-passed, at this rate in Hz or a little more."""
     step = blocks[0].step_for(rate)
-    parts = [block.high_passed(cutoff).samples(step) for block in blocks]
+    parts = [block.fast_samples(cutoff, step) for block in blocks]
     return np.hstack(parts), blocks[0].subbands.sfreq / step
 
 

@@ -1,6 +1,5 @@
 """The odds that a map is the brain's, at one recording's sensors."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -231,7 +230,7 @@ class _Blurred:
         group, axes = self._group, self._error[2]
         mixtures = [group.mixtures[kind] for kind in KINDS]
         return axes.T @ group.reduce / group.size, [
-            replace(one, factors=axes.T @ one.factors) for one in mixtures
+            one.through(axes.T) for one in mixtures
         ]
 
     def log_densities(self, maps: Array) -> tuple[Array, Array]:

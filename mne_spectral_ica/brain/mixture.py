@@ -31,6 +31,11 @@ class Mixture:
     factors: Array
     floors: Array
 
+    def through(self, matrix: Array) -> "Mixture":
+        """Return the mixture of the maps after an (n, d) matrix."""
+        factors = np.tensordot(self.factors, matrix, (1, 1)).swapaxes(1, 2)
+        return Mixture(self.weights, factors, self.floors)
+
     def mean_covariance(self) -> Array:
         """Return the (d, d) covariance of the whole mixture, without the floors."""
         columns = np.hstack(list(self.factors * np.sqrt(self.weights)[:, None, None]))

@@ -137,8 +137,8 @@ def assess(
             seen = reading if as_they_are else prepared.reading
             filtered = engine.filter_reading(seen, names)
             taken = list(map(engine.removed, filtered))
-            if engine.spool is not None:
-                engine.spool.put(scene, seen, taken)
+            if not as_they_are:
+                engine.keep(reading, names, prepared, taken)
             for one, part in zip(filtered, taken, strict=True):
                 block = one.chunk.block
                 rest = block.spectrum - part.spectrum
@@ -315,7 +315,7 @@ def _probe(engine: Engine, inst: Any) -> float:
     """Test the filters, without interpolation, kept spans or pending projectors."""
     scene = engine.scene.choosing(replace(engine.scene.choices, kept_spans=()))
     scene.unprojected = None
-    filters = replace(engine.only("filter"), scene=scene)
+    filters = replace(engine.only("filter"), scene=scene, spool=None)
 
     def clean(part: Any) -> Any:
         filters.apply(part)

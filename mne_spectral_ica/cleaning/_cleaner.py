@@ -46,6 +46,7 @@ from .engine import Engine
 from .fitting import fit_cleaning, whole_cap
 from .linear import LinearEngine, make_engine
 from .scene import Scene
+from .spool import CURRENT, Spool, lasting_spool
 from .step import Findings, NamedStep, Step
 from .steps import BUILT_IN, Channels, is_built_in
 from .streaming import LiveCleaner
@@ -285,9 +286,10 @@ class Cleaner:
             names = assessed_channels(engine, stream.reader.insts[0].ch_names)
             if names != stream.reader.info["ch_names"]:
                 stream = stream.of_channels(names)
+            spool = _spool_for(steps, scene, stream)
 
             def judge(steps: list[Step], scene: Scene) -> list[Assessment]:
-                engine = make_engine(steps, scene, self.n_jobs)
+                engine = _with_spool(make_engine(steps, scene, self.n_jobs), spool)
                 return [_assess(engine, replace(stream, spans=one)) for one in parts]
 
             steps, scene, assessments = drop_harmful_steps(steps, scene, judge)
@@ -297,15 +299,17 @@ class Cleaner:
             scene.fingerprints = [
                 fingerprint(stream, i, scene.names) for i in range(len(parts))
             ]
-            self._restore(Fitted(steps, scene, ran, assessments, scene.choices, cap))
+            fitted = Fitted(steps, scene, ran, assessments, scene.choices, cap)
+            self._restore(fitted, spool)
             logger.info(self)
             if self.quality_.verdict == "failed":
                 reasons = " ".join(self.quality_.reasons)
                 warn(f"This cleaning is worse than none. {reasons}")
         return self
 
-    def _restore(self, fitted: Fitted) -> None:
+    def _restore(self, fitted: Fitted, spool: Spool | None = None) -> None:
         self._fitted, scene = fitted, fitted.scene
+        self._spool = spool
         self._ica = (
             scene.ica if fitted.cap is None else cover_cap(scene.ica, fitted.cap)
         )
@@ -464,7 +468,8 @@ class Cleaner:
             return
         if assessment is None and (sample := sample_of(stream)):
             with suppress(ValueError):  # flat throughout, which is marked below
-                assessment = _assess(engine, sample, with_probe=False)
+                plain = replace(engine, spool=None)
+                assessment = _assess(plain, sample, with_probe=False)
         marked: list[tuple[Span, str]] = []
         replace(engine, marked=marked).apply(inst)
         reasons = [*(assessment.quality.reasons if assessment else ())]
@@ -684,7 +689,8 @@ class Cleaner:
             if scene.unprojected and not pending >= set(scene.unprojected.projectors):
                 scene.unprojected = None
         length = len(inst.times) if isinstance(inst, mne.BaseEpochs) else 0
-        return make_engine(self._checked().steps, scene, self.n_jobs, length)
+        engine = make_engine(self._checked().steps, scene, self.n_jobs, length)
+        return _with_spool(engine, self._spool if is_applied else None)
 
     def _as_it_is(self) -> Fitted:
         """Return the fit with the corrections and the notes as they are now."""
@@ -770,6 +776,22 @@ def _check_parameters(params: dict[str, Any]) -> dict[str, Any]:
 
 def _channels(steps: Sequence[Step]) -> Channels:
     return next(step for step in steps if isinstance(step, Channels))
+
+
+def _spool_for(steps: list[Step], scene: Scene, stream: Stream) -> Spool | None:
+    """Open a spool, if ``apply`` can use what the verdict removes from these data.
+
+    A recording that is not loaded may be larger than the temporary folder, and a step
+    of the user's may depend on more than its state.
+    """
+    is_loaded = all(inst.preload for inst in stream.reader.insts)
+    is_wanted = CURRENT.get() is None and not scene.options["linear"]
+    suits = is_loaded and is_wanted and all(map(is_built_in, steps))
+    return lasting_spool() if suits else None
+
+
+def _with_spool(engine: Engine, spool: Spool | None) -> Engine:
+    return engine if spool is None else replace(engine, spool=spool)
 
 
 def _assess(engine: Engine, stream: Stream, *, with_probe: bool = True) -> Assessment:

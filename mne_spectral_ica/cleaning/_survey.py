@@ -124,18 +124,21 @@ def choose_excerpt(stream: Stream) -> list[Piece]:
     return [pieces[index] for index in sorted(chosen)]
 
 
-def as_instance(blocks: list[Block], info: mne.Info, insts: list[Any]) -> Any:
-    """Join blocks as a Raw or as Epochs, with their conditions, for an ICA to fit."""
+def as_instance(
+    blocks: list[Block], cutoff: float, info: mne.Info, insts: list[Any]
+) -> Any:
+    """High-pass blocks, and join them as a Raw or as Epochs with their conditions."""
     if blocks[0].span.epoch is not None:
         whole = [block for block in blocks if len(block.span) == len(insts[0].times)]
         if len(whole) >= len(blocks) / 2:
-            return _as_epochs(whole, info, insts)
+            return _as_epochs(whole, cutoff, info, insts)
     sfreq = info["sfreq"]
     starts = np.cumsum([0, *(len(block.span) for block in blocks)])
     data, marks = np.empty((info["nchan"], starts[-1])), []
     for index, (block, start) in enumerate(zip(blocks, starts, strict=False)):
         span, inst = block.span, insts[block.span.part]
-        data[:, start : start + len(span)] = limit_glitches(block.samples(), sfreq)
+        samples = limit_glitches(block.fast_samples(cutoff), sfreq)
+        data[:, start : start + len(span)] = samples
         if index:
             marks.append((start / sfreq, 0.0, "EDGE boundary"))
         if span.epoch is None:
@@ -155,7 +158,9 @@ def as_instance(blocks: list[Block], info: mne.Info, insts: list[Any]) -> Any:
     )
 
 
-def _as_epochs(blocks: list[Block], info: mne.Info, insts: list[Any]) -> mne.BaseEpochs:
+def _as_epochs(
+    blocks: list[Block], cutoff: float, info: mne.Info, insts: list[Any]
+) -> mne.BaseEpochs:
     names = []
     for block in blocks:
         inst = insts[block.span.part]
@@ -165,7 +170,7 @@ def _as_epochs(blocks: list[Block], info: mne.Info, insts: list[Any]) -> mne.Bas
     events = np.zeros((len(blocks), 3), int)
     events[:, 0] = np.arange(len(blocks)) * len(insts[0].times)
     events[:, 2] = [event_id[name] for name in names]
-    data = np.array([block.samples() for block in blocks], float)
+    data = np.array([block.fast_samples(cutoff) for block in blocks], float)
     return mne.EpochsArray(
         data, info, events, insts[0].tmin, event_id, proj=False, verbose="error"
     )

@@ -17,6 +17,8 @@ _LOADING = 0.03
 _LOUD, _PEAKED = 1.5, 2.0
 _PASSES = 2
 _OUT_OF_BAND = 1e-6  # of the strongest band's power: a filter has emptied the band
+_ALWAYS_FITTED = 500.0  # Hz; muscle has little power above
+_CALM = 10.0  # the most that a channel has in a frame, over the median channel's usual
 SHORTEST = 10.0  # s of data; fewer hold no usual state to judge by
 
 
@@ -45,18 +47,24 @@ class Background:
     def gather(self, blocks: list[Block], band: Band) -> Array:
         """Join the whitened frames that lie in the blocks' own spans."""
         return np.concatenate(
-            [self.frames(block, band)[block.frames] for block in blocks]
+            [
+                one.subbands.analyse_part(one.spectrum, band, self.whitener, one.frames)
+                for one in blocks
+            ]
         )
 
 
 def fit_backgrounds(
     blocks: list[Block], reduce: Array, expand: Array
 ) -> dict[Band, Background]:
-    """Fit every band that holds a signal, in the range of ``reduce`` (r, p)."""
-    fits = {
-        band: _fit_background(blocks, band, reduce, expand)
-        for band in blocks[0].subbands.bands
-    }
+    """Fit the bands that hold a signal, in the range of ``reduce`` (r, p).
+
+    The highest are left out, and so pass unchanged, as far as they hold no artifact.
+    """
+    bands, sizes = list(blocks[0].subbands.bands), np.linalg.norm(expand, axis=1)
+    while bands[-1].low > _ALWAYS_FITTED and _is_calm(blocks, bands[-1], sizes):
+        bands.pop()
+    fits = {band: _fit_background(blocks, band, reduce, expand) for band in bands}
     levels = {
         band: ((reduce @ one.colourer.T) ** 2).sum() for band, one in fits.items()
     }
@@ -76,6 +84,18 @@ def pooled_covariance(
     levels = [((root / scales) ** 2).sum() for root in roots]
     shapes = [root.T @ root / level for root, level in zip(roots, levels, strict=True)]
     return np.mean(shapes, 0) * sum(levels)
+
+
+def _is_calm(blocks: list[Block], band: Band, sizes: Array) -> bool:
+    """Say whether no channel ever stands out in a band, in units of their sizes."""
+    gains = (1 / np.where(sizes > 0, sizes, np.inf)).astype(np.float32)[:, None]
+    powers = np.hstack(
+        [
+            one.subbands.powers(one.spectrum, band, gains)[:, one.frames]
+            for one in blocks
+        ]
+    )
+    return bool(powers.max() <= _CALM * np.median(powers))
 
 
 def _fit_background(

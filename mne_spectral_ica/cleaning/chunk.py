@@ -97,7 +97,8 @@ class Chunk:
     def spectrum(self) -> Array:
         """The orthonormal ``rfft`` of `samples`, at ``block.freqs``."""
         if self._pending:
-            self._spectrum = self._spectrum - self.spectrum_of(self._pending)
+            taken = self.spectrum_of(self._pending)
+            self._spectrum = np.subtract(self._spectrum, taken, out=taken)
             self._pending = []
         return self._spectrum
 
@@ -172,14 +173,15 @@ class Chunk:
     def power_of(self, removal: Removal) -> Array:
         """Return a removal's power in the block's own frames, over the background's."""
         own, scene = self.block.frames, self.scene
-        layers = [] if removal.frames is None else [removal.frames]
-        if removal.samples is not None or removal.spectrum is not None:
-            plain = Removal(removal.samples, removal.spectrum)
-            block = self.block.holding(self.spectrum_of([plain]))
-            layers.append([b.frames(block, k) for k, b in scene.backgrounds.items()])
         power = np.zeros(own.stop - own.start)
-        for frames in layers:
-            for some, shares in zip(frames, scene.power_shares, strict=True):
-                if some is not None:
-                    power += np.einsum("nkr,nkr->nr", some[own], some[own]) @ shares
+        for some, shares in zip(removal.frames or (), scene.power_shares, strict=False):
+            if some is not None:
+                power += np.einsum("nkr,nkr->nr", some[own], some[own]) @ shares
+        if removal.samples is not None or removal.spectrum is not None:
+            spectrum = removal.spectrum
+            if spectrum is None or removal.samples is not None:
+                spectrum = self.spectrum_of([Removal(removal.samples, spectrum)])
+            for band in scene.backgrounds:
+                powers = self.block.subbands.powers(spectrum, band, scene.power_gains)
+                power += powers[:, own].sum(0)
         return power

@@ -6,6 +6,7 @@ leave. One that is switched off still does, so that no later step takes over its
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -22,7 +23,7 @@ from ..recording.reader import Reader
 from ..recording.spans import Span, partition_raw
 from .chunk import Chunk, Stretch
 from .scene import Scene
-from .spool import CURRENT, Spool, join_blocks
+from .spool import CURRENT, Kept, Spool, fit_key, join_blocks, piece_key
 from .step import Findings, Removal, Step
 
 _NEAR = 20.0  # s; a reader that skips less is served by the batch under way
@@ -189,6 +190,27 @@ class Engine:
         after, gain = _less(data, removal), self.gain(step.name, span)
         return after if gain is None else np.where(gain > 0.5, after, data)
 
+    def keep(
+        self, reading: Reading, names: list[str], prepared: Prepared, taken: list[Block]
+    ) -> None:
+        """Put what was `removed` from a reading's blocks in the spool, for `clean`."""
+        if self.spool is not None:
+            is_sound = not (prepared.outputs or prepared.spans)
+            kept = Kept(join_blocks(self.scene, reading, taken), is_sound)
+            self.spool.put(self._fit_key, self._piece_key(reading, names), kept)
+
+    def _recall(self, reading: Reading, names: list[str]) -> Kept | None:
+        if self.spool is None or not self.spool.holds(self._fit_key):
+            return None
+        return self.spool.get(self._fit_key, self._piece_key(reading, names))
+
+    @cached_property
+    def _fit_key(self) -> Any:
+        return fit_key(self.at("input", "filter"), self.scene)
+
+    def _piece_key(self, reading: Reading, names: list[str]) -> Any:
+        return piece_key(reading, names, self.only("input", "filter").channels(names))
+
     def clean(
         self, reading: Reading, names: list[str], parts: dict[str, Array] | None = None
     ) -> Array:
@@ -197,7 +219,11 @@ class Engine:
         ``parts`` is filled with what each step subtracted from them.
         """
         piece, count = reading.piece, len(self.scene.names)
-        prepared, data = self.prepare(reading, names), reading.own_samples()
+        kept = self._recall(reading, names) if parts is None else None
+        is_sound, data = kept is not None and kept.is_sound, reading.own_samples()
+        prepared = (
+            Prepared(reading, {}, []) if is_sound else self.prepare(reading, names)
+        )
         if self.marked is not None:
             self.marked.extend(prepared.spans)
         for name, output in prepared.outputs.items():
@@ -205,10 +231,9 @@ class Engine:
             if parts is not None:
                 parts[name] = data - after
             data = after
-        data, removed = data.copy(), None
-        if self.spool is not None and parts is None:
-            removed = self.spool.get(self.scene, prepared.reading)
-        if removed is None:
+        if kept is not None:
+            removed = kept.removed
+        else:
             filtered = self.filter_reading(prepared.reading, names)
             removed = join_blocks(
                 self.scene, reading, list(map(self.removed, filtered))
@@ -220,6 +245,7 @@ class Engine:
                     if parts is not None and not removal.is_empty:
                         part = parts.setdefault(name, np.zeros(data.shape))
                         part[:count, times] = self.removed(one, name).samples()
+        data = data.copy()
         data[:count] -= removed
         return self.finish(Stretch(data, names, piece, reading.sfreq, removed), parts)
 

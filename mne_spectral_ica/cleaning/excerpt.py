@@ -24,6 +24,7 @@ from .scene import Scene
 from .step import Step
 
 _LONG = 200  # frames; a shorter piece cannot spare one
+_BINS = 1024  # that are held in double precision at a time
 
 
 class Excerpt:
@@ -169,11 +170,14 @@ class Excerpt:
     @cached_property
     def space(self) -> ChannelSpace:
         """The directions that the cleaned channels span."""
-        covariance, blocks = np.zeros((len(self._rows),) * 2), self.read()
+        rows, blocks = self._rows, self.read()
+        covariance = np.zeros((len(rows),) * 2)
         for block in blocks:
-            fast = block.rows(self._rows).spectrum[:, block.freqs >= 1]
-            parts = fast.astype(complex, order="C").view(float)
-            covariance += 2 * parts @ parts.T
+            bins = np.flatnonzero(block.freqs >= 1)
+            for first in bins[::_BINS]:
+                fast = block.spectrum[rows, first : first + _BINS]
+                parts = fast.astype(complex, order="C").view(float)
+                covariance += 2 * (parts @ parts.T)
         covariance /= sum(len(block.span) for block in blocks)
         rank = getattr(self.scene.ica, "rank", None)
         with mne.use_log_level("error"):
@@ -188,8 +192,7 @@ class Excerpt:
             rows = match_channels(self._names, names)
             blocks = [self.prepare(block).rows(rows) for block in self.read()]
             info = picked_info(reader.info, rows)
-        blocks = [block.high_passed(cutoff) for block in blocks]
-        return as_instance(blocks, with_highpass(info, cutoff), reader.insts)
+        return as_instance(blocks, cutoff, with_highpass(info, cutoff), reader.insts)
 
     def confine(self, duration: float, spans: list[Span] | None = None) -> None:
         """Count only so many seconds as good, and choose among any spans given."""

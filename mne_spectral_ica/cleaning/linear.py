@@ -85,7 +85,7 @@ def background_covariance(scene: Scene) -> Array:
 
 def loaded_covariance(blocks: list[Block], space: ChannelSpace) -> Array:
     """Return the (p, p) covariance of data that are too short for a background."""
-    data = space.reduce @ np.hstack([one.high_passed(1.0).samples() for one in blocks])
+    data = space.reduce @ np.hstack([one.fast_samples(1.0) for one in blocks])
     covariance = data @ data.T / data.shape[1]
     covariance += _LOADING * np.diag(covariance).mean() * np.eye(space.rank)
     return space.expand @ covariance @ space.expand.T

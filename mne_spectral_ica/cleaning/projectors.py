@@ -46,9 +46,9 @@ class Unprojected:
             share = (
                 band.window(np.maximum(freqs[near], band.rise[1] * (not index))) ** 2
             )
-            spectrum[:, near] += self.basis @ (
-                weights @ artifacts.spectrum[:, near] * share
-            )
+            parts = artifacts.spectrum[:, near].astype(complex).view(float)
+            hidden = weights @ parts * np.repeat(share, 2)
+            spectrum[:, near] += (self.basis @ hidden).view(complex)
         return spectrum
 
 
@@ -65,14 +65,19 @@ def fit_unprojected(
         parts.append(np.eye(len(kinds))[:, group] @ vectors[:, values > 0.5])
     basis = np.hstack(parts)
     for band in blocks[0].subbands.bands:
-        inside = [(b.freqs >= max(band.low, 1)) & (b.freqs < band.high) for b in blocks]
-        known = reduce @ np.hstack(
-            [x[:, some] for x, some in zip(artifacts, inside, strict=True)]
-        )
-        wanted = basis.T @ np.hstack(
-            [b.spectrum[:, some] for b, some in zip(blocks, inside, strict=True)]
-        )
-        gram = (known @ known.conj().T).real
+        edges = [
+            np.searchsorted(b.freqs, [max(band.low, 1), band.high]) for b in blocks
+        ]
+        inside = [slice(*pair) for pair in edges]
+        known = _joined(reduce, artifacts, inside)
+        wanted = _joined(basis.T, [block.spectrum for block in blocks], inside)
+        gram = known @ known.T
         gram += (_RIDGE * np.trace(gram) / len(gram) + 1e-30) * np.eye(len(gram))
-        weights.append(np.linalg.solve(gram, (known @ wanted.conj().T).real).T @ reduce)
+        weights.append(np.linalg.solve(gram, known @ wanted.T).T @ reduce)
     return Unprojected([proj["desc"] for proj in pending], basis, np.array(weights))
+
+
+def _joined(matrix: Array, spectra: list[Array], bins: list[slice]) -> Array:
+    """Return the real and imaginary parts of some bins, through a matrix."""
+    parts = [x[:, some] for x, some in zip(spectra, bins, strict=True)]
+    return matrix @ np.hstack(parts, dtype=complex).view(float)

@@ -99,6 +99,8 @@ class Scene:
         For what follows from the choices. It is emptied when they change.
     power_shares : list of ndarray, shape (r,)
         The share of the background's power in each band's whitened directions.
+    power_gains : ndarray, shape (p, 1)
+        They bring the channels to units in which that power is one.
     """
 
     info: mne.Info
@@ -126,6 +128,7 @@ class Scene:
     choices: Choices = Choices()
     memo: dict[Any, Any] = field(default_factory=dict)
     power_shares: list[Array] = field(default_factory=list)
+    power_gains: Array = field(default_factory=lambda: np.zeros((0, 1)))
     _head: Head | None = None
 
     @property
@@ -150,6 +153,8 @@ class Scene:
         self._head = Head.of(self.info, usual)
         sizes = [((one.colourer / scales) ** 2).sum(1) for one in backgrounds.values()]
         self.power_shares = [(one / np.sum(sizes)).astype(np.float32) for one in sizes]
+        total = np.sum(sizes) or 1
+        self.power_gains = (total**-0.5 / scales[:, None]).astype(np.float32)
 
     def set_sources(self, sources: Sources | None) -> None:
         """Take the sources, against which bursts are weighed too."""

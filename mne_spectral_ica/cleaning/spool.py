@@ -1,16 +1,19 @@
-"""Filtering a recording once, where it is both judged and written.
+"""Filtering a recording once, where it is both judged and cleaned.
 
-Within `spooling`, the verdict's pass keeps what the filters remove from each piece in a
-temporary file, and the pass that writes reads it back. A piece is known by its place
-and its samples, so anything else is filtered as usual.
+The verdict's pass keeps what the filters remove from each piece in a temporary file,
+and the pass that cleans reads it back. A piece is known by its place and a checksum of
+its samples, and the fit by a checksum of its state. Anything else is filtered as usual.
 """
 
 import os
+import pickle
 import threading
+import weakref
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
@@ -20,71 +23,118 @@ import numpy as np
 from .._typing import Array
 from ..filters.spectra import Block, Reading
 from .scene import Scene
+from .step import Step
 
 _IN_MEMORY = 2**24  # bytes, beyond which it goes to the disk
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What the filters removed from a piece, and whether its samples had no damage."""
+
+    removed: Array
+    is_sound: bool
 
 
 class Spool:
     """What the filters of one fit, with one set of choices, took from some pieces."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._lock = file, threading.Lock()
-        self._scene: Scene | None = None
-        self._places: dict[Any, int] = {}
-        self._is_broken = False
+    def __init__(self, folder: Path | None = None) -> None:
+        self._file: IO[bytes] = SpooledTemporaryFile(
+            _IN_MEMORY, prefix=".", dir=None if folder is None else str(folder)
+        )
+        self._close = weakref.finalize(self, _close, self._file)
+        self._lock, self._process = threading.Lock(), os.getpid()
+        self._fit: Any = None
+        self._places: dict[Any, tuple[int, tuple[int, ...], bool]] = {}
 
-    def put(self, scene: Scene, reading: Reading, removed: Sequence[Block]) -> None:
-        """Keep what was removed from the blocks of a reading."""
-        key, samples = _key(scene, reading), join_blocks(scene, reading, removed)
+    def put(self, fit: Any, piece: Any, kept: Kept) -> None:
+        """Keep a piece. Those of another `fit_key` are forgotten."""
         with self._lock:
-            if not self._is_of(scene):
-                self._scene, self._places = scene, {}
-            if self._is_broken:
+            if not self._close.alive:
                 return
             try:
-                self._places[key] = self._file.seek(0, os.SEEK_END)
-                self._file.write(samples.data)
+                if fit != self._fit:
+                    self._fit, self._places = fit, {}
+                    self._file.truncate(0)
+                start = self._file.seek(0, os.SEEK_END)
+                self._file.write(kept.removed.data)
                 self._file.flush()
+                self._places[piece] = start, kept.removed.shape, kept.is_sound
             except OSError:  # the outputs need the room more
-                self._is_broken, self._places = True, {}
-                with suppress(OSError):
-                    self._file.close()
+                self._places = {}
+                self._close()
 
-    def get(self, scene: Scene, reading: Reading) -> Array | None:
-        """Return what was removed, shape (n_cleaned, n_times), if it was kept."""
-        key = _key(scene, reading)
+    def holds(self, fit: Any) -> bool:
+        """Say whether any piece of this fit is kept."""
+        # A forked process would share the file's position with its parent.
+        return self._process == os.getpid() and bool(self._places) and fit == self._fit
+
+    def get(self, fit: Any, piece: Any) -> Kept | None:
+        """Return a piece, if it was kept."""
         with self._lock:
-            if not (self._is_of(scene) and key in self._places):
+            if not (self.holds(fit) and piece in self._places):
                 return None
-            self._file.seek(self._places[key])
-            shape = len(scene.names), len(reading.piece)
-            content = self._file.read(4 * shape[0] * shape[1])
-        return np.frombuffer(content, np.float32).reshape(shape).copy()
+            start, shape, is_sound = self._places[piece]
+            removed = np.empty(shape, np.float32)
+            self._file.seek(start)
+            count = self._file.readinto(removed.data)  # type: ignore[attr-defined]
+        return Kept(removed, is_sound) if count == removed.nbytes else None
 
-    def _is_of(self, scene: Scene) -> bool:
-        own = self._scene
-        return (
-            own is not None
-            and own.ica is scene.ica
-            and own.unprojected is scene.unprojected
-            and own.choices.same_as(scene.choices)
-        )
+    def close(self) -> None:
+        """Forget all pieces, and keep no more."""
+        if self._process == os.getpid():
+            with self._lock:
+                self._places = {}
+                self._close()
 
 
 CURRENT: ContextVar[Spool | None] = ContextVar("spool", default=None)
+_latest: weakref.WeakSet[Spool] = weakref.WeakSet()
 
 
 @contextmanager
 def spooling(folder: Path) -> Iterator[None]:
     """Give the engines that are made meanwhile a spool, with its file in a folder."""
-    file = SpooledTemporaryFile(_IN_MEMORY, prefix=".", dir=str(folder))
-    token = CURRENT.set(Spool(file))
+    spool = Spool(folder)
+    token = CURRENT.set(spool)
     try:
         yield
     finally:
         CURRENT.reset(token)
-        with suppress(OSError):
-            file.close()
+        spool.close()
+
+
+def lasting_spool() -> Spool:
+    """Open a spool for a Cleaner to hold, and close the one before it.
+
+    However many Cleaners a script keeps, they then hold one temporary file.
+    """
+    with suppress(KeyError):
+        while True:
+            _latest.pop().close()
+    _latest.add(spool := Spool())
+    return spool
+
+
+def fit_key(steps: Sequence[Step], scene: Scene) -> Any:
+    """Describe all that a user can change between the verdict and the cleaning."""
+    arrays = [one for one in vars(scene.ica).values() if isinstance(one, np.ndarray)]
+    states = [step.state() for step in steps]
+    return (
+        zlib.crc32(pickle.dumps(states)),
+        _checksum(arrays),
+        _checksum(one.colourer for one in scene.backgrounds.values()),
+        [set(chosen) for chosen in vars(scene.choices).values()],
+        scene.unprojected is None,
+    )
+
+
+def piece_key(reading: Reading, names: list[str], used: list[str]) -> Any:
+    """Describe a reading of some named channels, as far as the used ones go."""
+    piece, rows = reading.piece, dict(zip(names, reading.data, strict=True))
+    place = piece.start, piece.stop, piece.epoch, reading.wide.start
+    return place, tuple(used), _checksum(rows[name] for name in used)
 
 
 def join_blocks(scene: Scene, reading: Reading, blocks: Sequence[Block]) -> Array:
@@ -96,7 +146,13 @@ def join_blocks(scene: Scene, reading: Reading, blocks: Sequence[Block]) -> Arra
     return samples
 
 
-def _key(scene: Scene, reading: Reading) -> Any:
-    piece, data = reading.piece, reading.data[: len(scene.names)]
-    checksum = zlib.crc32(np.ascontiguousarray(data).data)
-    return piece.start, piece.stop, piece.epoch, reading.wide.start, checksum
+def _checksum(arrays: Iterable[Array]) -> int:
+    checksum = 0
+    for array in arrays:
+        checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+    return checksum
+
+
+def _close(file: IO[bytes]) -> None:
+    with suppress(OSError):
+        file.close()

@@ -14,13 +14,12 @@ from mne.preprocessing import ICA
 from .._mne_private import picked_info, use_matrix_whitener, with_channels
 from .._typing import Array
 from ..recording.channels import match_channels, name_some
-from ..recording.positions import check_positions, has_position
+from ..recording.interpolation import interpolation_weights
+from ..recording.positions import has_position
 from ._base import SpectralICA
 from ._channel_change import ChannelChange
 from ._stock import StockMatrices
 from .patterns import get_patterns
-
-_ORIGIN = (0.0, 0.0, 0.04)  # m; MNE's default, for heads with few digitized points
 
 
 def cover_cap(ica: ICA, info: mne.Info) -> ICA:
@@ -86,19 +85,10 @@ def interpolation_matrix(info: mne.Info, known: Array) -> Array:
         picks = np.flatnonzero(placed & np.isin(kinds, types))
         if is_known[picks].all() or is_known[picks].sum() < 4:
             continue
-        some = picked_info(info, picks)
-        some["bads"] = [info["ch_names"][i] for i in picks if not is_known[i]]
-        if some["dev_head_t"] is None:  # the helmet's own origin will do
-            some["dev_head_t"] = mne.transforms.Transform("meg", "head")
-        probe = mne.EvokedArray(np.zeros((len(picks), len(known))), some, verbose=False)
-        probe.data = matrix[picks]  # set afterwards, so that no projector is applied
-        origin = "auto" if len(some["dig"] or ()) > 6 else _ORIGIN
-        try:
-            check_positions(some)
-            probe.interpolate_bads(mode="fast", origin=origin, verbose="error")
-        except (ValueError, RuntimeError):  # the geometry is unusable
-            continue
-        matrix[picks] = np.nan_to_num(probe.data)
+        bads, good = picks[~is_known[picks]], picks[is_known[picks]]
+        names = ([info["ch_names"][i] for i in some] for some in (bads, good))
+        if (weights := interpolation_weights(info, *names)) is not None:
+            matrix[bads] = weights @ matrix[good]
     return matrix
 
 

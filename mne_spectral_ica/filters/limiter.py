@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from .._typing import Array
+from ..recording.limits import row_groups
 
 _LIMIT = 100.0  # times the median power; blinks stay below it
 _STEP = 0.25  # s
@@ -21,8 +22,10 @@ def limit_glitches(data: Array, sfreq: float) -> Array:
     steps = data[:, : count * size].reshape(len(data), count, size)
     # Tesla, squared in single precision, is too near the smallest number.
     peaks = np.maximum(data.max(1), np.finfo(np.float32).tiny)
-    steps = steps / peaks[:, None, None]
-    powers = np.einsum("pkt,pkt->pk", steps, steps)
+    powers = np.empty(steps.shape[:2], data.dtype)
+    for rows in row_groups(steps):
+        scaled = steps[rows] / peaks[rows, None, None]
+        powers[rows] = np.einsum("pkt,pkt->pk", scaled, scaled)
     usual = np.median(powers, axis=1, keepdims=True)
     loudness = np.mean(powers / np.where(usual > 0, usual, np.inf), axis=0)
     if loudness.max() <= _LIMIT:

@@ -4,6 +4,7 @@ In narrow steps around a peak, the covariance is compared with that of the flank
 the directions that stand out belong to the peak, and only there.
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft, rfftfreq
+from scipy.linalg import eigh
 from scipy.linalg.lapack import dtrtri
 from scipy.signal.windows import hann
 
 from .._typing import Array
+from ..recording.limits import row_groups
 from ..recording.spans import usual_length
 from .limiter import limit_glitches
 from .spectra import Block
@@ -64,6 +67,8 @@ def estimate_peaks(block: Block, peaks: list[Peak]) -> Array:
         for knot, patterns, filters in zip(
             peak.knots, peak.patterns, peak.filters, strict=True
         ):
+            if not len(filters):
+                continue
             near = slice(*np.searchsorted(freqs, [knot - step, knot + step]))
             share = 1 - smooth_step(np.abs(freqs[near] - knot), 0, step)
             found[:, near] += patterns @ (filters @ block.spectrum[:, near] * share)
@@ -81,6 +86,8 @@ class Windows:
         The length of a window.
     reduce, expand : ndarray, shapes (r, p) and (p, r)
         To the space of the data's rank, and back.
+    highest : float
+        The frequency in Hz up to which coefficients are needed.
 
     Attributes
     ----------
@@ -91,17 +98,33 @@ class Windows:
     """
 
     def __init__(
-        self, blocks: list[Block], seconds: float, reduce: Array, expand: Array
+        self,
+        blocks: list[Block],
+        seconds: float,
+        reduce: Array,
+        expand: Array,
+        highest: float = np.inf,
     ) -> None:
         sfreq = blocks[0].subbands.sfreq
         size = min(round(seconds * sfreq), usual_length([one.span for one in blocks]))
-        taper, hop = hann(size, sym=False).astype(np.float32), max(size // 2, 1)
-        parts = []
-        for block in (one for one in blocks if len(one.span) >= size):
-            data = limit_glitches(block.high_passed(1.0).samples(), sfreq)
-            parts.append(rfft(sliding_window_view(data, size, 1)[:, ::hop] * taper))
+        # A lower rate is exact for the bins that it keeps, if it divides the hop.
+        most = blocks[0].step_for(min(2.5 * highest, sfreq))
+        step = math.gcd(most, size // 2) if size % 2 == 0 else 1
+        sfreq, size = sfreq / step, size // step
+        taper = (step * hann(size, sym=False)).astype(np.float32)
+        hop = max(size // 2, 1)
+        blocks = [one for one in blocks if len(one.span) // step >= size]
+        ends = np.cumsum([(len(one.span) // step - size) // hop + 1 for one in blocks])
         self.freqs = rfftfreq(size, 1 / sfreq)
-        self.coefficients = np.concatenate(parts, axis=1)
+        shape = len(blocks[0].spectrum), ends[-1], len(self.freqs)
+        self.coefficients = np.empty(shape, np.complex64)
+        for block, own in zip(
+            blocks, np.split(self.coefficients, ends[:-1], axis=1), strict=True
+        ):
+            data = limit_glitches(block.fast_samples(1.0, step), sfreq)
+            for rows in row_groups(data):
+                windows = sliding_window_view(data[rows], size, 1)[:, ::hop]
+                own[rows] = rfft(windows * taper)
         # The main lobe of a short window is wider than the zone.
         self.zone = max(round(ZONE / self.freqs[1]), 2)
         self.reduce, self.expand = reduce, expand
@@ -138,9 +161,9 @@ class Windows:
         edge = (1 + np.sqrt(rank / count) + np.sqrt(ratio)) ** 2
         patterns, filters, heights = [], [], []
         for one in bins:
-            powers, directions = _principal(whitener @ self.parts(np.array([one])))
-            heights.append(powers.max(initial=0) / edge)
-            directions, powers = directions[:, powers > edge], powers[powers > edge]
+            white = whitener @ self.parts(np.array([one]))
+            top, powers, directions = _principal(white, edge)
+            heights.append(top / edge)
             gains = 1 if whole else 1 - np.sqrt(1 / powers)
             pattern = self.expand @ (root @ directions) * gains
             patterns.append(pattern.astype(np.float32))
@@ -154,9 +177,15 @@ class Windows:
         return self.reduce @ flat / np.sqrt(max(flat.shape[1], 1))
 
 
-def _principal(parts: Array) -> tuple[Array, Array]:
-    """Decompose ``parts @ parts.T``, by way of the shorter axis."""
-    if len(parts) <= parts.shape[1]:
-        return np.linalg.eigh(parts @ parts.T)
-    powers, mixtures = np.linalg.eigh(parts.T @ parts)
-    return powers, parts @ mixtures / np.sqrt(np.maximum(powers, 1e-30))
+def _principal(parts: Array, edge: float) -> tuple[float, Array, Array]:
+    """Decompose ``parts @ parts.T``, by way of the shorter axis.
+
+    Return the largest eigenvalue, then those above an edge, and their directions.
+    """
+    is_wide = len(parts) <= parts.shape[1]
+    gram = parts @ parts.T if is_wide else parts.T @ parts
+    top = float(np.linalg.eigvalsh(gram).max(initial=0))
+    if top <= edge:  # as in most bins
+        return top, np.zeros(0), np.zeros((len(parts), 0))
+    powers, vectors = eigh(gram, subset_by_value=(edge, np.inf))
+    return top, powers, vectors if is_wide else parts @ vectors / np.sqrt(powers)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from .._typing import Array
 from ..recording.drift import highpass_kernel
+from ..recording.limits import row_groups
 from ..recording.reader import Reader, frozen_stretches
 from ..recording.spans import Span, runs
 from .subbands import Subbands, smooth_step
@@ -82,19 +84,29 @@ class Block:
         """Apply the filter that the estimators use for drift; 0 Hz applies none."""
         if not cutoff:
             return self
-        kernel = highpass_kernel(cutoff / self.subbands.sfreq)
-        wrapped = np.bincount(
-            np.arange(len(kernel)) % self.n_times, kernel, self.n_times
-        )
-        return self.holding(self.spectrum * np.abs(rfft(wrapped)).astype(np.float32))
+        gain = _highpass_gain(cutoff / self.subbands.sfreq, self.n_times)
+        return self.holding(self.spectrum * gain)
 
-    def samples(self, step: int = 1) -> Array:
-        """Return the span's samples. A step that divides the hop lowers the rate."""
+    def samples(self, step: int = 1, gain: Array | None = None) -> Array:
+        """Return the span's samples. A step that divides the hop lowers the rate.
+
+        A ``gain`` at each of `freqs` filters them.
+        """
         size = self.n_times // step
-        data = irfft(self.spectrum[:, : size // 2 + 1], size, norm="ortho")
+        spectrum = self.spectrum[:, : size // 2 + 1]
+        if gain is not None or step > 1:
+            factors = np.asarray(1 if gain is None else gain[: size // 2 + 1])
+            spectrum = spectrum * (factors * step**-0.5).astype(np.float32)
         start = (self.span.start - self.first) // step
-        kept = data[:, start : start + max(len(self.span) // step, 1)]
-        return kept if step == 1 else kept * np.float32(step**-0.5)
+        data = irfft(spectrum, size, norm="ortho")
+        return data[:, start : start + max(len(self.span) // step, 1)]
+
+    def fast_samples(self, cutoff: float, step: int = 1) -> Array:
+        """Return the `samples` of the `high_passed` block."""
+        if not cutoff:
+            return self.samples(step)
+        gain = _highpass_gain(cutoff / self.subbands.sfreq, self.n_times)
+        return self.samples(step, gain)
 
     def step_for(self, rate: float) -> int:
         """Return the largest step for `samples` that keeps at least this rate."""
@@ -165,6 +177,14 @@ class Reading:
         return _transform(own, cut, kept, Subbands(self.sfreq), hum, self.phase)
 
 
+@lru_cache(maxsize=16)
+def _highpass_gain(cutoff: float, n_times: int) -> Array:
+    """Return the drift filter's gain in each bin, for a cutoff in cycles a sample."""
+    kernel = highpass_kernel(cutoff)
+    wrapped = np.bincount(np.arange(len(kernel)) % n_times, kernel, n_times)
+    return np.abs(rfft(wrapped)).astype(np.float32)
+
+
 def _transform(
     data: Array,
     part: Span,
@@ -184,15 +204,18 @@ def _transform(
     # Offsets and trends go in double precision; single precision holds the rest.
     offsets = data.mean(1) if size < _SHORT * sfreq else None
     line = _line_basis(size)[: 2 if offsets is None else 1]
-    trend = (data @ line.T) @ line
-    data = np.subtract(data, trend, out=trend)
-    start = part.start - first
+    trends, start = data @ line.T, part.start - first
     padded = np.zeros((len(data), n_times), np.float32)
-    padded[:, start : start + size] = data
+    for rows in row_groups(data):
+        inside = padded[rows, start : start + size]
+        np.subtract(data[rows], trends[rows] @ line, out=inside, casting="same_kind")
+    reach = padding + 1
     if before:
-        padded[:, start - before : start] = _continue(data, before, hum, sfreq)[:, ::-1]
+        end = data[:, :reach] - trends @ line[:, :reach]
+        padded[:, start - before : start] = _continue(end, before, hum, sfreq)[:, ::-1]
     if after:
-        beyond = _continue(data[:, ::-1], after, hum, sfreq)
+        end = data[:, -reach:] - trends @ line[:, -reach:]
+        beyond = _continue(end[:, ::-1], after, hum, sfreq)
         padded[:, start + size : start + size + after] = beyond
     fade = smooth_step(np.arange(round(_FADE * sfreq)), 0, _FADE * sfreq)
     faded = padded[:, start - before : start + size + after]

@@ -19,7 +19,7 @@ from ..recording.channels import match_channels
 from ..recording.reader import Reader
 from ..recording.spans import Span
 from ..solvers.linalg import one_thread
-from .spectra import Block, Reading
+from .spectra import CONTEXT, Block, Reading
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -27,6 +27,7 @@ Piece = tuple[Span, Span]  # a continuous span, and a part of it
 
 _LENGTHS = (20.0, 128.0)  # s; the least and the most that a block stands for
 _BLOCK_VALUES = 2**21  # samples x channels, as far as those lengths allow
+_STRETCH = 4  # times as many, where a block would be short
 _MOST_THREADS = 4  # by default; each holds a batch in memory
 _PATIENCE = 2.0  # s before a progress bar appears
 
@@ -70,6 +71,8 @@ class Stream:
     def _block_length(self) -> float:
         width = self.width or self.reader.info["nchan"]
         seconds = _BLOCK_VALUES / width / self.reader.sfreq
+        # Most of a short block is its context, so it may take more memory to be longer.
+        seconds = max(seconds, min(_STRETCH * seconds, 6 * CONTEXT))
         return np.clip(seconds, *_LENGTHS) * self.reader.sfreq
 
     def of_channels(self, names: list[str]) -> "Stream":

@@ -86,25 +86,60 @@ class Subbands:
         """Return one band's frames, shape (n_hops, k, r), through a (p, r) matrix."""
         return to_frames(transform(self.split(spectrum, band), whitener))
 
+    def analyse_part(
+        self, spectrum: Array, band: Band, whitener: Array, frames: slice
+    ) -> Array:
+        """Return some of the frames that `analyse` does."""
+        if not frames.start:  # the first frame reaches round the circle
+            return self.analyse(spectrum, band, whitener)[frames]
+        samples = self.split(spectrum, band)[frames.start - 1 : frames.stop]
+        return to_frames(transform(samples, whitener))[1:]
+
     def synthesise(
         self, frames: Array, band: Band, colourer: Array, spectrum: Array
     ) -> None:
         """Add one band's frames to a spectrum: the inverse of `analyse`."""
-        self.merge(transform(from_frames(frames), colourer), band, spectrum)
+        samples = from_frames(frames).reshape(-1, frames.shape[2])
+        self._add(colourer.T @ samples.T, band, spectrum)
+
+    def powers(self, spectrum: Array, band: Band, gains: Array) -> Array:
+        """Return the frames' sums of squares, shape (p, n_hops), after (p, 1) gains."""
+        squares = self._signal(spectrum, band)
+        squares *= gains
+        squares *= squares
+        window = _frame_window(2 * band.per_hop).reshape(2, -1).T ** 2
+        halves = (squares.reshape(-1, len(window)) @ window).reshape(
+            len(squares), -1, 2
+        )
+        return np.roll(halves[..., 0], 1, axis=1) + halves[..., 1]
 
     def split(self, spectrum: Array, band: Band) -> Array:
         """Return one band's samples, shape (n_hops, 2 * per_hop, p)."""
-        n_hops = 2 * (spectrum.shape[1] - 1) // self.hop
-        bins, window = _bins(band, self.sfreq, n_hops * self.hop)
-        signal = ifft(spectrum[:, bins] * window, n_hops * band.per_hop, norm="ortho")
-        return signal.view(signal.real.dtype).T.reshape(n_hops, 2 * band.per_hop, -1)
+        signal = self._signal(spectrum, band)
+        return signal.T.reshape(-1, 2 * band.per_hop, len(signal))
 
     def merge(self, samples: Array, band: Band, spectrum: Array) -> None:
         """Add one band's samples to a spectrum: the inverse of `split`."""
-        bins, window = _bins(band, self.sfreq, len(samples) * self.hop)
-        parts = np.ascontiguousarray(samples.reshape(-1, samples.shape[2]).T)
-        signal = fft(parts.view(spectrum.dtype), norm="ortho", overwrite_x=True)
-        spectrum[:, bins] += signal[:, : len(window)] * window
+        self._add(samples.reshape(-1, samples.shape[2]).T.copy(), band, spectrum)
+
+    def _signal(self, spectrum: Array, band: Band) -> Array:
+        """Return the band's real and imaginary parts in turn, shape (p, n)."""
+        n_hops = 2 * (spectrum.shape[1] - 1) // self.hop
+        bins, window = _bins(band, self.sfreq, n_hops * self.hop)
+        padded = np.empty((len(spectrum), n_hops * band.per_hop), spectrum.dtype)
+        np.multiply(spectrum[:, bins], window, out=padded[:, : len(window)])
+        padded[:, len(window) :] = 0
+        signal = ifft(padded, norm="ortho", overwrite_x=True)
+        return signal.view(signal.real.dtype)
+
+    def _add(self, signal: Array, band: Band, spectrum: Array) -> None:
+        """Add a `_signal`, which is overwritten, to a spectrum."""
+        n_hops = signal.shape[1] // (2 * band.per_hop)
+        bins, window = _bins(band, self.sfreq, n_hops * self.hop)
+        part = fft(signal.view(spectrum.dtype), norm="ortho", overwrite_x=True)
+        part = part[:, : len(window)]
+        part *= window
+        spectrum[:, bins] += part
 
 
 def smooth_step(values: Array, start: float, stop: float) -> Array:

@@ -12,7 +12,7 @@ from scipy.signal.windows import hann
 from .._typing import Array
 from ..artifacts.events import (
     SLOW_BAND,
-    BandPass,
+    band_gain,
     beat_locked_power,
     joined_samples,
     ratio,
@@ -23,6 +23,7 @@ from ..brain import Head
 from ..filters.peaks import ZONE
 from ..filters.spectra import Block
 from ..filters.subbands import smooth_step
+from ..recording.limits import row_groups
 from .verdicts import CleaningScores
 
 _RATE = 160.0  # Hz; takes in the mains, and most of what muscle adds
@@ -111,40 +112,17 @@ class Meter:
         """Measure a batch. ``beats`` are each block's, from `time_beats`."""
         if not before:
             return None
-        step = before[0].step_for(_RATE)
-        sfreq = before[0].subbands.sfreq / step
-        pairs = [
-            np.array([one.high_passed(1.0).samples(step) for one in pair]) * self._gains
-            for pair in zip(before, after, strict=True)
-        ]
-        window = max(int(min(_WINDOW, self._span_length) * sfreq + 1e-6), 2)
-        self._freqs = rfftfreq(window, 1 / sfreq)
-        spectra = np.zeros((2, len(self._freqs)))
-        for pair in pairs:
-            count = pair.shape[2] // window
-            frames = pair[..., : count * window].reshape(*pair.shape[:2], count, window)
-            sizes = np.abs(rfft(frames * hann(window, sym=False).astype(np.float32)))
-            spectra += np.einsum("bpkf,bpkf->bf", sizes, sizes)
-        data = np.concatenate(pairs, 2)
-        heartbeat = np.zeros(2)
-        if beats and len(samples := joined_samples(before, step, beats)) > 1:
-            heartbeat[:] = [beat_locked_power(x, samples, sfreq).sum() for x in data]
+        spectra, powers, heartbeat = self._measure_fast(before, after, beats)
 
         step = before[0].step_for(_SLOW_RATE)
         sfreq = before[0].subbands.sfreq / step
-        slow = [
-            BandPass(
-                np.array([self._without_hum(one).samples(step) for one in pair])
-                * self._gains,
-                sfreq,
-            )
-            for pair in zip(before, after, strict=True)
-        ]
         broad, eyes = (
-            np.concatenate([one(*band) for one in slow], 2)
+            np.array([self._in_band(some, step, *band) for some in (before, after)])
             for band in ((1, 20), SLOW_BAND)
         )
-        power = (np.array([*broad, broad[0] - broad[1]]) ** 2).sum(1, dtype=float)
+        power = np.array(
+            [np.einsum("pt,pt->t", x, x) for x in (*broad, broad[0] - broad[1])], float
+        )
         size = min(max(round(_STEP * sfreq), 1), power.shape[1])
         envelopes = (
             power[:, : power.shape[1] // size * size].reshape(3, -1, size).mean(2)
@@ -157,8 +135,8 @@ class Meter:
         around = eyes[..., peaks[:, None] + np.arange(-half, half)].astype(float)
         return Sums(
             spectra,
-            np.square(data).sum((1, 2), dtype=float),
-            float(np.square(data[0] - data[1]).sum(dtype=float)),
+            powers[:2],
+            float(powers[2]),
             [envelopes],
             around.sum(2),
             (around**2).sum((1, 2, 3)),
@@ -166,12 +144,50 @@ class Meter:
             heartbeat,
         )
 
-    def _without_hum(self, block: Block) -> Block:
-        if not len(slow := self._lines[self._lines < _SLOW_RATE / 2]):
-            return block
-        away = np.abs(block.freqs[:, None] - slow).min(1)
-        gain = smooth_step(away, ZONE / 2, ZONE).astype(np.float32)
-        return block.holding(block.spectrum * gain)
+    def _measure_fast(
+        self, before: list[Block], after: list[Block], beats: list[Array] | None
+    ) -> tuple[Array, Array, Array]:
+        """Return the spectra, the powers with that of the change, and the heartbeat."""
+        step = before[0].step_for(_RATE)
+        sfreq = before[0].subbands.sfreq / step
+        window = max(int(min(_WINDOW, self._span_length) * sfreq + 1e-6), 2)
+        taper = hann(window, sym=False).astype(np.float32)
+        self._freqs = rfftfreq(window, 1 / sfreq)
+        samples = joined_samples(before, step, beats) if beats else np.zeros(0)
+        spectra, powers = np.zeros((2, 2 * len(self._freqs))), np.zeros(3)
+        heartbeat = np.zeros(2)
+        for rows in row_groups(before[0].spectrum):
+            both = []
+            for side, blocks in enumerate((before, after)):
+                parts = [
+                    one.holding(one.spectrum[rows]).fast_samples(1.0, step)
+                    * self._gains[rows]
+                    for one in blocks
+                ]
+                for part in parts:
+                    whole = part[:, : part.shape[1] // window * window]
+                    found = rfft(whole.reshape(len(part), -1, window) * taper)
+                    found = found.view(found.real.dtype)
+                    spectra[side] += np.einsum("pkf,pkf->f", found, found)
+                both.append(parts[0] if len(parts) == 1 else np.hstack(parts))
+                if len(samples) > 1:
+                    heartbeat[side] += beat_locked_power(both[-1], samples, sfreq).sum()
+            powers += [np.square(x).sum() for x in (*both, both[0] - both[1])]
+        return spectra[:, ::2] + spectra[:, 1::2], powers, heartbeat
+
+    def _in_band(
+        self, blocks: list[Block], step: int, low: float, high: float
+    ) -> Array:
+        """Lay a slow band of some blocks end to end, without hum."""
+        parts = []
+        for block in blocks:
+            freqs = block.freqs[: block.n_times // step // 2 + 1]
+            gain = band_gain(freqs, low, high)
+            if len(slow := self._lines[self._lines < _SLOW_RATE / 2]):
+                away = np.abs(freqs[:, None] - slow).min(1)
+                gain *= smooth_step(away, ZONE / 2, ZONE)
+            parts.append(block.samples(step, gain) * self._gains)
+        return np.hstack(parts)
 
     def scores(self, sums: Sums, probe_lost: float | None = None) -> CleaningScores:
         """Turn the sums of a whole recording into its scores."""
@@ -225,13 +241,16 @@ class Meter:
 
 def type_scales(blocks: list[Block], info: mne.Info) -> Array:
     """Return, for each channel, the size from 1 Hz up of its type's median channel."""
-    powers = sum(
-        np.square(np.abs(block.spectrum[:, block.freqs >= 1]), dtype=float).sum(1)
-        for block in blocks
-    ) / sum(block.n_times for block in blocks)
+    powers = np.zeros(len(blocks[0].spectrum))
+    for block in blocks:
+        fast = block.spectrum[:, np.searchsorted(block.freqs, 1) :]
+        for rows in row_groups(fast):
+            parts = fast[rows].astype(complex).view(float)
+            powers[rows] += np.einsum("pf,pf->p", parts, parts)
+    powers /= sum(block.n_times for block in blocks)
     kinds, scales = np.array(info.get_channel_types()), np.ones(info["nchan"])
     for kind in set(kinds):
-        own = np.asarray(powers)[kinds == kind]
+        own = powers[kinds == kind]
         own = own[own >= 1e-20 * own.max()]  # less is the rounding of a flat channel
         scales[kinds == kind] = np.sqrt(np.median(own)) or 1.0
     return scales

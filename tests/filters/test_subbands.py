@@ -21,3 +21,16 @@ def test_the_transform_keeps_power_and_is_undone(sfreq, n_hops, seed):
         subbands.merge(from_frames(frames), band, merged)
     assert_allclose(merged, spectrum, atol=1e-5 * np.abs(spectrum).max())
     assert_allclose(power, np.sum(np.abs(spectrum) ** 2), 1e-5)
+
+
+def test_the_shortcuts_agree_with_all_frames():
+    subbands, rng = Subbands(250.0), np.random.default_rng(0)
+    spectrum = np.fft.rfft(rng.normal(size=(3, 12 * subbands.hop)))
+    gains = np.array([[1.0], [2.0], [0.5]])
+    for band in subbands.bands:
+        frames = subbands.analyse(spectrum, band, np.diag(gains[:, 0]))
+        powers = subbands.powers(spectrum, band, gains)
+        assert_allclose(powers, np.square(frames).sum(1).T, 1e-5)
+        for some in (slice(0, 5), slice(3, 12)):
+            part = subbands.analyse_part(spectrum, band, np.diag(gains[:, 0]), some)
+            assert_allclose(part, frames[some], atol=1e-12)

@@ -20,6 +20,7 @@ def test_writing_filters_nothing_again(kind, raw, save, out, quick, monkeypatch)
     # Several pieces, whose length would depend on the number of channels that are read.
     monkeypatch.setattr(stream, "_LENGTHS", (5, 128))
     monkeypatch.setattr(stream, "_BLOCK_VALUES", 19 * 128 * 10 - 1)
+    monkeypatch.setattr(stream, "_STRETCH", 1)
     monkeypatch.setattr(spool, "_IN_MEMORY", 1000)
     raw.crop(0, 20, include_tmax=False)[["C3"]] = 0
     epochs = mne.make_fixed_length_epochs(raw, 5, preload=True)

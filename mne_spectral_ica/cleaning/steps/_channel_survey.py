@@ -20,6 +20,7 @@ from ..._typing import Array
 from ...artifacts.events import ratio
 from ...brain import Head
 from ...filters.spectra import Block
+from ...recording.limits import row_groups
 from ...recording.positions import has_position
 from ...recording.spans import runs, usual_length
 from ..stand_ins import (
@@ -95,21 +96,24 @@ def survey_channels(blocks: list[Block], kinds: Array, scales: Array) -> Channel
     step, subbands = blocks[0].step_for(_RATE), blocks[0].subbands
     sfreq, gains = subbands.sfreq / step, (1 / scales[:, None]).astype(np.float32)
     size = min(round(sfreq), max(usual_length([b.span for b in blocks]) // step, 1))
-    windows, band_powers = [], np.zeros((len(subbands.bands), len(scales)))
-    for block in blocks:
-        block = block.holding(block.spectrum * gains)
-        cuts = np.searchsorted(block.freqs, [band.low for band in subbands.bands])
-        band_powers += np.add.reduceat(np.abs(block.spectrum) ** 2, cuts, 1).T
-        if (data := block.high_passed(0.5).samples(step)).shape[1] >= size:
-            some = sliding_window_view(data, size, 1)[:, :: max(size // 2, 1)]
-            windows.append(some.swapaxes(0, 1) * hann(size, False).astype(np.float32))
-    spectra = rfft(np.concatenate(windows), norm="forward")
-    freqs = rfftfreq(size, 1 / sfreq)
+    freqs, hop = rfftfreq(size, 1 / sfreq), max(size // 2, 1)
     cuts = np.searchsorted(freqs, [low for low, _ in RANGES] + [RANGES[-1][1]])
-    parts = [
-        np.ascontiguousarray(some).view(np.float32)
-        for some in np.split(spectra, cuts, 2)[1:]
-    ]
+    counts = [max((max(len(b.span) // step, 1) - size) // hop + 1, 0) for b in blocks]
+    # The real and imaginary parts alternate.
+    spectra = np.empty((sum(counts), len(scales), len(freqs)), np.complex64)
+    parts = np.split(spectra.view(np.float32), 2 * cuts, 2)[1:]
+    band_powers = np.zeros((len(subbands.bands), len(scales)))
+    taper = hann(size, False).astype(np.float32)
+    for block, own in zip(blocks, np.split(spectra, np.cumsum(counts)), strict=False):
+        edges = np.searchsorted(block.freqs, [band.low for band in subbands.bands])
+        for rows in row_groups(block.spectrum):
+            few = block.holding(block.spectrum[rows] * gains[rows])
+            squares = np.square(few.spectrum.view(np.float32))
+            band_powers[:, rows] += np.add.reduceat(squares, 2 * edges, 1).T
+            if len(own):
+                windows = sliding_window_view(few.fast_samples(0.5, step), size, 1)
+                found = rfft(windows[:, ::hop] * taper, norm="forward")
+                own[:, rows] = found.swapaxes(0, 1)
     powers, unexplained, covariances = [], [], []
     for some in parts[: len(RANGES)]:
         powers.append(window_powers(some))
@@ -134,8 +138,12 @@ def survey_channels(blocks: list[Block], kinds: Array, scales: Array) -> Channel
 
 def covariance_of(parts: Array, gains: Array) -> Array:
     """Return the covariance of (n_windows, p, k) parts, each window with a gain."""
-    flat = (parts * gains[:, None, None]).swapaxes(0, 1).reshape(parts.shape[1], -1)
-    return flat @ flat.T / max(np.sum(gains**2), 1e-30)
+    total = np.zeros((parts.shape[1],) * 2)
+    for some in row_groups(parts):
+        flat = np.multiply(parts[some].swapaxes(0, 1), gains[some, None], order="C")
+        flat = flat.reshape(len(flat), -1)
+        total += flat @ flat.T
+    return total / max(np.sum(gains**2), 1e-30)
 
 
 def fit_stand_ins(
@@ -145,13 +153,12 @@ def fit_stand_ins(
     kinds, names = np.array(info.get_channel_types(rows)), np.take(info.ch_names, rows)
     if (~faults.is_spoiled).sum() < FEWEST or len(rows) < 3 or survey.window < 0.5:
         return None
-    parts = np.concatenate(survey.parts, 2)[np.ix_(~faults.is_spoiled, rows)]
     # Blinks must be predicted too, but no single one may decide.
-    loudness = window_powers(parts).sum(0)
-    limit = APART * np.median(loudness)
-    covariance = covariance_of(
-        parts, np.sqrt(ratio(limit, np.maximum(loudness, limit)))
-    )
+    loudness = np.sum([window_powers(some) for some in survey.parts], 0)[rows].sum(0)
+    limit = APART * np.median(loudness[~faults.is_spoiled])
+    gains = np.sqrt(ratio(limit, np.maximum(loudness, limit))) * ~faults.is_spoiled
+    covariance = np.sum([covariance_of(some, gains) for some in survey.parts], 0)
+    covariance = covariance[np.ix_(rows, rows)]
     if averaged.any():  # what a bad channel adds to the average is nobody's signal
         centre = np.eye(len(rows)) - np.outer(averaged, averaged) / averaged.sum()
         covariance = centre @ covariance @ centre
@@ -171,10 +178,11 @@ def recorded_share(
     if not len(near := _nearest(info, row, good[kinds[good] == kinds[row]])[0]):
         return 0.0
     # Whatever their signs, as on either side of a magnetic field's source.
-    parts = survey.parts[SLOW].swapaxes(0, 1).reshape(len(kinds), -1).astype(float)
-    _, sizes, courses = np.linalg.svd(parts[near], full_matrices=False)
+    parts = survey.parts[SLOW][:, [row, *near]].swapaxes(0, 1).astype(float)
+    parts = parts.reshape(len(parts), -1)
+    _, sizes, courses = np.linalg.svd(parts[1:], full_matrices=False)
     typical = sizes[0] / np.sqrt(len(near))
-    return float(np.clip(ratio(abs(courses[0] @ parts[row]), typical), 0, 1))
+    return float(np.clip(ratio(abs(courses[0] @ parts[0]), typical), 0, 1))
 
 
 def find_flat(survey: ChannelSurvey) -> Array:

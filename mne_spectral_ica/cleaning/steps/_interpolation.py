@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..._mne_private import picked_info
 from ..._typing import Array
 from ...recording.channels import match_channels
-from ...recording.positions import check_positions, has_position
+from ...recording.interpolation import interpolation_weights
+from ...recording.positions import has_position
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Interpolation:
 
         ``removed`` holds the artifacts that were taken from the first channels.
         """
-        given = data.copy()
+        given = None if np.isfinite(data.sum()) else data.copy()
         bads, restored = np.split(self.matrix, [len(self.targets)])
         if self.targets:
             good = data[match_channels(names, self.sources)]
@@ -74,7 +74,7 @@ class Interpolation:
         if self.averaged:
             rows = match_channels(names, self.averaged)
             data[rows] -= data[rows].mean(0)
-        if not np.isfinite(data.sum()):  # a NaN in a bad span stays where it is
+        if given is not None:  # a NaN in a bad span stays where it is
             np.copyto(data, given, where=~np.isfinite(data))
 
 
@@ -102,7 +102,7 @@ def fit_interpolation(
         own = [name for name in [*bads, *restored] if kinds.get(name) in types]
         others = [name for name in good if kinds.get(name) in types]
         if own and len(others) >= max(4, 2 * len(own)):
-            weights = _weights(info, own, others)
+            weights = interpolation_weights(info, own, others)
             if weights is not None:
                 full = np.zeros((len(own), len(good)))
                 full[:, match_channels(good, others)] = weights
@@ -120,20 +120,3 @@ def fit_interpolation(
     spoiled = set(cap.averaged) & {*bads, *restored}
     averaged = cap.averaged if spoiled and spoiled <= set(rows) else []
     return Interpolation(targets, kept, sources, matrix, averaged)
-
-
-def _weights(info: mne.Info, bads: list[str], good: list[str]) -> Array | None:
-    """Interpolate an identity matrix, or return None if the geometry is unusable."""
-    some = picked_info(info, match_channels(info["ch_names"], bads + good))
-    some["bads"] = bads
-    try:
-        check_positions(some)
-        probe = mne.EvokedArray(
-            np.zeros((some["nchan"], len(good))), some, verbose="error"
-        )
-        probe.data = np.eye(some["nchan"], len(good), -len(bads))
-        origin = "auto" if len(some["dig"] or ()) > 6 else (0.0, 0.0, 0.04)
-        probe.interpolate_bads(mode="fast", origin=origin, verbose="error")
-    except (ValueError, RuntimeError):
-        return None
-    return probe.data[: len(bads)] if np.isfinite(probe.data).all() else None

@@ -65,7 +65,10 @@ class Damaged(Step):
 
         def search(readings: list[Reading]) -> list[tuple[Reading, list[Damage]]]:
             return [
-                (replace(one, data=one.data[:0]), _find(one.data[rows], scene.info))
+                (
+                    replace(one, data=one.data[:0]),
+                    _find(_rows(one.data, rows), scene.info),
+                )
                 for one in readings
             ]
 
@@ -74,6 +77,9 @@ class Damaged(Step):
         ]
         lost, alive = np.zeros(len(rows)), 0
         for reading, damage in found:
+            if not damage:
+                alive += len(reading.wide)
+                continue
             is_lost = _masks(damage, len(rows), len(reading.wide), scene.sfreq)[1]
             lost += is_lost[:, ~is_lost.all(0)].sum(1)
             alive += int(np.sum(~is_lost.all(0)))
@@ -85,6 +91,9 @@ class Damaged(Step):
         def sound_spans(found: list[tuple[Reading, list[Damage]]]) -> list[Span]:
             spans = []
             for reading, damage in found:
+                if not damage:
+                    spans.append(reading.piece)
+                    continue
                 wide = reading.wide
                 is_lost = _masks(damage, len(rows), len(wide), scene.sfreq)[1]
                 holes = runs(_blank(is_lost[is_counted].mean(0) > _FEW, scene.sfreq))
@@ -113,8 +122,7 @@ class Damaged(Step):
             info = mne.pick_info(
                 info, match_channels(scene.names, names), verbose=False
             )
-        is_first = np.array_equal(rows, np.arange(len(rows)))
-        data = chunk.samples[: len(rows)] if is_first else chunk.samples[rows]
+        data = _rows(chunk.samples, rows)
         is_exempt = np.isin(names, self.hopeless if stand_ins is None else [])
         is_exempt |= np.isin(names, scene.options["keep_channels"])
 
@@ -191,8 +199,14 @@ class _Mended:
     spans: list[tuple[int, int, str]]
 
 
+def _rows(data: Array, rows: Array) -> Array:
+    """Pick some rows, without a copy if they are the first."""
+    is_first = np.array_equal(rows, np.arange(len(rows)))
+    return data[: len(rows)] if is_first else data[rows]
+
+
 def _find(data: Array, info: mne.Info) -> list[Damage]:
-    eeg = mne.pick_types(info, eeg=True, exclude=())
+    eeg = np.flatnonzero(np.array(info.get_channel_types()) == "eeg")
     return find_damage(data, info["sfreq"], eeg)
 
 
