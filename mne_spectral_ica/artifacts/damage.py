@@ -11,6 +11,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import binary_closing, binary_propagation, minimum_filter1d
 from scipy.signal.windows import hann
 
@@ -28,6 +29,8 @@ _SACCADE = 0.025  # s; the eyes take longer over any turn that most channels see
 _SETTLING = 3.0  # s in which an amplifier recovers from a jump
 _SURPRISE = 20.0  # nats against a value being held by chance
 _FLAT = 0.5  # s; no living signal holds its value for so long
+_BUFFER = 3.0  # s; the longest stretch that a stalled driver sends again
+_ROUNDING = 1e-5  # of the mean step
 _BAND = (4, 30)  # Hz; between drift and the mains
 _WITNESSES = 16  # channels that are asked whether the cap is on
 _RELATED = 1.3  # squared correlation between channels, over that of chance
@@ -40,8 +43,9 @@ class Damage:
     """Samples ``start:stop`` of one channel, which do not record the head.
 
     A ``"pulse"`` returns to its level, as a single glitch does, and a ``"jump"`` does
-    not. In a ``"dropout"`` all channels hold their values, as when a packet is lost.
-    A channel has ``"failed"`` where it disagrees with a model of the others.
+    not. In a ``"dropout"`` all channels hold their values, as when a packet is lost,
+    or repeat the last ones. A channel has ``"failed"`` where it disagrees with a model
+    of the others.
     """
 
     kind: Kind
@@ -62,10 +66,15 @@ def find_damage(data: Array, sfreq: float, eeg: Array | None = None) -> list[Dam
     sizes = np.abs(steps)
     held = _held_values(data, sizes, sfreq)
     found = held + _edges(data, steps, sizes, held, sfreq)
+    found += [
+        Damage("dropout", row, start, stop)
+        for start, stop in _repeats(steps, sfreq)
+        for row in range(len(data))
+    ]
     if eeg is not None:
         found += [
             Damage("unplugged", row, start, stop)
-            for start, stop in _unplugged(steps, eeg, sfreq)
+            for start, stop in _unplugged(steps, eeg, sfreq) + _alike(steps, eeg, sfreq)
             for row in eeg.tolist()
         ]
     return found
@@ -128,6 +137,29 @@ def _held_values(data: Array, sizes: Array, sfreq: float) -> list[Damage]:
                 Damage("flat" if is_long[index] else "dropout", row, start, stop)
             )
     return list(dict.fromkeys(found))
+
+
+def _repeats(steps: Array, sfreq: float) -> list[tuple[int, int]]:
+    """Find where every channel repeats its recent steps, as noise never does."""
+    least, reach = max(round(_FLAT * sfreq), 32), round(_BUFFER * sfreq)
+    marks = np.abs(steps[:: max(len(steps) // 4, 1)]).sum(0)
+    # A few steps, once in every shortest repeat, are sought among those before them.
+    padded = np.r_[np.full(reach, np.nan, np.float32), marks]
+    past = sliding_window_view(padded, reach + 1)[: max(len(marks) - 8, 0) : least]
+    at, lags = np.nonzero((past[:, -3::-1] == past[:, -1:]) & (past[:, -1:] > 0))
+    at, lags = at * least, lags + 2
+    for ahead in range(1, 8):
+        is_same = marks[at + ahead] == marks[at + ahead - lags]
+        at, lags = at[is_same], lags[is_same]
+    shortest = np.bincount(lags[np.unique(at, return_index=True)[1]])
+    is_repeat = np.zeros(steps.shape[1] + 1, bool)
+    for lag in np.argsort(-shortest)[: min(np.count_nonzero(shortest), 4)].tolist():
+        rounding = _ROUNDING * np.abs(steps).mean(1, keepdims=True)
+        is_same = (np.abs(steps[:, lag:] - steps[:, :-lag]) <= rounding).all(0)
+        for start, stop in runs(is_same):
+            if np.count_nonzero(marks[start:stop]) >= least:
+                is_repeat[start + lag : stop + lag + 1] = True
+    return runs(is_repeat)
 
 
 def _edges(
@@ -355,6 +387,23 @@ def _unplugged(steps: Array, eeg: Array, sfreq: float) -> list[tuple[int, int]]:
         stop = steps.shape[1] if is_last else _change(steps, rows, last * size, size)
         margin = size // 10
         found.append((max(start - margin, 0), min(stop + margin, steps.shape[1] + 1)))
+    return found
+
+
+def _alike(steps: Array, eeg: Array, sfreq: float) -> list[tuple[int, int]]:
+    """Find where all channels show one signal, which is then their reference's."""
+    if len(eeg) < 3:
+        return []
+    found, least = [], max(_FLAT * sfreq, 8)
+    first = steps[eeg[0]]
+    for start, stop in runs(first == steps[eeg[-1]]):
+        if stop - start >= least:
+            is_alike = (steps[eeg, start:stop] == first[start:stop]).all(0)
+            found += [
+                (start + a, start + b + 1)
+                for a, b in runs(is_alike)
+                if np.count_nonzero(first[start + a : start + b]) >= least / 2
+            ]
     return found
 
 

@@ -101,3 +101,26 @@ def test_a_large_gaze_shift_is_no_jump(eegbci, highpass, step):
     assert not kinds(data, 160)
     # With the same map and size, it is the rise that makes a jump.
     assert kinds(data + np.outer(shift, np.arange(2400) > 600), 160) == {"jump"}
+
+
+def spans(data, kind):
+    found = find_damage(data, 160, np.arange(len(data)))
+    return {(one.start, one.stop) for one in found if one.kind == kind}
+
+
+@pytest.mark.parametrize("size", [7, 160, 450])
+def test_a_buffer_that_is_sent_again_is_a_dropout(eeg, size):
+    data = eeg.copy()
+    data[:, 2000:3000] = eeg[:, 2000 - size + np.arange(1000) % size]
+    assert spans(data, "dropout") == {(2000, 3000)}
+    # A later filter spoils the likeness near both ends.
+    ((start, stop),) = spans(mne.filter.filter_data(data, 160, None, 40), "dropout")
+    assert 2000 <= start < 2030 and 2970 < stop <= 3000
+
+
+def test_channels_that_are_all_one_are_unplugged(eeg):
+    data = eeg.copy()
+    data[:, 2000:3000] = eeg[3, 2000:3000]
+    assert (2000, 3000) in spans(data, "unplugged")
+    data[5] = eeg[5]  # the others are merely bridged
+    assert (2000, 3000) not in spans(data, "unplugged")
