@@ -16,10 +16,10 @@ from scipy.ndimage import median_filter
 from .._typing import Array
 from ..brain import Head
 from ..filters.peaks import Peak, Windows
+from ..recording.mains import ALIASED_ORDERS, MAINS, RHYTHMS_END, fold
 from ..recording.spans import runs
 from .events import ratio
 
-MAINS = (50.0, 60.0)  # Hz
 WINDOW = 4.0  # s, for steps of 0.25 Hz
 ASKED, UNSURE = "as asked", "perhaps the brain's, as in a response to flicker"
 _DEVICE = "a device, such as a stimulator or a scanner"
@@ -33,11 +33,9 @@ _MATTERS = 1.12  # the mean power of all channels over that level; half a decibe
 _CLEAR = 2.0  # a line's height over the largest that chance gives
 _SHARP = 0.1  # of a line's power, at most, just beyond its main lobe and its drift
 _STEADY = 0.25  # Hz; a rhythm of the brain strays farther from its frequency
-_FOLDED = 5  # amplifiers stop higher harmonics before they fold
 _SAME_MAP = 0.8  # cosine
 _BENEFIT = 4.0  # log odds of the brain where positions say nothing
 _MAP_ERROR = 0.03  # of its power
-_RHYTHMS_END = 30.0  # Hz
 _OVERWHELMING = 30.0  # times the power of all other signals; no response is so large
 
 
@@ -86,18 +84,13 @@ class _Bump:
     @property
     def least(self) -> float:
         """The height that makes it clear: less, if the channels show it too."""
-        return _CLEAR ** (0.5 if self.is_sharp and self.freq > _RHYTHMS_END else 1)
+        return _CLEAR ** (0.5 if self.is_sharp and self.freq > RHYTHMS_END else 1)
 
     @property
     def pattern(self) -> Array:
         """The strongest topography."""
         assert self.peak is not None
         return self.peak.patterns[int(self.peak.heights.argmax())][:, -1]
-
-
-def fold(freq: float, sfreq: float) -> float:
-    """Return the frequency at which another is seen after sampling."""
-    return abs(freq - sfreq * round(freq / sfreq))
 
 
 def find_lines(
@@ -233,7 +226,7 @@ class _Search:
     def _claim_relatives(self, first: _Bump, freq: float, origin: str) -> None:
         """Explain the further lines of a source, unless they may be the brain's."""
         direct = int(self.sfreq / 2 / freq)
-        for order in range(2, max(direct, _FOLDED) + 1):
+        for order in range(2, max(direct, ALIASED_ORDERS) + 1):
             seen, drift = fold(order * freq, self.sfreq), order * first.drift
             if seen < _LOWEST or not (bump := self.at(seen, drift / 2, drift)):
                 continue
@@ -241,7 +234,7 @@ class _Search:
                 continue  # an amplifier's filter leaves less of an alias
             is_narrow = bump.is_sharp or drift > _STEADY
             is_like = self._cosine(bump.pattern, first.pattern) > _SAME_MAP
-            if (is_like and (is_narrow or seen > _RHYTHMS_END)) or (
+            if (is_like and (is_narrow or seen > RHYTHMS_END)) or (
                 is_narrow and self._is_foreign(bump.pattern[None], bump)[0]
             ):
                 self.name(bump, origin, True, freq, order)
@@ -328,7 +321,7 @@ class _Search:
                 np.full(len(f), own)
                 for f, own in zip(peak.filters, is_own, strict=True)
             ]
-            if bump.freq < _RHYTHMS_END:  # a rhythm may stand out in the same bins
+            if bump.freq < RHYTHMS_END:  # a rhythm may stand out in the same bins
                 maps = np.hstack(peak.patterns).T
                 is_line = self._cosine(maps, bump.pattern) > _SAME_MAP
                 is_line |= self._is_foreign(maps, bump)
@@ -375,7 +368,7 @@ class _Search:
     def _background(self) -> Array:
         """The covariance of the rhythms' range, without its lines."""
         freqs, expand = self.windows.freqs, self.windows.expand
-        bins = np.flatnonzero((freqs >= 4) & (freqs <= _RHYTHMS_END))
+        bins = np.flatnonzero((freqs >= 4) & (freqs <= RHYTHMS_END))
         parts = self.windows.parts(bins[~np.isin(bins, list(self.taken))])
         return expand @ (parts @ parts.T) @ expand.T
 
@@ -429,9 +422,9 @@ def _find_bumps(windows: Windows) -> list[_Bump]:
         spread = np.average((freqs[wide] - centre) ** 2, weights=own[wide])
         drift = 2 * np.sqrt(max(spread - step**2 / 3, 0))  # less the window's own
         is_sharp = len(core) < 2 * half
-        if centre < _RHYTHMS_END:
+        if centre < RHYTHMS_END:
             is_sharp &= step < 0.6 and drift < _STEADY
-            is_sharp &= centre > _RHYTHMS_END / 2 or best[top] > _CLEAR
+            is_sharp &= centre > RHYTHMS_END / 2 or best[top] > _CLEAR
         is_free[bins] = False
         share = float(np.mean(excess[:, bins].sum(1) / rest))
         bumps.append(_Bump(float(centre), float(drift), bins, is_sharp, share))

@@ -3,6 +3,9 @@
 A fit's bands are several hertz wide and end at 125 Hz, and a component that is mostly
 hum also picks up some brain activity. Removing it should take the hum at every
 harmonic, and nothing between them.
+
+This decides only how a component is shaped in frequency. Which lines a Cleaner removes
+is decided in ``artifacts.lines``, before its ICA is fitted.
 """
 
 from dataclasses import dataclass
@@ -15,12 +18,10 @@ from .._typing import Array
 from ..filters.band_filter import BandFilter, LineBands
 from ..recording import Recording
 from ..recording.fourier import Windows, fourier_coefficients, window_batches
+from ..recording.mains import ALIASED_ORDERS, MAINS, RHYTHMS_END, fold
 
-_MAINS = (50.0, 60.0)  # Hz
 _WANDER = 0.05  # Hz; how far the mains strays, which grows with the harmonic's order
 _HIGHEST = 10_000.0  # Hz; cleaned data may have a higher sampling rate than the fit's
-_ALIASED_ORDERS = 5  # amplifiers' filters stop higher harmonics before they fold
-_RHYTHMS_END = 30.0  # Hz; a peak below this may be the brain's own
 # Below one half, so that any component that a user would call hum is confined.
 _HUM_SHARE = 0.4
 _SHARP = 4.0  # a line's height over its flanks
@@ -79,7 +80,7 @@ def add_line_bands(
     # A hum component has much of its power in the lines.
     peaks = np.zeros(sources.powers.shape)
     for line in lines:
-        if _RHYTHMS_END < line.freq <= fitted[1]:
+        if RHYTHMS_END < line.freq <= fitted[1]:
             peaks = np.maximum(peaks, sources.peak(line.freq, line.order))
     hum_powers = peaks @ in_range
     is_hum = hum_powers > _HUM_SHARE * (sources.powers @ in_range)
@@ -90,7 +91,7 @@ def add_line_bands(
         if line.freq > 2 * unshaped.freqs[-1]:
             return False
         shows = unshaped.peak(line.freq, line.order).sum(1) > 0
-        if line.freq < _RHYTHMS_END:
+        if line.freq < RHYTHMS_END:
             shows = shows[: len(is_hum)] & is_hum
         return bool(shows.any())
 
@@ -155,7 +156,7 @@ def _output_powers(filters: Array, parts: Array) -> Array:
 def _list_lines(spectra: _Spectra, recording: Recording) -> list[_Line]:
     """List the harmonics, then the aliases, of each mains that shows in the data."""
     sfreq, stated, lines = recording.sfreq, recording.info["line_freq"], []
-    for nominal in sorted({*_MAINS, stated or _MAINS[0]}):
+    for nominal in sorted({*MAINS, stated or MAINS[0]}):
         # The first harmonic that shows gives the frequency: the mains may be notched.
         for order in range(1, max(int(sfreq / 2 / nominal), 1) + 1):
             if order * nominal % 300 == 0:
@@ -163,7 +164,7 @@ def _list_lines(spectra: _Spectra, recording: Recording) -> list[_Line]:
             shift = sfreq * round(order * nominal / sfreq - 1e-9)
             freq = abs(order * nominal - shift)
             peak = spectra.peak(freq, order).sum(0)
-            if peak.any() and freq > _RHYTHMS_END:
+            if peak.any() and freq > RHYTHMS_END:
                 centre = np.average(spectra.freqs, weights=peak**2)
                 mains = abs(shift - centre) / order
                 break
@@ -171,8 +172,8 @@ def _list_lines(spectra: _Spectra, recording: Recording) -> list[_Line]:
             continue
         orders = range(1, int(_HIGHEST / mains) + 1)
         lines += [_Line(order * mains, order) for order in orders]
-        for order in orders[int(sfreq / 2 / mains) : _ALIASED_ORDERS]:
-            alias = abs(order * mains - sfreq * round(order * mains / sfreq))
+        for order in orders[int(sfreq / 2 / mains) : ALIASED_ORDERS]:
+            alias = fold(order * mains, sfreq)
             lines += [_Line(alias, order, aliased=True)] * bool(alias > 4)
     return sorted(lines, key=lambda line: line.aliased)
 
