@@ -38,18 +38,19 @@ def repeated(raw, seconds, folder):
 
 
 def time_views(cleaner, raws):
-    """Read, clean and thin new windows at random places, in each recording by turns."""
+    """Time a view of a new place, and one after the page has read ahead, by turns."""
     signals, rng = [Signals(cleaner, raw) for raw in raws], np.random.default_rng(0)
     choices, rows, times = Corrections.of(cleaner), list(range(19)), []
-    for _ in range(20):
+    for _ in range(10):
         for one in signals:
             size = round(SHOWN * one.sfreq)
-            start = int(rng.integers(one.n_times - size))
+            start = int(rng.integers(one.n_times - 2 * size))
             fresh = Signals(cleaner, one.inst)  # which remembers no window
-            began = time.process_time()
-            fresh.window(choices, start, start + size, rows, 1000, "signals")
-            times.append(time.process_time() - began)
-    return np.median(np.reshape(times, (-1, len(raws))), axis=0)
+            for first in (start, start + size, start + size // 4):
+                began = time.process_time()
+                fresh.window(choices, first, first + size, rows, 1000, "signals")
+                times.append(time.process_time() - began)
+    return np.median(np.reshape(times, (-1, len(raws), 3)), axis=0)[:, ::2]
 
 
 def time_report(raw, folder):
@@ -84,13 +85,12 @@ def main(hours):
         for name, raw in raws.items():
             cleaner, cleaning, report = time_report(raw, folder)
             view = time_views(cleaner, [raw])[0]
-            rows.append([name, cleaning, report, report / cleaning, view])
+            rows.append([name, cleaning, report, report / cleaning, *view])
             cleaners.append(cleaner)
-        print_table(
-            ["Recording", "Cleaning (s)", "Report (s)", "Ratio", "View (s)"], rows
-        )
+        header = ["Recording", "Cleaning (s)", "Report (s)", "Ratio"]
+        print_table([*header, "New view (s)", "Scrolled view (s)"], rows)
         lengths = [repeated(eeg, seconds, folder) for seconds in (120, 3600 * hours)]
-        short, long = time_views(cleaners[1], lengths)
+        short, long = time_views(cleaners[1], lengths)[:, 0]
         header = ["View of 2 min (s)", f"View of {hours:g} h (s)", "Ratio"]
         print_table(header, [[short, long, long / short]])
 

@@ -23,7 +23,7 @@ from ..study.saved_recordings import Corrections
 
 _WINDOW_VALUES = 2**22  # samples x channels, as far as these lengths allow:
 _LONGEST = (20.0, 600.0)  # s
-_KEPT_VALUES = 2**24  # of recent windows, so that a small move cleans little
+_KEPT_VALUES = 2**25  # of recent windows, so that a small move cleans little
 _KEPT_WINDOWS = 30
 _SEARCHED_VALUES = 2**25  # a longer recording is searched for triggers on request
 _COLUMNS, _LANE_COLUMNS = 1000, 250
@@ -32,12 +32,12 @@ _WITH_UNIT = "eeg eog ecg emg seeg ecog dbs bio csd mag grad".split()
 
 @dataclass(frozen=True)
 class _Cleaned:
-    """What each step takes from some samples of all channels, in their usual units."""
+    """The rows that each step changes, and what it takes there in their usual units."""
 
     corrections: Corrections
     start: int
     stop: int
-    removed: dict[str, Array]
+    removed: dict[str, tuple[Array, Array]]
 
 
 class Signals:
@@ -138,8 +138,7 @@ class Signals:
         """
         count = len(self.kinds)
         self._check(start, stop, rows, columns, content)
-        with self._lock:
-            removed = self._removed(corrections, start, stop)
+        removed = self._removed(corrections, start, stop)
         before = self._factors * self._read(start, stop)
         before[~np.isfinite(before)] = np.nan
         change = sum(removed.values(), np.zeros(before.shape, np.float32))
@@ -202,39 +201,61 @@ class Signals:
         self, corrections: Corrections, start: int, stop: int
     ) -> dict[str, Array]:
         """Put a window together from recent ones, and clean what they leave open."""
-        known = [one for one in self._recent if one.corrections == corrections]
-        first, last = start, stop
-        for one in sorted(known, key=lambda one: one.start):
-            first = one.stop if one.start <= first < one.stop else first
-        for one in sorted(known, key=lambda one: -one.stop):
-            last = one.start if one.start < last <= one.stop else last
+        known, first, last = self._known(corrections, start, stop)
         if first < last:
-            known.append(self._clean(corrections, first, last))
+            with self._lock:  # another request may be cleaning just these samples
+                known, first, last = self._known(corrections, start, stop)
+                if first < last:
+                    # Its context makes a sliver as costly as a page, so read ahead.
+                    if first > start and last == stop:
+                        last = min(first + stop - start, self.n_times)
+                    elif first == start and last < stop:
+                        first = max(last - stop + start, 0)
+                    known.append(self._clean(corrections, first, last))
         shape, removed = (len(self.kinds), stop - start), {}
         for name in self.cleaner.named_steps_:
             whole = np.zeros(shape, np.float32)
             for one in known:
                 a, b = max(one.start, start), min(one.stop, stop)
-                if a < b:
-                    part = one.removed.get(name)
-                    own = 0 if part is None else part[:, a - one.start : b - one.start]
-                    whole[:, a - start : b - start] = own
-            if whole.any():
+                whole[:, a - start : b - start] = 0
+                if name in one.removed:
+                    rows, part = one.removed[name]
+                    own = part[:, a - one.start : b - one.start]
+                    whole[rows, a - start : b - start] = own
+            if any(name in one.removed for one in known) and whole.any():
                 removed[name] = whole
         return removed
 
+    def _known(
+        self, corrections: Corrections, start: int, stop: int
+    ) -> tuple[list[_Cleaned], int, int]:
+        """Return the recent stretches that reach into a window, and what they lack."""
+        known = [
+            one
+            for one in self._recent
+            if one.corrections == corrections and one.start < stop and start < one.stop
+        ]
+        first, last = start, stop
+        for one in sorted(known, key=lambda one: one.start):
+            first = one.stop if one.start <= first < one.stop else first
+        for one in sorted(known, key=lambda one: -one.stop):
+            last = one.start if one.start < last <= one.stop else last
+        return known, first, last
+
     def _clean(self, corrections: Corrections, start: int, stop: int) -> _Cleaned:
         corrections.put(self.cleaner)
-        removed = {
-            name: np.nan_to_num(self._factors * part).astype(np.float32)
-            for name, part in self.cleaner.removed(self.inst, start, stop).items()
-            if part.any()
-        }
-        sizes = [sum(p.size for p in one.removed.values()) for one in self._recent]
+        removed = {}
+        for name, part in self.cleaner.removed(self.inst, start, stop).items():
+            if (rows := np.flatnonzero(part.any(1))).size:
+                part *= self._factors
+                values = part.astype(np.float32)[rows]
+                is_finite = np.isfinite(values).all()
+                removed[name] = rows, values if is_finite else np.nan_to_num(values)
+        cleaned, recent = _Cleaned(corrections, start, stop, removed), self._recent
+        sizes = [sum(part.size for _, part in one.removed.values()) for one in recent]
         count = min((np.cumsum(sizes[::-1]) <= _KEPT_VALUES).sum(), _KEPT_WINDOWS)
-        del self._recent[: len(sizes) - count]
-        self._recent.append(_Cleaned(corrections, start, stop, removed))
-        return self._recent[-1]
+        self._recent = [*recent[len(recent) - count :], cleaned]
+        return cleaned
 
     def _read(self, start: int, stop: int) -> Array:
         if self.is_raw:
@@ -286,7 +307,9 @@ def _typical(spreads: Array) -> float:
 
 def _lane(part: Array, usual: Array) -> Array:
     """Return the most that a step takes from a channel, over its type's usual size."""
-    largest = (np.abs(part) / usual[:, None]).max(0) / 3
+    sizes = np.abs(part)
+    sizes /= usual[:, None].astype(sizes.dtype)
+    largest = sizes.max(0) / 3
     starts = np.linspace(
         0, len(largest), min(len(largest), _LANE_COLUMNS), endpoint=False
     )

@@ -6,6 +6,7 @@ import os
 import shutil
 import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,15 +109,25 @@ def test_a_wide_window_keeps_its_peaks_and_components_are_the_icas(out, recordin
 
 
 @pytest.mark.parametrize("name", [FIRST, SECOND])
-def test_a_small_move_cleans_only_what_is_new(out, name, monkeypatch):
+def test_small_moves_clean_one_new_page_on_each_side(out, name, monkeypatch):
     tab, asked, removed = Tab(out, name), [], Cleaner.removed
     monkeypatch.setattr(
         Cleaner, "removed", lambda *a: asked.append(a[2:]) or removed(*a)
     )
-    for shift in (0, 100, -50, 20):
+    for shift in (0, 100, 200, -50, -150, 20):
         after = tab.traces(start=START + shift, stop=STOP + shift)["after"]
         assert_shows(after, written(out, name)[:, START + shift : STOP + shift])
-    assert asked == [(START, STOP), (STOP, STOP + 100), (START - 50, START)]
+    size = STOP - START
+    assert asked == [(START, STOP), (STOP, STOP + size), (START - size, START)]
+
+
+def test_a_known_view_does_not_wait_for_another_to_be_cleaned(out):
+    saved = SavedRecording(out, FIRST)
+    signals = Signals(saved.read_cleaner(), saved.open_input())
+    view = saved.corrections, START, STOP, [0], 100, "signals"
+    first = signals.window(*view)
+    with ThreadPoolExecutor(1) as pool, signals._lock:
+        assert pool.submit(signals.window, *view).result(60) == first
 
 
 def test_what_is_previewed_is_what_is_saved_and_it_can_be_undone(out):

@@ -1,11 +1,11 @@
-// The samples of the view. One request is under way at a time, and the latest wish wins.
-import { $ } from "./dom.js";
+// The samples of the view. One request for it is under way at a time, and the latest wish wins.
+import { $, clamp } from "./dom.js";
 import { ask, unpack } from "./server.js";
 import { announce, hasSignals, on, pickedRows, state, totalTime } from "./state.js";
 
 const REMEMBERED = 12;
 const answers = new Map();
-let isAsking = false;
+let [isAsking, isReadingAhead, lastStart, direction] = [false, false, 0, 1];
 
 /** The window that was last fetched, which may lag behind the view, or why there is none. */
 export const fetched = { window: null, error: "", isCurrent: false };
@@ -38,26 +38,36 @@ async function load(request) {
   if (answers.size > REMEMBERED) answers.delete(answers.keys().next().value);
 }
 
+/** While the user looks at one page, fetch the next in the direction of the last move. */
+async function readAhead() {
+  const { start, duration } = state.view;
+  const wanted = requestAt(clamp(start + direction * duration, 0, totalTime() - duration));
+  if (isReadingAhead || duration > 30 || answers.has(JSON.stringify(wanted))) return;
+  isReadingAhead = true;
+  const error = await load(wanted).catch((failure) => failure);
+  isReadingAhead = false;
+  if (!error && !isAsking && hasSignals()) refresh();
+}
+
 async function refresh() {
   if (!hasSignals()) return;
-  const request = requestAt(state.view.start);
+  const { start } = state.view;
+  [direction, lastStart] = [start ? Math.sign(start - lastStart) || direction : 1, start];
+  const request = requestAt(start);
   const known = answers.get(JSON.stringify(request));
   Object.assign(fetched, { isCurrent: Boolean(known) }, known && { window: known, error: "" });
   announce("window");
-  // While the user looks at this page, the next one is fetched.
-  const { start, duration } = state.view;
-  const wanted = known ? requestAt(Math.min(start + duration, totalTime() - duration)) : request;
-  if (isAsking || answers.has(JSON.stringify(wanted)) || (known && duration > 30)) return;
+  if (isAsking) return;
+  if (known) return readAhead();
   isAsking = true;
-  const error = await load(wanted).catch((failure) => failure);
+  const error = await load(request).catch((failure) => failure);
   isAsking = false;
   if (!hasSignals()) return;
   const isStillWanted = JSON.stringify(request) === JSON.stringify(requestAt(state.view.start));
-  if (!error && !known && wanted.name === state.recording.name) {
-    fetched.window = answers.get(JSON.stringify(wanted));
+  if (!error && request.name === state.recording.name) {
+    fetched.window = answers.get(JSON.stringify(request));
   }
   if (!error || !isStillWanted) return refresh();
-  if (known) return;
   Object.assign(fetched, { window: null, error: error.message });
   announce(error.kind === "changed" ? "stale" : "window");
 }
