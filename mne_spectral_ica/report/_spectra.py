@@ -43,9 +43,10 @@ def draw_spectra(pair: Pair, excerpt: Excerpt) -> Html:
             for title, both in panels.items()
         ]
     source = f" From {excerpt.duration:.0f} s spread over the recording."
+    damage = " Damaged samples are left out." * (pair.sound != pair.spans)
     return join(
         [
-            note(legend(), "" if excerpt.is_whole else source),
+            note(legend(), "" if excerpt.is_whole else source, damage),
             tag("div", *figures, class_="sica-grid"),
         ]
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import mne
 import numpy as np
 from mne.preprocessing import ICA
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,8 +18,9 @@ from ..estimators.whole_cap import fitted_part
 from ..filters.spectra import Reading
 from ..recording.channels import match_channels
 from ..recording.reader import Reader
-from ..recording.spans import Span, usual_length
+from ..recording.spans import REPAIRED_SAMPLES, Span, usual_length
 from ._protocols import Cleaner
+from .spans import damaged_samples, detrended
 from .svg import thin
 
 _TOTAL, _PIECE = 120.0, 20.0  # s that are read in all, and at once
@@ -46,9 +48,15 @@ class Pair:
         Which of them are cleaned, rather than interpolated or marked.
     spans : list of Span
         The epochs, or the stretches that no annotation marks as bad.
+    damaged : ndarray, shape (n, 2)
+        The samples that the assessment's spans, if they are given, mark as damaged.
+    sound : list of Span
+        The spans without those and without repaired samples, if enough is left.
     """
 
-    def __init__(self, cleaner: Cleaner, inst: Any) -> None:
+    def __init__(
+        self, cleaner: Cleaner, inst: Any, found: mne.Annotations | None = None
+    ) -> None:
         self.fitted = list(fitted_part(cleaner.ica_).ch_names)
         bads = [*cleaner.bads_, *cleaner.interpolated_, *inst.info["bads"]]
         names = [*self.fitted, *(name for name in bads if name in inst.ch_names)]
@@ -60,7 +68,21 @@ class Pair:
         self.reader = Reader([inst], self.info)
         self.inst, self.sfreq = self.reader.insts[0], self.reader.sfreq
         self.spans = list(self.reader.good_spans(None, None, True))
-        self.cleaner = cleaner
+        self.cleaner, self.damaged = cleaner, damaged_samples(self.inst, found)
+        repaired = damaged_samples(self.inst, found, [REPAIRED_SAMPLES])
+        self.sound = self._without(self.damaged, self.spans, 0)
+        self.sound = self._without(repaired, self.sound, 1 / 2)
+
+    def _without(self, holes: Array, spans: list[Span], least: float) -> list[Span]:
+        """Cut holes out of spans, if over some share remains that has a spectrum."""
+        if not len(holes):
+            return spans
+        shortest, parts = min(_WINDOW * self.sfreq, usual_length(spans)), []
+        for span in spans:
+            own = holes - (self.position(span) - span.start)
+            own = own[(own[:, 0] < span.stop) & (own[:, 1] > span.start)]
+            parts += [one for one in span.without(own.tolist()) if len(one) >= shortest]
+        return parts if sum(map(len, parts)) > least * sum(map(len, spans)) else spans
 
     @cached_property
     def _whole(self) -> Reader | None:
@@ -100,14 +122,14 @@ class Pair:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Measurements of about two minutes, spread evenly over the good data.
+    """Measurements of about two minutes, spread evenly over the sound data.
 
     Attributes
     ----------
     duration : float
         The seconds that were read.
     is_whole : bool
-        Whether those are all good data.
+        Whether those are all sound data.
     freqs : ndarray, shape (n_freqs,)
     spectra : ndarray, shape (2, n_channels, n_freqs)
         The density before and after, in squared SI units per Hz.
@@ -142,8 +164,8 @@ class Excerpt:
 def read_excerpt(pair: Pair) -> Excerpt:
     """Measure the recording, its cleaning and its sources, one piece at a time."""
     ica, hum, sfreq = pair.cleaner.ica_, pair.cleaner.line_freqs_, pair.sfreq
-    window = min(round(_WINDOW * sfreq), usual_length(pair.spans))
-    pieces, is_whole = _choose_pieces(pair.spans, window, sfreq)
+    window = min(round(_WINDOW * sfreq), usual_length(pair.sound))
+    pieces, is_whole = _choose_pieces(pair.sound, window, sfreq)
     estimate = sources_from(ica, pair.fitted)
     spectra: Any = 0.0
     source_spectra: Any = 0.0
@@ -237,10 +259,3 @@ def _periodograms(data: Array, window: int, sfreq: float) -> Array:
     taper = np.hanning(window + 1)[:-1]
     sizes = np.abs(rfft(detrended(frames) * taper))
     return 2 * np.einsum("...kf,...kf->...f", sizes, sizes) / (sfreq * taper @ taper)
-
-
-def detrended(data: Array) -> Array:
-    """Subtract the offset and the slope along the last axis."""
-    line = np.array([np.ones(data.shape[-1]), np.linspace(-1, 1, data.shape[-1])])
-    line /= np.linalg.norm(line, axis=1, keepdims=True)
-    return data - (data @ line.T) @ line

@@ -1,18 +1,16 @@
 """The moments of a cleaning that a person should see, and their traces."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import mne
 import numpy as np
 
-from .._mne_private import epoch_starts
 from .._typing import Array
 from ..artifacts.events import ratio
 from ..recording.spans import BRAIN, SPIKE, Span
 from ._protocols import Assessment
-from .excerpt import VIEW, Excerpt, Pair, detrended
+from .excerpt import VIEW, Excerpt, Pair
 from .html import Html, join, note, tag
+from .spans import detrended, levelled, span_places
 from .svg import Scale, picture, round_up, rule, text, trace, unit_of, x_axis
 
 _REMOVALS = {"bursts": "The largest burst", "muscle": "The most muscle"}
@@ -64,7 +62,8 @@ def choose_moments(
     # These two are measured on the output itself, so they show what no step admits.
     sums = np.array([excerpt.powers[..., p].sum(-1) for p in pair.by_type().values()])
     before, after = ratio(sums, np.median(sums[:, :1], 2, keepdims=True)).sum(0)
-    where = "" if excerpt.is_whole else " in the excerpt"
+    where = " outside the damage" * (pair.sound != pair.spans)
+    where = where if excerpt.is_whole else " in the excerpt"
     loudest, calm = after.argmax(), before.argmin()
     moments.append(
         Moment(f"The loudest that is left{where}", excerpt.views[loudest], False)
@@ -74,29 +73,13 @@ def choose_moments(
     return moments
 
 
-def span_places(inst: Any, spans: mne.Annotations, name: str) -> Array:
-    """Return the (n, 2) starts and ends of some spans, in seconds or in epochs."""
-    chosen = np.array([one == name for one in spans.description], bool)
-    edges = np.column_stack([spans.onset, spans.onset + spans.duration])[chosen]
-    if isinstance(inst, mne.io.BaseRaw):
-        return edges - (0.0 if spans.orig_time is None else inst.first_time)
-    # Their times are those of the Raw, so a span lies in every epoch that overlaps it.
-    starts, size, places = epoch_starts(inst), len(inst.times), []
-    for edge in edges:
-        inside = np.clip(
-            np.round((edge - starts[:, None]) * inst.info["sfreq"]), 0, size
-        )
-        epochs = np.flatnonzero(inside[:, 1] > inside[:, 0])
-        places.append(epochs[:, None] + inside[epochs] / size)
-    return np.vstack([np.zeros((0, 2)), *places])
-
-
 def _around(pair: Pair, sample: int) -> Span:
-    """Centre a view on a sample, within its epoch or its good stretch."""
+    """Centre a view on a sample, within its sound stretch, or else its good one."""
     epoch = None
     if not pair.reader.is_raw:
         epoch, sample = divmod(int(sample), len(pair.inst.times))
-    span = next(s for s in pair.spans if s.epoch == epoch and s.stop > sample)
+    sound = [span for span in pair.sound if span.start <= sample]
+    span = next(s for s in sound + pair.spans if s.epoch == epoch and s.stop > sample)
     size = round(VIEW * pair.sfreq)
     start = max(min(sample - size // 2, span.stop - size), span.start)
     return span.cut(start, start + size)
@@ -107,7 +90,7 @@ def read_view(pair: Pair, span: Span) -> Array:
     factors = np.array([[unit_of(kind)[0]] for kind in pair.kinds])
     both = [pair.reader.read(span), pair.cleaned(span)]
     view = factors * np.nan_to_num(both, posinf=0, neginf=0)
-    view -= view[1] - detrended(view[1])
+    view -= view[1] - levelled(view[1], pair.damaged - pair.position(span))
     view[0, ~pair.good] = detrended(view[0, ~pair.good])
     return view
 
@@ -125,7 +108,9 @@ def draw_moments(pair: Pair, moments: list[Moment]) -> Html:
     caption = note(
         legend(),
         " The channels are the most affected ones, and a few others. Both lines lose "
-        "the same offset and slope; nothing is filtered.",
+        "the same offset and slope",
+        ", anew after damaged samples" * bool(len(pair.damaged)),
+        "; nothing is filtered.",
     )
     return join([caption, tag("div", *figures, class_="sica-grid")])
 

@@ -108,7 +108,7 @@ def make_report(
     """
     page, ica = _Page(), cleaner.ica_
     with log_level("error"):
-        pair = page.attempt("the signals", Pair, cleaner, inst)
+        pair = page.attempt("the signals", Pair, cleaner, inst, assessment.spans)
         excerpt = page.attempt("spectra and time courses", read_excerpt, pair)
         _add_signals(page, pair, excerpt, assessment)
         averages = page.attempt("averages", draw_averages, cleaner, inst, assessment)

@@ -55,7 +55,7 @@ POWER_REMOVED = Score(
     "power_removed",
     "Power removed",
     "Of the power from 1 to about 80 Hz.",
-    limit="Limit: it must not grow.",
+    limit="Limit: no power may be added.",
     judged_by="power_ratio",
 )
 CHANGED = (

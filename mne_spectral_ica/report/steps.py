@@ -19,11 +19,12 @@ _FOLLOWERS = {
 
 
 def step_colours(cleaner: Cleaner) -> dict[str, str]:
-    """Give each step a colour."""
+    """Give each step a colour, which its averages share."""
     others = [name for name in cleaner.named_steps_ if name not in _ORDER]
-    return dict(
+    colours = dict(
         zip([*_ORDER, *others], chain(_COLOURS, cycle(_OTHER_COLOURS)), strict=False)
     )
+    return {name: colours[step] for name, step in _FOLLOWERS.items()} | colours
 
 
 def row_of(cleaner: Cleaner, step: str) -> str:

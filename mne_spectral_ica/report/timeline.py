@@ -15,7 +15,8 @@ from ..recording.spans import (
 from ._protocols import Assessment
 from .excerpt import Pair
 from .html import Html, count, join, note, table, tag
-from .moments import Moment, span_places
+from .moments import Moment
+from .spans import span_places
 from .steps import family_of, step_colours
 from .svg import Scale, dot, picture, rule, text, x_axis
 

@@ -70,7 +70,7 @@ def _of_score(score: str, pair: Pair, excerpt: Excerpt) -> list[Place]:
 
 
 def _of_doubt(reason: str, pair: Pair, assessment: Assessment) -> list[Place]:
-    """Find the spans or channels that a doubt names, or else its step's removals."""
+    """Find the spans, channels or time that a doubt names, or its step's removals."""
     cleaner, text = pair.cleaner, reason.lower()
     names = [
         n
@@ -88,6 +88,10 @@ def _of_doubt(reason: str, pair: Pair, assessment: Assessment) -> list[Place]:
         return sorted(longest, key=lambda span: span["onset"])
     if names := names or cleaner.found_bads_ * ("channels" in text):
         return [{"channel": name} for name in names[:_MOST]]
+    if when := re.search(r"at ([\d.]+) s|([\d.]+) s into epoch (\d+)", reason):
+        span = Span(0, 0, epoch=int(when[3] or 0))
+        onset = pair.position(span) / pair.sfreq + float(when[1] or when[2])
+        return [{"onset": onset, "duration": 0}]
     for name, findings in cleaner.findings().items():
         name = row_of(cleaner, name)
         if reason in findings.doubts and name in assessment.removed:

@@ -12,6 +12,7 @@ from ..report.html import join
 from ..report.scores import score_cards
 from ..report.steps import (
     component_remarks,
+    is_idle,
     step_colours,
     step_sentences,
 )
@@ -41,7 +42,7 @@ class OpenRecording:
             inst = saved.open_input()
             self._assessment = saved.assessment(self._cleaner, inst)
             # The windows try out corrections, so they get a Cleaner of their own.
-            self._signals = Signals(saved.read_cleaner(), inst)
+            self._signals = Signals(saved.read_cleaner(), inst, self._assessment.spans)
         except Exception as error:  # the verdict can still be read, and reviewed
             self.problem = describe_error(error)
 
@@ -87,6 +88,9 @@ class OpenRecording:
         found["steps"] = [name for name in cleaner.named_steps_ if name in switches]
         if self._signals is not None:
             sentences = step_sentences(cleaner, self._assessment)
+            for name in set(sentences) - set(cleaner.off_):
+                if is_idle(cleaner, self._assessment, name):
+                    sentences[name].append("It took nothing.")
             found["signals"] = self._signals.describe(self._assessment)
             found["cards"] = score_cards(self._assessment.quality.scores, {})
         found["switches"] = [
@@ -107,7 +111,7 @@ class OpenRecording:
         places: list[Any] = []
         strongest: list[Any] = [None] * self._cleaner.ica_.n_components_
         if self._signals is not None:
-            pair = Pair(self._cleaner, self._signals.inst)
+            pair = Pair(self._cleaner, self._signals.inst, self._assessment.spans)
             excerpt = read_excerpt(pair)
             places = find_places(pair, self._assessment, excerpt)
             strongest = strongest_places(pair, excerpt)

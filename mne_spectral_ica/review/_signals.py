@@ -14,8 +14,8 @@ import numpy as np
 from .._typing import Array
 from ..cleaning import Assessment, Cleaner
 from ..io.memory import count_values
-from ..report.excerpt import detrended, sources_from
-from ..report.moments import span_places
+from ..report.excerpt import sources_from
+from ..report.spans import damaged_samples, detrended, levelled, span_places
 from ..report.steps import members_of, step_of
 from ..report.svg import thin, unit_of
 from ..report.timeline import column_heights
@@ -43,7 +43,9 @@ class _Cleaned:
 class Signals:
     """An input that is not loaded, and a Cleaner whose corrections this may change."""
 
-    def __init__(self, cleaner: Cleaner, inst: Any) -> None:
+    def __init__(
+        self, cleaner: Cleaner, inst: Any, spans: mne.Annotations | None = None
+    ) -> None:
         self.cleaner, self.sfreq = cleaner, float(inst.info["sfreq"])
         self.is_raw = isinstance(inst, mne.io.BaseRaw)
         self.inst = inst if self.is_raw else inst.load_data()
@@ -53,6 +55,7 @@ class Signals:
         self.kinds = np.array(inst.get_channel_types())
         self.units = [unit_of(k) if k in _WITH_UNIT else (1.0, "") for k in self.kinds]
         self._factors = np.array([[factor] for factor, _ in self.units])
+        self._damaged = damaged_samples(self.inst, spans)
         self._recent: list[_Cleaned] = []
         self._lock = Lock()
 
@@ -142,7 +145,8 @@ class Signals:
         before = self._factors * self._read(start, stop)
         before[~np.isfinite(before)] = np.nan
         change = sum(removed.values(), np.zeros(before.shape, np.float32))
-        after = _levelled(before - change)
+        holes = self._damaged - start
+        after = _levelled(before - change, holes)
         # The usual second sets the scale, so that neither drift nor an artifact does.
         seconds = np.array_split(after, max(round((stop - start) / self.sfreq), 1), 1)
         spreads = np.median([np.nan_to_num(one).std(1) for one in seconds], axis=0)
@@ -154,7 +158,7 @@ class Signals:
             for name, step in self.cleaner.named_steps_.items():
                 if step.prepares or step.stage == "input":
                     before -= removed.get(name, 0)
-            volts = np.nan_to_num(_levelled(before)) / self._factors
+            volts = np.nan_to_num(_levelled(before, holes)) / self._factors
             sources = sources_from(self.cleaner.ica_, self.inst.ch_names)(
                 volts, self.sfreq
             )
@@ -290,11 +294,11 @@ def _mark(onset: float, duration: float, kind: object) -> dict[str, Any]:
     return {"onset": next(times), "duration": next(times), "kind": str(kind)}
 
 
-def _levelled(data: Array) -> Array:
+def _levelled(data: Array, holes: Array) -> Array:
     """Subtract each row's offset and slope. Missing samples stay missing."""
     is_known = np.isfinite(data)
     if is_known.all():
-        return detrended(data)
+        return levelled(data, holes)
     means = np.nansum(data, 1) / np.maximum(is_known.sum(1), 1)
     return data - means[:, None]
 

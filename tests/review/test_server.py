@@ -301,6 +301,7 @@ def test_every_reason_has_places_that_show_it(out, recording):
         "9% of the time is flat or beyond repair.",
         "Look at Cz.",
         "Something new.",
+        "It is not EEG, first at 21.0 s.",
     ]
     scores = replace(
         assessment.quality.scores, bursts_left=1, burst_share=1, hum_left=9
@@ -317,6 +318,7 @@ def test_every_reason_has_places_that_show_it(out, recording):
     assert 0 < BURST - burst["onset"] < burst["duration"]
     assert [place["onset"] for place in places[doubts[0]]] == [12]
     assert places[doubts[1]] == [{"channel": "Cz"}]
+    assert places[doubts[3]] == [{"onset": 21, "duration": 0}]
 
 
 def test_triggers_and_missing_samples(out, recording):

@@ -17,6 +17,7 @@ export const drawn = (markup, className = "") => el("div", { innerHTML: markup, 
 export const badge = (words, tone) => el("b", { className: `badge sica-${tone}` }, words);
 export const button = (words, onclick, more = {}) => el("button", { onclick, ...more }, words);
 export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+export const lasting = (time) => (time < 0.1 ? `${Math.round(1000 * time)} ms` : `${time.toFixed(1)} s`);
 export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 
 let fading = null;

@@ -1,5 +1,5 @@
 // The tabs beside the traces: the verdict, and a switch for everything that is subtracted.
-import { $, button, count, drawn, el, say } from "./dom.js";
+import { $, button, count, drawn, el, lasting, say } from "./dom.js";
 import {
   allSpans, change, changesTo, countChanges, entriesOf, isChanged, isOn, keepersOf, toggle,
   toggleSpan,
@@ -125,6 +125,8 @@ function componentsTab() {
   });
   return [
     hint("Ticked components are removed."),
+    !details && hint("Drawing their maps, spectra and time courses…"),
+    details?.error && hint(`Their pictures could not be drawn. ${details.error}`),
     rows.sort(([a], [b]) => b - a).map(([, row]) => row),
   ];
 }
@@ -203,7 +205,7 @@ function spansTab() {
       changed: entriesOf(span).some((entry) => isChanged("kept_spans", entry)),
       onchange: () => (toggleSpan(span), showMark("spans", span)),
     };
-    const title = [span.kind, el("small", {}, `${span.duration.toFixed(1)} s`)];
+    const title = [span.kind, el("small", {}, lasting(span.duration))];
     return switchRow(`span ${index}`, own, title, jump);
   };
   return [

@@ -38,7 +38,11 @@ async function loadDetails(recording) {
   await new Promise((resolve) => setTimeout(resolve, 250));
   if (state.recording !== recording) return;
   const { name, stamp, fit } = recording;
-  const details = await ask("details", { name, stamp }).catch(() => ({ places: [], components: [] }));
+  const details = await ask("details", { name, stamp }).catch((error) => ({
+    places: [],
+    components: [],
+    error: error.message,
+  }));
   if (state.recording !== recording) return;
   state.details = { ...details, fit };
   announce("details");

@@ -298,4 +298,5 @@ on("recording", () => {
 });
 on("recording window selection", drawSoon);
 on("view", showLegend);
+on("view", () => ($("#pointer").textContent = "")); // it told of a place that has moved
 new ResizeObserver(() => (drawSoon(), setView())).observe(canvas);
