@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .._typing import Array
 from ..filters.spectra import Block
+from ..recording.triggers import with_triggers
 
 SLOW_BAND = (0.5, 12.0)  # Hz; holds the eyes' activity
 BEAT_RATE = 128.0  # Hz; a QRS complex needs no more
@@ -119,8 +120,9 @@ def event_times(blocks: list[Block], insts: list[Any]) -> Array:
                 for text in notes.description
             ]
             samples = (notes.onset[np.array(good, bool)] - inst.first_time) * sfreq
-            if len(stim := mne.pick_types(inst.info, stim=True, exclude=[])):
-                codes = inst[stim, span.start : span.stop][0]
+            triggers = with_triggers(inst)
+            if len(stim := mne.pick_types(triggers.info, stim=True, exclude=[])):
+                codes = triggers[stim, span.start : span.stop][0]
                 rises = np.flatnonzero((np.diff(codes) > 0).any(0)) + 1 + span.start
                 samples = np.r_[samples, rises]
         inside = samples[(samples >= span.start) & (samples < span.stop)]

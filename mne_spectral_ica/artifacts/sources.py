@@ -5,9 +5,11 @@ from collections.abc import Callable
 import mne
 import numpy as np
 from mne.preprocessing import ICA
+from scipy.fft import irfft, rfft
 
 from .._typing import Array
 from ..estimators import SpectralICA
+from ..filters.spectra import Block
 from .events import pad_for_fft
 
 
@@ -24,6 +26,22 @@ def source_estimator(
         return ica._estimate(pad_for_fft(data), sfreq, chosen)[:, : data.shape[1]]
 
     return estimate
+
+
+def spectrum_estimator(ica: ICA, rows: Array) -> Callable[[Block], Array]:
+    """Return a function from a block to the spectrum of some sources."""
+    estimate = source_estimator(ica, rows)
+    is_linear = isinstance(ica, SpectralICA) and ica._is_band_filter
+    bank = ica._band_filter.rows(rows) if is_linear else None
+
+    def spectrum_of(block: Block) -> Array:
+        sfreq = block.subbands.sfreq
+        # A live block is shorter than the filter, and must not wrap round.
+        if bank is not None and block.subbands.is_whole:
+            return bank.of_spectrum(block.spectrum, block.freqs, sfreq)
+        return rfft(estimate(irfft(block.spectrum, norm="ortho"), sfreq), norm="ortho")
+
+    return spectrum_of
 
 
 def fixed_filters(ica: ICA) -> Array:

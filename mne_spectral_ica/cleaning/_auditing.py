@@ -13,7 +13,7 @@ from . import _eye_counts as eyes
 from ._audit import Audit, ConditionAudit
 from ._event_doubts import Trial, choose_trials, event_doubts, slowed
 from ._events import Design
-from .scene import Scene
+from .engine import Cursor, Engine
 
 if TYPE_CHECKING:
     from ._cleaner import Cleaner
@@ -25,7 +25,7 @@ _READ_AHEAD = 10.0  # s
 
 def make_audit(
     cleaner: "Cleaner",
-    scene: Scene,
+    engine: Engine,
     inst: Any,
     design: Design,
     spans: mne.Annotations,
@@ -35,7 +35,7 @@ def make_audit(
     window: Interval | None,
 ) -> Audit:
     """Average the trials before and after. ``spans`` are the assessment's."""
-    fitted = scene.info
+    scene, fitted = engine.scene, engine.scene.info
     all_kinds = np.array(inst.get_channel_types())
     rows = np.flatnonzero(np.isin(all_kinds, fitted.get_channel_types()))
     info = picked_info(inst.info, rows)
@@ -52,7 +52,7 @@ def make_audit(
         lags = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1)
         times = lags / sfreq
         usable = _usable_in_raw(inst, design.onsets + lags[0], len(lags), spans)
-        pairs = _from_raw(cleaner, inst, design.onsets[usable] + lags[0], len(lags))
+        pairs = _from_raw(engine, inst, design.onsets[usable] + lags[0], len(lags))
     else:
         times, usable = inst.times, _usable_epochs(inst, spans)[design.onsets]
         pairs = _from_epochs(cleaner, inst, design.onsets[usable])
@@ -160,16 +160,16 @@ def _usable_epochs(epochs: mne.BaseEpochs, spans: mne.Annotations) -> Array:
 
 
 def _from_raw(
-    cleaner: "Cleaner", raw: mne.io.BaseRaw, starts: Array, length: int
+    engine: Engine, raw: mne.io.BaseRaw, starts: Array, length: int
 ) -> Iterator[Array]:
     """Yield (2, p, length) trials before and after, reading each sample once."""
-    sources, ahead = (raw, cleaner.as_cleaned(raw)), _READ_AHEAD * raw.info["sfreq"]
+    cursor, ahead = Cursor(engine, raw), _READ_AHEAD * raw.info["sfreq"]
     held, first = np.zeros((2, len(raw.ch_names), 0)), 0
     for start in starts:
         held, first = held[..., start - first :], start
         if held.shape[2] < length:
             stop = min(start + length + round(ahead), raw.n_times)
-            more = [one[:, start + held.shape[2] : stop][0] for one in sources]
+            more = cursor.both(start + held.shape[2], stop)
             held = np.concatenate([held, more], axis=2)
         yield held[..., :length]
 

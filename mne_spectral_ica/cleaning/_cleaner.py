@@ -620,7 +620,7 @@ class Cleaner:
             Print it, or call its ``plot``. :doc:`/erp` explains it.
         """
         with log_level(verbose):
-            scene = self._engine(inst).scene
+            engine = self._engine(inst)
             if isinstance(inst, mne.BaseEpochs) and not inst.preload:
                 inst = inst.copy().load_data()  # that may drop some
             design, spans = (
@@ -630,7 +630,7 @@ class Cleaner:
             if design.names:
                 spans = (assessment or self.assess(inst)).spans
             return make_audit(
-                self, scene, inst, design, spans, tmin, tmax, baseline, window
+                self, engine, inst, design, spans, tmin, tmax, baseline, window
             )
 
     def report(self, inst: Instance, *, title: str | None = None) -> mne.Report:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..recording.spans import BRAIN, REPAIRED, SPIKE
+from ..recording.triggers import with_triggers
 
 EventId = int | str | Sequence[int | str] | Mapping[str, int] | None
 
@@ -100,7 +101,9 @@ def _own_events(raw: mne.io.BaseRaw) -> tuple[Array, dict[str, int]]:
         )
     if "stim" in raw:
         try:
-            triggers = mne.find_events(raw, shortest_event=1, verbose="error")
+            triggers = mne.find_events(
+                with_triggers(raw), shortest_event=1, verbose="error"
+            )
         except (ValueError, RuntimeError):  # such as a channel that holds no codes
             pass
     return (triggers, {}) if len(triggers) > len(marked) else (marked, known)

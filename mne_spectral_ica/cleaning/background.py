@@ -1,12 +1,14 @@
 """The steady background of each band, against which every artifact is judged."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._typing import Array
 from ..filters.spectra import Block
-from ..filters.subbands import Band
+from ..filters.stream import on_threads
+from ..filters.subbands import Band, frame_powers
 from ..filters.subbands import transform as transform
 
 # The covariance gains this share of its mean variance in every direction. Filters then
@@ -55,7 +57,7 @@ class Background:
 
 
 def fit_backgrounds(
-    blocks: list[Block], reduce: Array, expand: Array
+    blocks: list[Block], reduce: Array, expand: Array, n_jobs: int | None = 1
 ) -> dict[Band, Background]:
     """Fit the bands that hold a signal, in the range of ``reduce`` (r, p).
 
@@ -64,7 +66,8 @@ def fit_backgrounds(
     bands, sizes = list(blocks[0].subbands.bands), np.linalg.norm(expand, axis=1)
     while bands[-1].low > _ALWAYS_FITTED and _is_calm(blocks, bands[-1], sizes):
         bands.pop()
-    fits = {band: _fit_background(blocks, band, reduce, expand) for band in bands}
+    fit = partial(_fit_background, blocks, reduce=reduce, expand=expand)
+    fits = dict(zip(bands, on_threads(fit, bands, n_jobs), strict=True))
     levels = {
         band: ((reduce @ one.colourer.T) ** 2).sum() for band, one in fits.items()
     }
@@ -106,7 +109,7 @@ def _fit_background(
     count, rank = len(frames), len(reduce)
     # Few samples for many channels leave the weak directions unknown.
     loading = _LOADING * max(1, 4 * rank / (count * (band.high - band.low) / 2))
-    loud = weights = _discount(np.einsum("nkr,nkr->n", frames, frames), _LOUD)
+    loud = weights = _discount(frame_powers(frames), _LOUD)
     for _ in range(_PASSES):
         values, vectors = np.linalg.eigh(weighted_covariance(frames, weights))
         roots = np.sqrt(np.abs(values) + loading * (values.mean() or 1))
@@ -134,11 +137,23 @@ def small_gram(frames: Array) -> Array:
 
 def strongest_power(frames: Array) -> Array:
     """Bound each frame's largest eigenvalue from above, at a fraction of its cost."""
-    gram = small_gram(frames)
+    return _bound(small_gram(frames))
+
+
+def peaked_frames(frames: Array, limit: float) -> Array:
+    """Return the indices of the frames whose `strongest_power` exceeds a limit."""
+    # The trace and the Frobenius norm are looser bounds, which most frames pass.
+    loud = np.flatnonzero(frame_powers(frames) > limit)
+    gram = small_gram(frames if len(loud) == len(frames) else frames[loud])
+    is_open = np.einsum("nij,nij->n", gram, gram) > limit**2
+    return loud[is_open][_bound(gram[is_open]) > limit]
+
+
+def _bound(gram: Array) -> Array:
+    """Return the fourth root of the trace of the fourth power; overwrite the input."""
     traces = np.maximum(np.einsum("nii->n", gram), np.finfo(gram.dtype).tiny)
     gram /= traces[:, None, None]
-    squared = gram @ gram
-    return traces * np.einsum("nij,nij->n", squared, squared) ** 0.25
+    return traces * frame_powers(gram @ gram) ** 0.25
 
 
 def _discount(powers: Array, factor: float) -> Array:

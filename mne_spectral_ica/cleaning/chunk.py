@@ -176,7 +176,10 @@ class Chunk:
         power = np.zeros(own.stop - own.start)
         for some, shares in zip(removal.frames or (), scene.power_shares, strict=False):
             if some is not None:
-                power += np.einsum("nkr,nkr->nr", some[own], some[own]) @ shares
+                weights = np.tile(shares, some.shape[1])
+                power += (
+                    np.square(some[own]).reshape(len(power), len(weights)) @ weights
+                )
         if removal.samples is not None or removal.spectrum is not None:
             spectrum = removal.spectrum
             if spectrum is None or removal.samples is not None:

@@ -261,12 +261,12 @@ class Engine:
                 data = after
         return data
 
-    def open(self, inst: Any, start: int = 0) -> Stream:
-        """Open all samples of `channels`, from the piece that holds ``start``.
+    def open(self, inst: Any, start: int = 0, others: Sequence[str] = ()) -> Stream:
+        """Open all samples of `channels` and any others, from the piece at ``start``.
 
         Each epoch, and each good or bad span of a Raw, is cleaned on its own.
         """
-        rows = match_channels(inst.ch_names, self.channels(inst.ch_names))
+        rows = match_channels(inst.ch_names, [*self.channels(inst.ch_names), *others])
         reader = Reader([inst], picked_info(inst.info, rows))
         if reader.is_raw:
             spans = [span for span, _ in partition_raw(inst)]
@@ -275,13 +275,14 @@ class Engine:
         stream = Stream(reader, spans, allow_nan=True, n_jobs=self.n_jobs, start=start)
         return replace(stream, width=len(self.scene.names))
 
-    def pieces(self, inst: Any, start: int = 0) -> Iterator[tuple[Span, Array]]:
-        """Yield the cleaned samples of `channels`, piece by piece."""
-        stream = self.open(inst, start)
-        names = stream.reader.info["ch_names"]
+    def pieces(
+        self, inst: Any, start: int = 0, others: Sequence[str] = ()
+    ) -> Iterator[tuple[Reading, Array]]:
+        """Yield each reading of `open`, and the cleaned `channels` of its piece."""
+        stream, names = self.open(inst, start, others), self.channels(inst.ch_names)
 
-        def clean(readings: list[Reading]) -> list[tuple[Span, Array]]:
-            return [(one.piece, self.clean(one, names)) for one in readings]
+        def clean(readings: list[Reading]) -> list[tuple[Reading, Array]]:
+            return [(one, self.clean(one.rows(len(names)), names)) for one in readings]
 
         for batch in stream.map_readings(clean, "Cleaning"):
             yield from batch
@@ -290,13 +291,14 @@ class Engine:
         """Clean a loaded Raw or Epochs in place."""
         data = loaded_data(inst)
         rows = match_channels(inst.ch_names, self.channels(inst.ch_names))
-        for span, cleaned in self.pieces(inst):
+        for reading, cleaned in self.pieces(inst):
+            span = reading.piece
             target = data if span.epoch is None else data[span.epoch]
             target[rows, span.start : span.stop] = cleaned
 
     def lazily(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """Return a Raw that cleans the other's samples as they are read."""
-        return ComputedRaw(raw, _Cursor(self, raw))
+        return ComputedRaw(raw, Cursor(self, raw))
 
     def window(self, inst: Any, start: int, stop: int) -> dict[str, Array]:
         """Return what each step takes from some samples of all of ``inst``'s channels.
@@ -350,42 +352,54 @@ def _check_shape(step: Step, removal: Removal, block: Block) -> None:
 
 
 @dataclass
-class _Cursor:
+class Cursor:
     """Serve ranges of cleaned samples. Reading them in order cleans each piece once."""
 
     engine: Engine
     raw: mne.io.BaseRaw
-    _pieces: Iterator[tuple[Span, Array]] | None = None
+    _pieces: Iterator[tuple[Reading, Array]] | None = None
     _span: Span = field(default_factory=lambda: Span(0, 0))
-    _data: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    _given: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    _cleaned: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
-    def __deepcopy__(self, memo: Any) -> "_Cursor":
-        return _Cursor(self.engine, self.raw)
+    def __post_init__(self) -> None:
+        names = self.raw.ch_names
+        changed = self.engine.channels(names)
+        self._others = [name for name in names if name not in changed]
+        self._rows = match_channels(names, changed + self._others)
+
+    def __deepcopy__(self, memo: Any) -> "Cursor":
+        return Cursor(self.engine, self.raw)
 
     def __call__(self, start: int, stop: int) -> Array:
-        out = np.empty((self.raw.info["nchan"], stop - start))
-        position = start
+        """Return the cleaned samples of all channels."""
+        return self._read(start, stop, 1)[0]
+
+    def both(self, start: int, stop: int) -> Array:
+        """Return the samples before and after, shape (2, n_channels, n_times)."""
+        return self._read(start, stop, 2)
+
+    def _read(self, start: int, stop: int, copies: int) -> Array:
+        """Return some copies of the samples, of which the last is cleaned."""
+        out, position = np.empty((copies, len(self._rows), stop - start)), start
         while position < stop:
             if not self._span.start <= position < self._span.stop:
                 self._advance(position)
             end = min(stop, self._span.stop)
-            out[:, position - start : end - start] = self._data[
-                :, position - self._span.start : end - self._span.start
-            ]
+            held = slice(position - self._span.start, end - self._span.start)
+            part = out[..., position - start : end - start]
+            part[:, self._rows] = self._given[:, held]
+            part[-1, self._rows[: len(self._cleaned)]] = self._cleaned[:, held]
             position = end
         return out
 
     def _advance(self, position: int) -> None:
         ahead = (position - self._span.stop) / self.raw.info["sfreq"]
         if self._pieces is None or not 0 <= ahead < _NEAR:
-            self._pieces = self.engine.pieces(self.raw, position)
-        self._span, cleaned = next(p for p in self._pieces if p[0].stop > position)
-        changed = self.engine.channels(self.raw.ch_names)
-        others = [name for name in self.raw.ch_names if name not in changed]
-        self._data = np.empty((self.raw.info["nchan"], len(self._span)))
-        self._data[match_channels(self.raw.ch_names, changed)] = cleaned
-        if others:
-            rows = match_channels(self.raw.ch_names, others)
-            self._data[rows] = self.raw[rows, self._span.start : self._span.stop][0]
+            self._pieces = self.engine.pieces(self.raw, position, self._others)
+        reading, self._cleaned = next(
+            one for one in self._pieces if one[0].piece.stop > position
+        )
+        self._span, self._given = reading.piece, reading.own_samples()
         if self._span.stop == self.raw.n_times:
             self._pieces = None  # ends its threads

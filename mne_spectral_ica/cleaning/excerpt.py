@@ -87,10 +87,14 @@ class Excerpt:
         key = (self.pieces, list(self.scene.hum), len(engine.steps))
         if key != self._read[0]:
             self._read = self._prepared = None, []  # frees the former blocks first
-            self.stream.hum, blocks = self.scene.hum, []
-            for piece in self.pieces:
-                reading = engine.prepare(self.stream.read(piece), self._names).reading
-                blocks += self._on_grid(reading).blocks(self.scene.hum)
+            self.stream.hum = hum = self.scene.hum
+
+            def transform(reading: Reading) -> list[Block]:
+                prepared = engine.prepare(reading, self._names).reading
+                return self._on_grid(prepared).blocks(hum)
+
+            found = self.stream.map_pieces(transform, self.pieces)
+            blocks = [block for some in found for block in some]
             if not blocks:
                 raise ValueError(
                     "Every picked channel is flat. Check the picks and the data."

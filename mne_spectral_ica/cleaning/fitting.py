@@ -114,8 +114,9 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     """Find, in the prepared data, all that the later steps and the verdict share."""
     blocks, space = excerpt.blocks, excerpt.space
     is_long = excerpt.duration >= SHORTEST
+    n_jobs = excerpt.stream.n_jobs
     scene.set_backgrounds(
-        fit_backgrounds(blocks, space.reduce, space.expand) if is_long else {}
+        fit_backgrounds(blocks, space.reduce, space.expand, n_jobs) if is_long else {}
     )
     for message in scene.head.doubts:
         warn(message)

@@ -369,6 +369,11 @@ class SpectralICA(HookedICA):
         if self.current_fit == "unfitted":
             raise RuntimeError("No fit available. Call fit on Raw or Epochs first.")
 
+    @property
+    def _is_band_filter(self) -> bool:
+        """Whether ``_band_filter`` alone estimates the sources."""
+        return type(self)._estimate is SpectralICA._estimate
+
     def _estimate(self, data: Array, sfreq: float, rows: Array) -> Array:
         """Estimate some sources from centred (..., p, n_times) data in physical units.
 

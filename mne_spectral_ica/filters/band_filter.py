@@ -127,12 +127,25 @@ class BandFilter:
     def _filter_mirrored(
         self, data: Array, sfreq: float, lines: LineBands | None
     ) -> Array:
-        edges = self.edges[self.edges < sfreq / 2]
-        if not len(edges) and lines is None:
+        if not (self.edges < sfreq / 2).any() and lines is None:
             return self.matrices[0] @ data
         spectrum = dct(data, norm="ortho")
         freqs = np.arange(data.shape[-1]) * sfreq / (2 * data.shape[-1])
-        out = np.empty((*data.shape[:-2], self.matrices.shape[1], len(freqs)))
+        out = self._filter_bins(spectrum, freqs, sfreq, lines)
+        return idct(out, norm="ortho", overwrite_x=True)
+
+    def of_spectrum(self, spectrum: Array, freqs: Array, sfreq: float) -> Array:
+        """Filter the (p, n_freqs) spectrum of data whose ends fade to zero."""
+        lines = self.lines and self.lines.below(sfreq / 2 + _WIDEST)
+        parts = np.ascontiguousarray(spectrum).view(spectrum.real.dtype)
+        return self._filter_bins(parts, np.repeat(freqs, 2), sfreq, lines).view(complex)
+
+    def _filter_bins(
+        self, spectrum: Array, freqs: Array, sfreq: float, lines: LineBands | None
+    ) -> Array:
+        """Filter real coefficients at these increasing frequencies."""
+        edges = self.edges[self.edges < sfreq / 2]
+        out = np.empty((*spectrum.shape[:-2], self.matrices.shape[1], len(freqs)))
         cuts = np.r_[0, np.searchsorted(freqs, edges), len(freqs)]
         for matrix, low, high in zip(self.matrices, cuts[:-1], cuts[1:], strict=False):
             out[..., low:high] = matrix @ spectrum[..., low:high]
@@ -161,7 +174,7 @@ class BandFilter:
                 inside -= ndtr((offsets - half) / _WIDEST)
                 own = lines.matrices[index] @ spectrum[..., near]
                 out[..., near] += (own - out[..., near]) * (1 - (1 - inside).prod(0))
-        return idct(out, norm="ortho", overwrite_x=True)
+        return out
 
 
 def _ends(n_times: int, sfreq: float) -> list[tuple[slice, Array]]:

@@ -11,14 +11,13 @@ from typing import TypeVar
 import joblib
 import numpy as np
 from mne.utils import logger
-from threadpoolctl import threadpool_info
 from tqdm import tqdm
 
 from .._mne_private import picked_info
 from ..recording.channels import match_channels
 from ..recording.reader import Reader
 from ..recording.spans import Span
-from ..solvers.linalg import one_thread
+from ..solvers.linalg import blas_threads, one_thread
 from .spectra import CONTEXT, Block, Reading
 
 T = TypeVar("T")
@@ -130,7 +129,15 @@ class Stream:
             bar_format="{l_bar}{bar}| {remaining} left",
         )
         readings = ([self.read(piece) for piece in batch] for batch in progress)
-        return _in_order(function, readings, min(self._count_threads(), len(batches)))
+        n_threads = _count_threads(self.n_jobs) if len(batches) > 1 else 1
+        return _in_order(function, readings, min(n_threads, len(batches)))
+
+    def map_pieces(
+        self, function: Callable[[Reading], T], pieces: list[Piece]
+    ) -> list[T]:
+        """Return what a function makes of the readings of some pieces."""
+        n_jobs = self.n_jobs if len(pieces) > 1 else 1
+        return on_threads(function, map(self.read, pieces), n_jobs)
 
     def _batches(self) -> list[list[Piece]]:
         """Gather short pieces, such as epochs, so that statistics have enough data."""
@@ -144,13 +151,20 @@ class Stream:
             held += len(pair[1])
         return batches
 
-    def _count_threads(self) -> int:
-        if self.n_jobs is not None:
-            return joblib.effective_n_jobs(self.n_jobs)
-        allowed = [
-            p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"
-        ]
-        return min([joblib.cpu_count(), _MOST_THREADS, *allowed])
+
+def on_threads(
+    function: Callable[[U], T], items: Iterable[U], n_jobs: int | None
+) -> list[T]:
+    """Map, with results that do not depend on the number of threads."""
+    n_threads = _count_threads(n_jobs)
+    with one_thread():
+        return list(_in_order(function, items, n_threads))
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    if n_jobs is not None:
+        return joblib.effective_n_jobs(n_jobs)
+    return min([joblib.cpu_count(), _MOST_THREADS, *blas_threads()])
 
 
 def _in_order(

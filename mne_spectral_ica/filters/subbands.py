@@ -107,7 +107,7 @@ class Subbands:
         squares = self._signal(spectrum, band)
         squares *= gains
         squares *= squares
-        window = _frame_window(2 * band.per_hop).reshape(2, -1).T ** 2
+        window = _frame_window(2 * band.per_hop, 1).reshape(2, -1).T ** 2
         halves = (squares.reshape(-1, len(window)) @ window).reshape(
             len(squares), -1, 2
         )
@@ -156,7 +156,7 @@ def transform(frames: Array, matrix: Array) -> Array:
 def to_frames(samples: Array) -> Array:
     """Cut (n_hops, k, p) samples into (n_hops, 2 k, p) frames, round the circle."""
     count, size, width = samples.shape
-    window = _frame_window(size)
+    window = _frame_window(size, width)
     frames = np.empty((count, 2 * size, width), samples.dtype)
     np.multiply(samples[:-1], window[:size], out=frames[1:, :size])
     frames[0, :size] = samples[-1] * window[:size]
@@ -167,17 +167,27 @@ def to_frames(samples: Array) -> Array:
 def from_frames(frames: Array) -> Array:
     """Overlap and add: the inverse of `to_frames`."""
     size = frames.shape[1] // 2
-    window = _frame_window(size)
+    window = _frame_window(size, frames.shape[2])
     samples = frames[:, size:] * window[size:]
     samples[:-1] += frames[1:, :size] * window[:size]
     samples[-1] += frames[0, :size] * window[:size]
     return samples
 
 
-def _frame_window(size: int) -> Array:
-    """Return a sine window, with one value for each real and imaginary pair."""
-    window = np.sin(np.pi * np.arange(size) / size)
-    return np.repeat(window, 2)[:, None].astype(np.float32)
+@lru_cache(maxsize=128)
+def _frame_window(size: int, width: int) -> Array:
+    """Return a sine window, with one value for each real and imaginary pair.
+
+    It is repeated to shape (2 size, width), as NumPy is slow to broadcast short rows.
+    """
+    window = np.sin(np.pi * np.arange(size) / size).astype(np.float32)
+    return np.repeat(window, 2 * width).reshape(2 * size, width)
+
+
+def frame_powers(frames: Array) -> Array:
+    """Return the sum of squares of each of (n, k, r) frames."""
+    flat = frames.reshape(len(frames), 1, frames.shape[1] * frames.shape[2])
+    return (flat @ flat.swapaxes(1, 2))[:, 0, 0]
 
 
 @lru_cache(maxsize=128)

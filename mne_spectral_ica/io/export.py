@@ -18,6 +18,7 @@ from .._mne_private import ComputedRaw, loaded_data
 from .._typing import Array
 from ..recording.channels import name_some
 from ..recording.limits import CHUNK_VALUES
+from ..recording.triggers import with_triggers
 from ._brainvision import write_brainvision
 from ._edf import write_edf
 from ._eeglab_file import write_eeglab
@@ -210,7 +211,7 @@ def _trigger_channels(raw: mne.io.BaseRaw) -> list[str]:
 
 def _triggers(raw: mne.io.BaseRaw, name: str) -> tuple[Array, Array]:
     """Return the samples at which a trigger channel takes a new code, and the codes."""
-    found = []
+    found, raw = [], with_triggers(raw)
     for start in range(0, raw.n_times, CHUNK_VALUES):
         first, stop = max(start - 1, 0), min(start + CHUNK_VALUES, raw.n_times)
         values = _round_codes(raw.get_data([name], first, stop), np.array([0]))[0]

@@ -26,6 +26,13 @@ def one_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
+def blas_threads() -> list[int]:
+    """Return how many threads each copy of BLAS may use."""
+    return [
+        one["num_threads"] for one in _thread_pools().select(user_api="blas").info()
+    ]
+
+
 def transpose(stack: Array) -> Array:
     """Transpose each matrix of a stack."""
     return stack.swapaxes(-1, -2)

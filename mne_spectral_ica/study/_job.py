@@ -26,6 +26,7 @@ from ..io.inputs import (
     prepare_samples,
 )
 from ..recording.channels import name_some
+from ..recording.triggers import remembering_triggers
 from ._fitting import (
     Fit,
     collecting,
@@ -114,6 +115,7 @@ def run_job(job: Job) -> list[Outcome]:
             for target in () if job.only_read else job.targets:
                 held.enter_context(holding(target))
             held.enter_context(spooling(job.targets[0].folder))
+            held.enter_context(remembering_triggers())
             _work(job, runs)
     except Exception as error:  # of the shared fit, so it stops all that are left
         return [run.outcome or error for run in runs]

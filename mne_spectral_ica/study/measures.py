@@ -10,6 +10,7 @@ from .._mne_private import epoch_starts
 from .._typing import Array
 from ..cleaning import Assessment, Cleaner
 from ..io.bids import is_structural
+from ..recording.triggers import with_triggers
 from ..report.methods import method_names
 from ..report.steps import step_sentences
 from ._fitting import collecting
@@ -102,7 +103,7 @@ def _triggers(raw: mne.io.BaseRaw) -> list[tuple[int, str]]:
     mask = 0xFFFF if "Status" in names else None  # BioSemi's higher bits are its state
     with collecting([], "error"):
         events = mne.find_events(
-            raw, names, consecutive=True, shortest_event=1, mask=mask
+            with_triggers(raw), names, consecutive=True, shortest_event=1, mask=mask
         )
     if len(events) > raw.n_times / 10:  # noise
         return []

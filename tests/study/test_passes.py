@@ -9,6 +9,8 @@ from mne_spectral_ica import apply_file, clean_file, read_cleaner
 from mne_spectral_ica.cleaning import spool
 from mne_spectral_ica.cleaning.engine import Engine
 from mne_spectral_ica.filters import stream
+from mne_spectral_ica.io import inputs
+from mne_spectral_ica.recording import triggers
 from mne_spectral_ica.study import _job
 
 
@@ -50,3 +52,26 @@ def test_writing_filters_nothing_again(kind, raw, save, out, quick, monkeypatch)
 
 def no_room(file):
     raise OSError(28, "No space left on device")
+
+
+def test_the_triggers_are_read_once(raw, save, out, quick, monkeypatch):
+    monkeypatch.setattr(inputs, "_MOST_LOADED", 0)
+    monkeypatch.setattr(triggers, "CHUNK_VALUES", 1001)
+    raw.pick("eeg").crop(1, 20).set_annotations(None)
+    codes = np.arange(raw.n_times) // 100 % 3 * 7
+    info = mne.create_info(["STI 014"], raw.info["sfreq"], "stim")
+    raw.add_channels([mne.io.RawArray(codes[None], info)], force_update_info=True)
+    fname, counts, stock = save("a_raw.fif", raw), [], mne.io.Raw._read_segment_file
+
+    def counting(self, data, idx, index, start, stop, *more):
+        if self.filenames[index].name == fname.name and len(data) == 1:
+            counts.append(stop - start)
+        stock(self, data, idx, index, start, stop, *more)
+
+    monkeypatch.setattr(mne.io.Raw, "_read_segment_file", counting)
+    cleaned = clean_file(fname, out, **quick).outputs["cleaned"]
+    assert sum(counts) == raw.n_times
+    assert_array_equal(mne.io.read_raw(cleaned).get_data("stim")[0], codes)
+    with triggers.remembering_triggers():
+        known = triggers.with_triggers(mne.io.read_raw(fname))
+    assert_array_equal(mne.find_events(known), mne.find_events(raw))

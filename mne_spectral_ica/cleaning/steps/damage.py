@@ -63,18 +63,11 @@ class Damaged(Step):
         stream = excerpt.stream
         rows = match_channels(stream.reader.info["ch_names"], scene.names)
 
-        def search(readings: list[Reading]) -> list[tuple[Reading, list[Damage]]]:
-            return [
-                (
-                    replace(one, data=one.data[:0]),
-                    _find(_rows(one.data, rows), scene.info),
-                )
-                for one in readings
-            ]
+        def search(reading: Reading) -> tuple[Reading, list[Damage]]:
+            damage = _find(_rows(reading.data, rows), scene.info)
+            return replace(reading, data=reading.data[:0].copy()), damage
 
-        found = [
-            one for piece in excerpt.pieces for one in search([stream.read(piece)])
-        ]
+        found = stream.map_pieces(search, excerpt.pieces)
         lost, alive = np.zeros(len(rows)), 0
         for reading, damage in found:
             if not damage:
@@ -105,7 +98,9 @@ class Damaged(Step):
         seconds = share * stream.duration
         is_whole = excerpt.pieces == stream.pieces()
         if share < 1 / 2 and not is_whole:  # only then is the whole recording searched
-            batches = stream.map_readings(search, "Finding damage")
+            batches = stream.map_readings(
+                lambda some: [*map(search, some)], "Finding damage"
+            )
             sound = [span for batch in batches for span in sound_spans(batch)]
             seconds = sum(map(len, sound)) / scene.sfreq
         self.only_marks = seconds < min(_LEAST, stream.duration / 2)
