@@ -41,7 +41,7 @@ def test_sources_from_a_spectrum_are_those_from_samples():
 def test_windows_at_a_lower_rate_keep_their_coefficients():
     blocks = [block_of(np.random.default_rng(0).normal(size=(3, 20_000)), 1000.0)]
     every, low = (Windows(blocks, 2.0, np.eye(3), np.eye(3), x) for x in (np.inf, 90))
-    assert 90 < low.freqs[-1] < 150
+    assert 90 < low.freqs[-1] <= every.freqs[-1] / 2
     assert_allclose(low.freqs[:180], every.freqs[:180])
     expected = every.coefficients[..., :180]
     assert_allclose(low.coefficients[..., :180], expected, atol=1e-3 * expected.std())
