@@ -69,14 +69,19 @@ def against_em(problems, n_iter):
 def rate():
     """Count the products of one loss and gradient, against the iteration's time."""
     square = np.random.default_rng(0).normal(size=(1500, 1500))
-    other = square.copy()
-    peak = 2 * 1500**3 / timed(lambda: square @ other, 5, time.process_time)[1]
-    rows = []
+    other, rows = square.copy(), []
     for p, q in ((64, 20), (102, 40), (306, 60)):
         name, cospectra, _ = simulated(p, q)
-        fit, times = trace(cospectra, q)
-        seconds = np.diff(times).mean()
-        stable = np.diff(trace(cospectra, q, stable=True)[1]).mean()
+        # All are timed by turns, and the best turn counts, since other programs slow
+        # small products more than large ones.
+        turns = []
+        for _ in range(3 if p > 128 else 7):
+            product = timed(lambda: square @ other, 2, time.process_time)[1]
+            fit, times = trace(cospectra, q)
+            both = times, trace(cospectra, q, stable=True)[1]
+            turns.append([product, *(np.diff(one).mean() for one in both)])
+        product, seconds, stable = np.min(turns, axis=0)
+        peak = 2 * len(square) ** 3 / product
         flops = len(cospectra.data) * (2 * p**2 * q + 10 * p * q**2 + 14 / 3 * q**3)
         model = SensorModel(cospectra.data, cospectra.weights, np.eye(p))
         point = fit.mixing, fit.source_powers, fit.noise_powers
