@@ -251,6 +251,9 @@ class Cleaner:
     ) -> Self:
         """Find the artifacts, and judge how well they can be removed.
 
+        What is to be removed from loaded data is kept for ``apply``, in a temporary
+        file if it is large. :doc:`/benchmarks/cleaner_speed` says for how long.
+
         Parameters
         ----------
         inst : Raw | Epochs | list of Raw | list of Epochs
