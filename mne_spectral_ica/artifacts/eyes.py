@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from .._typing import Array
 from ..brain import Head
 from ..filters.spectra import Block
+from ..filters.subbands import smooth_step
 from ._evidence import PRIOR, SURE, Case, Evidence, beyond
 from .events import (
     SLOW_BAND,
@@ -171,8 +172,9 @@ def judge_eyes(evidence: Evidence, eog: dict[str, int]) -> tuple[Case, Array]:
         if by_eog > max(by_map[index], 0) or not head.placed.any():
             by_map[index], places[index] = by_eog, words
     # Eyes that never blink are closed, and then frontal slow waves are the brain's.
-    seen = blinking.sum() / (2 * FEWEST_BLINKS) + np.any(
-        by_map + by_course > 1.5 * SURE
+    plainest = np.max(by_map + by_course)
+    seen = blinking.sum() / (2 * FEWEST_BLINKS) + smooth_step(
+        plainest, SURE, 1.5 * SURE
     )
     closed = -SURE * max(1 - seen, 0)
     reasons = [

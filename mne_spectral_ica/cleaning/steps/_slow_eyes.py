@@ -12,8 +12,9 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ..._typing import Array
 from ...artifacts.events import ratio
 from ...filters.spectra import Block
-from ...filters.subbands import Band, from_frames, smooth_step
+from ...filters.subbands import Band, from_frames, smooth_step, transform
 from ..background import Background
+from ..contest import Judged
 from ..sources import BandSources, Sources
 
 _PER_HOP = 4  # samples of the eyes' time courses
@@ -27,6 +28,7 @@ def slow_eye_spectrum(
     block: Block,
     band: Band,
     background: Background,
+    judged: Judged,
     every: Sources,
     estimates: Array,
     eyes: Array,
@@ -42,9 +44,18 @@ def slow_eye_spectrum(
     bins = n_hops * per_hop // 2 + 1
     freqs = block.freqs[:bins]
     missed = np.where(freqs < band.rise[1], 1 - band.window(freqs) ** 2, 0)
-    spectrum = (background.whitener @ sources.filters[:, eyes]).T @ block.spectrum[
-        :, :bins
-    ]
+
+    def as_spectrum(frames: Array) -> Array:
+        found = np.zeros((len(eyes), block.spectrum.shape[1]), np.complex64)
+        block.subbands.merge(from_frames(frames), band, found)
+        return found[:, :bins]
+
+    # The filters pass a share of a pop or of a slow wave too, which is not the eyes'.
+    filters = sources.filters[:, eyes]
+    others = np.zeros((*estimates.shape[:2], len(filters)), np.float32)
+    judged.bursts.add_to(others, judged.brain + judged.foreign)
+    spectrum = (background.whitener @ filters).T @ block.spectrum[:, :bins]
+    spectrum -= as_spectrum(transform(others, filters))
     courses = irfft(spectrum)
     power = (estimates[..., eyes] ** 2).sum(1) / np.diag(sources.noise)[eyes]
     slow = np.zeros(block.spectrum.shape, np.complex64)
@@ -79,9 +90,7 @@ def slow_eye_spectrum(
     gain = gain.clip(0, 1)
 
     # Frames are too short for the lowest frequencies of the band, and leave some.
-    taken = np.zeros((len(eyes), block.spectrum.shape[1]), np.complex64)
-    block.subbands.merge(from_frames(estimates[..., eyes]), band, taken)
-    inside = rfft(pulses) * (1 - missed) - taken[:, :bins]
+    inside = rfft(pulses) * (1 - missed) - as_spectrum(estimates[..., eyes])
     rest = irfft(inside * (1 - smooth_step(freqs, *_LOW))) * gain
     slow[:, :bins] = patterns @ (rfft(pulses * gain) * missed + rfft(rest))
     return slow

@@ -66,7 +66,14 @@ class Eyes(Step):
         if len(eyes) and rest.subbands.is_whole:  # a live frame holds the slow part
             band, background = next(iter(scene.backgrounds.items()))
             slow = slow_eye_spectrum(
-                rest, band, background, sources, estimates[0], eyes, patterns[eyes]
+                rest,
+                band,
+                background,
+                chunk.judged[0],
+                sources,
+                estimates[0],
+                eyes,
+                patterns[eyes],
             )
         return Removal(
             frames=sources.frames_of(estimates, chosen),
