@@ -2,7 +2,9 @@
 
 The brain's fast activity has about the spatial covariance that it has at 8-20 Hz, at a
 lower level. Muscle adds to some directions only, so the quietest ones tell that level.
-Muscle is also broad. What lacks power an octave away is a rhythm, and stays.
+Where the cortex can produce little, as between neighbours in a dense cap, the power at
+8-20 Hz is muscle already, and less is allowed. Muscle is also broad. What lacks power
+an octave away is a rhythm, and stays.
 
 Each band's filter fades into the next one's, and all set in gradually. A gain that fell
 at one frequency would turn the edge of the muscle's spectrum into a false peak.
@@ -17,7 +19,6 @@ from scipy.stats import gamma
 
 from ..._typing import Array
 from ...artifacts.events import ratio
-from ...brain import Head
 from ...filters.peaks import FLANK, Peak, Windows, estimate_peaks
 from ...filters.spectra import Block
 from ...filters.subbands import Band
@@ -34,10 +35,13 @@ REFERENCE = (8.0, 20.0)  # Hz
 _WITNESSES = (24.0, 47.0)  # Hz; muscle in any band shows at the farther of these too
 _UNEVEN = 2.0  # its density in one band, at most, over that at the witness
 _QUIET = 15  # the percentile of the directions that is taken to be free of muscle
-# Times that level is still the brain's: _TENSE over the mean excess, within _ALLOWED.
-_ALLOWED, _TENSE = (1.5, 6.0), 12.0
+# That level times this, and times the cortex's share of a direction over the mean
+# excess of all directions, is still the brain's.
+_TENSE = 26.0
 _ENOUGH = 14  # directions; with fewer, each holds some of the brain too
-_PRIOR = 3.8  # log odds of muscle, in a direction that is louder than predicted
+# Log odds of muscle in a direction that is too loud, by its share of the band's power.
+# A weak one blends several muscles, whose maps add up to a smooth one.
+_PRIORS = {0.15: 3.8, 0.4: -2.0}
 # The gain starts to fall at this frequency in Hz, by at most this many dB in each Hz.
 _ONSET, _SLOPE = 13.0, 0.6
 _PEAK = 1.5  # a rhythm's height over the running median of the spectrum
@@ -74,14 +78,18 @@ class Muscle(Step):
         """Compare each fast band's background with that at 8-20 Hz."""
         backgrounds, space = scene.backgrounds, excerpt.space
         reference = pooled_covariance(backgrounds, scene.scales, *REFERENCE)
+        cortex = scene.head.covariances("brain").mean_covariance()
+        weights = scene.scales**-2.0
+        cortex *= (np.diag(reference) @ weights) / (np.diag(cortex) @ weights)
         has_meg = not {"mag", "grad"}.isdisjoint(scene.info.get_channel_types())
         duration = sum(len(block.span) for block in excerpt.blocks) / scene.sfreq
         self.filters = [
             fit_muscle_filter(
                 background,
                 reference,
+                cortex,
                 witness(band, backgrounds),
-                scene.head,
+                scene,
                 noise_floor(band, space.rank, duration) if has_meg else 0.0,
             )
             if band.low >= LOWEST
@@ -206,16 +214,18 @@ def witness(band: Band, backgrounds: dict[Band, Background]) -> Array:
 def fit_muscle_filter(
     background: Background,
     reference: Array,
+    cortex: Array,
     distant: Array,
-    head: Head,
+    scene: Scene,
     floor: float,
 ) -> Array:
     """Return the (r, r) Wiener filter for the muscle in one band's whitened frames.
 
-    ``reference`` (p, p) is the background's covariance at 8-20 Hz. A direction keeps at
-    least ``floor`` times the power that it has there. ``distant`` is from `witness`.
+    ``reference`` (p, p) is the background's covariance at 8-20 Hz, and ``cortex`` that
+    of the cortex alone at the same power. A direction keeps at least ``floor`` times
+    the power that it has there. ``distant`` is from `witness`.
     """
-    whitener = background.whitener.astype(float)
+    whitener, head = background.whitener.astype(float), scene.head
     # Each value is the reference's power in a direction, over this band's.
     values, vectors = np.linalg.eigh(whitener.T @ reference @ whitener)
     quiet = np.percentile(values, 100 - _QUIET)
@@ -223,11 +233,15 @@ def fit_muscle_filter(
     # tell, the more is allowed.
     tension = np.mean(quiet / np.maximum(values, 1e-3 * quiet))
     trust = head.trust * min(len(values) / _ENOUGH, 1) ** 2
-    level = quiet * trust / np.clip(_TENSE / tension, *_ALLOWED)
-    gains = np.maximum(1 - (values * max(1 / level, floor)) ** 2, 0)
-    gains = np.minimum(gains, _UNEVEN * ((distant @ whitener @ vectors) ** 2).sum(0))
-    odds = head.log_odds(vectors.T @ background.colourer, freq=REFERENCE[1])
-    gains *= expit(2 * (_PRIOR - odds))
+    filters = whitener @ vectors
+    cortical = np.einsum("pr,pr->r", filters, cortex @ filters)
+    allowed = np.maximum(_TENSE * cortical / tension, values)
+    gains = np.maximum(1 - np.maximum(allowed / quiet / trust, floor * values) ** 2, 0)
+    gains = np.minimum(gains, _UNEVEN * ((distant @ filters) ** 2).sum(0))
+    maps = vectors.T @ background.colourer
+    powers = ((maps / scene.scales) ** 2).sum(1)
+    priors = np.interp(powers / powers.sum(), list(_PRIORS), list(_PRIORS.values()))
+    gains *= expit(2 * (priors - head.log_odds(maps, freq=REFERENCE[1])))
     return ((vectors * gains) @ vectors.T).astype(np.float32)
 
 
