@@ -7,14 +7,16 @@ else the cortex can produce, such as a response or a seizure that the fit never 
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.special import expit
 from scipy.stats import chi2
 
 from .._typing import Array
+from ..artifacts._evidence import PRIOR
+from ..brain import Head
 from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
 from ..filters.subbands import Band
 from .background import Background, transform, weighted_covariance
-from .contest import Contest
 from .scene import Scene
 from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 
@@ -56,11 +58,9 @@ def fit_sources(
         prior = power * whitener.T @ cortex @ whitener
         if not bands:  # the slowest band, where the eyes are strongest
             if is_eye[: len(components)].any():
-                rest = frames.copy()  # a seizure also makes the eyes seem active
-                contest = Contest.of(scene.head, {band: background}, None)
-                for one in contest.judge([rest]):
-                    one.bursts.add_to(rest, -one.brain)
-                companions = _find_companions(patterns[:, is_eye], rest, background)
+                companions = _find_companions(
+                    patterns[:, is_eye], frames, band, background, scene.head
+                )
                 patterns = np.hstack([patterns, companions])
                 kinds += ["companion"] * companions.shape[1]
             white = patterns.T @ background.whitener
@@ -162,7 +162,9 @@ def _fit_band(
     return BandSources(white.astype(np.float32), filters, noise, spectrum)
 
 
-def _find_companions(patterns: Array, frames: Array, background: Background) -> Array:
+def _find_companions(
+    patterns: Array, frames: Array, band: Band, background: Background, head: Head
+) -> Array:
     """Find further (p, n) patterns that appear whenever these eye components do.
 
     Lids and eyeballs move together but have different fields, and a fitted pattern is
@@ -172,13 +174,23 @@ def _find_companions(patterns: Array, frames: Array, background: Background) -> 
     along = transform(frames, basis)
     activity = (along**2).sum((1, 2))
     active = activity > ACTIVE[1] * np.median(activity)
-    if active.sum() < _FEWEST_ACTIVE:
+    frames, along = frames[active], along[active]
+    # A frontal wave also makes the eyes seem active, but their time course then has the
+    # cortex's map in the frame.
+    courses = np.linalg.svd(along, full_matrices=False)[0][..., 0]
+    root = background.colourer.astype(float)
+    maps = np.einsum("nk,nkr->nr", courses, frames) @ root
+    odds = head.log_odds(
+        maps, root.T @ root / band.freedom, band.high / 2, is_cautious=False
+    )
+    is_eyes = expit(PRIOR - odds)
+    if is_eyes.sum() < _FEWEST_ACTIVE:
         return patterns[:, :0]
-    rest = frames[active] - transform(along[active], basis.T)
+    rest = frames - transform(along, basis.T)
     powers = np.maximum((rest**2).sum((1, 2)), 1e-30)
     # One pop or movement among the blinks must not become a companion.
-    weights = np.minimum(1, 2 * np.median(powers) / powers) ** 2
+    weights = is_eyes * np.minimum(1, 2 * np.median(powers) / powers) ** 2
     values, vectors = np.linalg.eigh(weighted_covariance(rest, weights))
-    chance = (1 + np.sqrt(len(values) / (2 * active.sum()))) ** 2
+    chance = (1 + np.sqrt(len(values) / (2 * is_eyes.sum()))) ** 2
     chosen = vectors[:, values > max(_COMPANION, 1.5 * chance)][:, -_MOST_COMPANIONS:]
     return (chosen.T @ background.colourer).T

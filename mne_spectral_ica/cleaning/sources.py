@@ -138,7 +138,11 @@ class Sources:
             eyes = (excess[0] / noise[0])[:, :count][:, self.is_eye]
             activity = eyes.max(1, keepdims=True)
             powers[:, :, named:count] *= smooth_step(activity, *_PLAIN)
-            powers[:, :, count:] *= smooth_step(activity, *ACTIVE)
+            # What is far louder than the eyes does not accompany them.
+            own = np.maximum(excess[0] / noise[0], 0)[:, count:]
+            powers[:, :, count:] *= smooth_step(
+                activity / (1 + own / ACTIVE[1]), *ACTIVE
+            )
         powers[0] = convolve1d(powers[0], self.tail ** np.abs(np.arange(-4, 5)), axis=0)
         return powers
 
