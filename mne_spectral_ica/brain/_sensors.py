@@ -236,5 +236,5 @@ def _agreement(group: Group, covariance: Array) -> float:
     for matrix in (covariance, expected):
         matrix = centre @ matrix @ centre
         sizes = np.sqrt(np.diag(matrix).clip(1e-300))
-        both.append((matrix / np.outer(sizes, sizes))[pairs])
+        both.append((matrix / np.outer(sizes, sizes))[pairs].clip(-1, 1))
     return float(np.corrcoef(both)[0, 1]) if both[0].std() > 0 else 1.0

@@ -30,6 +30,7 @@ from ..recording.spans import (
 )
 from ._brain_loss import Loss, LossFinder, convincing
 from ._event_doubts import Trial, TrialCutter, event_doubts
+from ._leftovers import LeftoverFinder, foreign_time
 from ._spikes import Event, find_removed_events, recurring_spikes
 from .chunk import Chunk
 from .engine import Engine, Filtered
@@ -119,6 +120,7 @@ def assess(
 
     cutter, trials = TrialCutter.of(inst), list[Trial]()
     finder, losses = LossFinder(scene), list[Loss]()
+    leftovers, windows = LeftoverFinder(scene), list[tuple[Span, bool]]()
 
     def measured(block: Block) -> Block:
         if not shared.any():
@@ -145,6 +147,7 @@ def assess(
                 before.append(measured(block))
                 after.append(measured(block.holding(rest)))
                 losses.extend(finder.find(measured(_less_beats(one)), after[-1]))
+                windows.extend(leftovers.find(after[-1]))
                 trials.extend(cutter.cut(before[-1], after[-1]))
                 frames.append((block.span, block.frame_samples, _powers(engine, one)))
                 clocks.append(_clock(one.chunk))
@@ -198,6 +201,11 @@ def assess(
             f'"{BRAIN}".',
             *doubts,
         ]
+    if foreign := foreign_time(windows):
+        doubts.append(
+            f"For {foreign[0]:.0%} of the time, most of what is left has topographies "
+            f"that no brain can make, first {_when(foreign[1], sfreq)}. It is not EEG."
+        )
     doubts = [*doubts, *event_doubts(trials, cutter.design, scene, cutter.times)]
     times = np.concatenate(
         [samples + length * (span.epoch or 0) for span, samples, _ in frames]
