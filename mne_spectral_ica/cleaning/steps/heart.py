@@ -25,6 +25,7 @@ from ._removing import excluded_patterns, filtered_spectrum, removed_sentences
 
 _RATE, _HIGHPASS = 200.0, 0.4  # Hz, of the data that are averaged
 _PURE = 0.85  # share of the components' power; with less, they hold too much brain
+_COSTLY = 0.1  # of the power that they leave; the most that they may take beside it
 _SLIGHT = (0.1, 0.01)  # shares of the power of the average, and of the data
 _FAINT = (4.0, 6.0)  # a train's clarity, over which its removal fades in
 # The share of the power from which a train's removal fades in. An ECG asks for more of
@@ -146,7 +147,10 @@ class Heart(Step):
         part, sfreq = join(parts, _RATE, _HIGHPASS)
         scaled, samples = part / scene.scales[:, None], np.round(beats.times * sfreq)
         locked = beat_locked_power(scaled, samples.astype(int), sfreq).sum()
-        is_pure = locked > _PURE * np.square(scaled).sum()
+        whole = np.square(scaled).sum()
+        # Components of a scanner's huge pulse are pure, and yet hold much of the brain.
+        left = np.square((data - part) / scene.scales[:, None]).sum()
+        is_pure = whole - locked < min((1 - _PURE) * whole, _COSTLY * left)
         self.is_filtered = bool(is_pure or scene.options["linear"])
         return data - part if self.is_filtered else data
 
