@@ -129,6 +129,8 @@ class Cleaner:
         :func:`mne.preprocessing.corrmap` can compare people.
     artifacts_ : Artifacts
         Each component's label, score and reason.
+    labelled_by_ : "default" | "iclabel" | "function"
+        Who gave those labels. A saved Cleaner keeps this, though not the function.
     bads_ : list of str
         The bad channels that were found. A change holds at the next ``apply``: append
         a channel to have it interpolated or marked, or remove one to keep its signal.
@@ -318,6 +320,9 @@ class Cleaner:
         )
         self.ica_: ICA = self._ica
         self.artifacts_: Artifacts = scene.artifacts
+        labeller = scene.options["labeller"]
+        is_own = callable(labeller) or scene.options.get("has_own_labels")
+        self.labelled_by_: str = "function" if is_own else labeller or "default"
         self.bads_: list[str] = list(scene.choices.bads)
         self.off_: list[str] = sorted(scene.choices.off)
         self.kept_spans_: list[Any] = list(scene.choices.kept_spans)

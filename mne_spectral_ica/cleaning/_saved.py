@@ -60,9 +60,9 @@ def to_fields(fitted: Fitted) -> dict[str, Any]:
     scene, sources, clock = fitted.scene, fitted.scene.sources, fitted.scene.clock
     labeller = scene.options["labeller"]
     return {
-        # A function cannot be saved. Its labels are.
+        # A function cannot be saved. Its labels are, and that a function gave them.
         "options": scene.options
-        | {"labeller": None if callable(labeller) else labeller},
+        | ({"labeller": None, "has_own_labels": True} if callable(labeller) else {}),
         "info": scene.info,
         "scales": scene.scales,
         "stand_ins": scene.stand_ins and _fields(scene.stand_ins, _STAND_INS),

@@ -28,7 +28,7 @@ class Cleaner(Protocol):
     """A fitted Cleaner."""
 
     n_jobs: int | None
-    labeller: Any
+    labelled_by_: str
     ica_: ICA
     artifacts_: Artifacts
     bads_: list[str]

@@ -155,11 +155,11 @@ def _decomposition(cleaner: Cleaner) -> Iterator[str]:
         f"by {method}"
         + (f", fitted to data high-passed at {cutoff:g} Hz." if cutoff else ".")
     )
-    if cleaner.labeller is None:
+    if cleaner.labelled_by_ == "default":
         how = "automatically"
-        if cleaner.artifacts_.probabilities:  # a saved fit forgets a user's labeller
+        if cleaner.artifacts_.probabilities:  # older files do not say who labelled
             how += " from their topographies, spectra and time courses"
-    elif cleaner.labeller == "iclabel":
+    elif cleaner.labelled_by_ == "iclabel":
         how = f"with ICLabel ({_ICLABEL})"
     else:
         how = "by a function of the user's"
