@@ -233,18 +233,20 @@ class Engine:
             data = after
         if kept is not None:
             removed = kept.removed
-        else:
+        elif parts is None:
             filtered = self.filter_reading(prepared.reading, names)
             removed = join_blocks(
                 self.scene, reading, list(map(self.removed, filtered))
             )
-            for one in filtered:
+        else:  # the parts add up, so their sum needs no transform of its own
+            removed = np.zeros((count, len(piece)), np.float32)
+            for one in self.filter_reading(prepared.reading, names):
                 span = one.chunk.block.span
                 times = slice(span.start - piece.start, span.stop - piece.start)
-                for name, removal in one.removals.items():
-                    if parts is not None and not removal.is_empty:
-                        part = parts.setdefault(name, np.zeros(data.shape))
-                        part[:count, times] = self.removed(one, name).samples()
+                for name in (n for n, own in one.removals.items() if not own.is_empty):
+                    part = parts.setdefault(name, np.zeros(data.shape, np.float32))
+                    part[:count, times] = self.removed(one, name).samples()
+                    removed[:, times] += part[:count, times]
         data = data.copy()
         data[:count] -= removed
         return self.finish(Stretch(data, names, piece, reading.sfreq, removed), parts)

@@ -35,7 +35,9 @@ class Unprojected:
 
     def complete(self, artifacts: Block) -> Array:
         """Return the spectrum of the artifacts in all directions."""
-        spectrum, freqs = artifacts.spectrum.copy(), artifacts.freqs
+        freqs, parts = artifacts.freqs, np.ascontiguousarray(artifacts.spectrum)
+        parts = parts.view(parts.real.dtype)
+        hidden = np.zeros((self.basis.shape[1], parts.shape[1]), parts.dtype)
         for index, (band, weights) in enumerate(
             zip(artifacts.subbands.bands, self.weights, strict=True)
         ):
@@ -46,10 +48,12 @@ class Unprojected:
             share = (
                 band.window(np.maximum(freqs[near], band.rise[1] * (not index))) ** 2
             )
-            parts = artifacts.spectrum[:, near].astype(complex).view(float)
-            hidden = weights @ parts * np.repeat(share, 2)
-            spectrum[:, near] += (self.basis @ hidden).view(complex)
-        return spectrum
+            own = slice(2 * near.start, 2 * near.stop)
+            some = weights.astype(parts.dtype) @ parts[:, own]
+            hidden[:, own] += some * np.repeat(share, 2)
+        whole = self.basis.astype(parts.dtype) @ hidden
+        whole += parts
+        return whole.view(artifacts.spectrum.dtype)
 
 
 def fit_unprojected(
