@@ -3,20 +3,18 @@
 import numpy as np
 
 from .._typing import Array
+from ..recording.mains import ALIASED_ORDERS, MAINS, RHYTHMS_END, fold
 from ._evidence import Case, beyond
 from ._features import Features
 from .events import ratio
 
-_MAINS = (50.0, 60.0)
-_ALIASED_ORDERS = 5  # amplifiers' filters stop higher harmonics before they fold
-_RHYTHMS_END = 30.0  # Hz
 _SHARP = 4.0  # a peak's height over its flanks
 _IN_PEAKS = 0.5  # share of the power
 
 
 def judge_line(features: Features, line_freq: float | None) -> Case:
     """Weigh the share of each source's power that lies in the mains' peaks."""
-    mains = _MAINS if line_freq is None else (line_freq,)
+    mains = MAINS if line_freq is None else (line_freq,)
     cases = [_judge(features, freq, line_freq is not None) for freq in mains]
     shares, reasons = zip(*map(max, zip(*cases, strict=True)), strict=True)
     return Case(beyond(np.array(shares), _IN_PEAKS), list(reasons))
@@ -24,21 +22,21 @@ def judge_line(features: Features, line_freq: float | None) -> Case:
 
 def _judge(features: Features, mains: float, known: bool) -> list[tuple[float, str]]:
     nyquist = features.sfreq / 2
-    first = _peak_power(features, _fold(mains, features.sfreq), 1)
+    first = _peak_power(features, fold(mains, features.sfreq), 1)
     powers, names = [], []
     seen: list[float] = []
-    for order in range(1, max(int(nyquist / mains), _ALIASED_ORDERS) + 1):
-        freq = _fold(order * mains, features.sfreq)
+    for order in range(1, max(int(nyquist / mains), ALIASED_ORDERS) + 1):
+        freq = fold(order * mains, features.sfreq)
         width = _half_width(features, order)
         if freq < 2 * width or any(abs(freq - other) <= width for other in seen):
             continue
         seen.append(freq)
         power, name = _peak_power(features, freq, order), f"{freq:.4g} Hz"
         if order * mains > nyquist:
-            if not known and any(abs(freq - other) <= width for other in _MAINS):
+            if not known and any(abs(freq - other) <= width for other in MAINS):
                 continue  # the other mains frequency is the simpler explanation
             name += f" (the alias of {order * mains:.4g} Hz)"
-            if freq < _RHYTHMS_END:  # alpha may lie just there, so it never decides
+            if freq < RHYTHMS_END:  # alpha may lie just there, so it never decides
                 power = np.minimum(power, first / 4) * (order > 1)
             elif not (known or first.any()):
                 continue
@@ -53,10 +51,6 @@ def _judge(features: Features, mains: float, known: bool) -> list[tuple[float, s
         words = f"{shares.sum():.0%} of its power is in sharp peaks at {where}"
         found.append((shares.sum(), words))
     return found
-
-
-def _fold(freq: float, sfreq: float) -> float:
-    return abs(freq - sfreq * round(freq / sfreq))
 
 
 def _half_width(features: Features, order: int) -> float:
