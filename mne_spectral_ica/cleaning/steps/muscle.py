@@ -234,7 +234,7 @@ def fit_muscle_filter(
     tension = np.mean(quiet / np.maximum(values, 1e-3 * quiet))
     trust = head.trust * min(len(values) / _ENOUGH, 1) ** 2
     filters = whitener @ vectors
-    cortical = np.einsum("pr,pr->r", filters, cortex @ filters)
+    cortical = np.minimum(np.einsum("pr,pr->r", filters, cortex @ filters), values)
     allowed = np.maximum(_TENSE * cortical / tension, values)
     gains = np.maximum(1 - np.maximum(allowed / quiet / trust, floor * values) ** 2, 0)
     gains = np.minimum(gains, _UNEVEN * ((distant @ filters) ** 2).sum(0))
