@@ -15,11 +15,13 @@ from scipy.signal import fftconvolve, find_peaks
 
 from .._typing import Array
 from ..filters.spectra import Block
+from ..filters.subbands import smooth_step
 from .events import quietened, ratio, robust_deviation
 
 INTERVALS = (0.3, 1.7)  # s between beats: 200 to 35 a minute
 FEWEST_BEATS = 8  # fewer give no average
 _CLEAR = 4.0  # a beat's match in standard deviations; a search of noise reaches 3
+_REAL = (1.15, 1.6)  # a part of an average over chance, from which it fades in
 _CORNERS = (1.5, 4.0, 10.0, 25.0, 45.0)  # Hz; bands that are whitened one by one
 _DIRECTIONS = 32  # the strongest, which are searched
 _BEFORE = 0.25  # s from the start of a wave to its beat
@@ -331,7 +333,9 @@ def average_wave(data: Array, times: Array, sfreq: float) -> tuple[Array, Array]
     roots = np.sqrt(np.abs(values) + 0.01 * values.mean() + 1e-30)
     wave, chance = ((vectors / roots).T @ one for one in (wave, chance))
     maps, strengths, _ = np.linalg.svd(np.diff(wave), full_matrices=False)
-    gains = 1 - (1.2 * np.linalg.norm(np.diff(chance), 2) / strengths.clip(1e-30)) ** 2
+    gains = smooth_step(
+        strengths / (np.linalg.norm(np.diff(chance), 2) + 1e-30), *_REAL
+    )
     maps, gains = maps[:, gains > 0], gains[gains > 0]
     fade = np.minimum(np.minimum(lags - lags[0], lags[-1] - lags) / (0.03 * sfreq), 1)
     wave = (vectors * roots) @ (maps * gains) @ (maps.T @ wave) * fade

@@ -40,7 +40,8 @@ from .step import Removal
 _MUCH = 0.5  # taken by a step
 _STILL_LOUD = 5.0  # left after a repair
 _OVERWHELMING = 1000.0  # taken; even a thousandth of it left would hide the brain
-_MOST_UNREPAIRED = 0.05  # share of the time
+# Shares of the time. To predict a channel for a while is less than to interpolate it.
+_MOST_UNREPAIRED, _MOST_PREDICTED = 0.05, 0.25
 _ALWAYS_LISTED, _LEFT = ("components", "bursts", "muscle"), ""
 # A block's span, the samples of its frames, and the powers in those.
 _Frames = tuple[Span, Array, dict[str, Array]]
@@ -240,7 +241,7 @@ def damage_doubts(found: list[tuple[Span, str]], stream: Stream) -> list[str]:
         f"Channel {name} fails for {share:.0%} of the time, and is predicted from the "
         "others there."
         for name, count in replaced.items()
-        if (share := count / stream.reader.sfreq / whole) > _MOST_UNREPAIRED
+        if (share := count / stream.reader.sfreq / whole) > _MOST_PREDICTED
     ]
     return doubts
 

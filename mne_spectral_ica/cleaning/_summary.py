@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..recording.channels import name_some
+from ..recording.spans import REPAIRED_CHANNEL
+
 
 def summarize(cleaner: Any, is_corrected: bool) -> str:
     """Say what was found, what is done about it, and the verdict."""
@@ -15,6 +18,11 @@ def summarize(cleaner: Any, is_corrected: bool) -> str:
     for name, reason in cleaner.bad_reasons_.items():
         action = "interpolated" if name in cleaner.interpolated_ else "marked as bad"
         lines.append(f"Channel {name} is {action}. {reason}")
+    spans = [name for one in cleaner.assessments_ for name in one.spans.description]
+    predicted = {x.partition("/")[2] for x in spans if x.startswith(REPAIRED_CHANNEL)}
+    if predicted:
+        names = name_some(sorted(predicted))
+        lines.append(f"Where they fail, these are predicted from the others: {names}.")
     if cleaner.line_freqs_ and "line" not in cleaner.off_:
         freqs = ", ".join(f"{freq:.4g}" for freq in cleaner.line_freqs_)
         lines.append(f"Hum is removed at {freqs} Hz.")
@@ -29,7 +37,6 @@ def summarize(cleaner: Any, is_corrected: bool) -> str:
             f"The rank has changed to {cleaner.rank_}. Pass rank=cleaner.rank_ to "
             "covariances, inverse operators and beamformers."
         )
-    spans = [name for one in cleaner.assessments_ for name in one.spans.description]
     repaired = sum(name.startswith("repaired") for name in spans)
     lost = sum(name.startswith("BAD") for name in spans)
     lines.append(f"{repaired} spans are repaired, and {lost} are beyond repair.")
