@@ -202,6 +202,11 @@ def assess(
             f'"{BRAIN}".',
             *doubts,
         ]
+    if scene.caution and (large := [s for s, n in found if n == REPAIRED["bursts"]]):
+        doubts.append(
+            "The fitted data are too short to tell a passing artifact from the brain's "
+            f"own events. Look at what was removed {_when(max(large, key=len), sfreq)}."
+        )
     if foreign := foreign_time(windows):
         doubts.append(
             f"For {foreign[0]:.0%} of the time, most of what is left has topographies "

@@ -18,7 +18,9 @@ from .background import Background, small_gram, strongest_power
 from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
-_BIAS = 1.0  # log odds; to lose the brain's signal is worse than to keep an artifact
+# Log odds, in long data and in the shortest. To lose the brain's signal is worse than to
+# keep an artifact.
+_BIAS = (1.0, 4.0)
 _SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
 # A burst of a known source has this many times the background's power along its map,
 # over the number of directions. At most so many of those are independent, and any map
@@ -111,6 +113,8 @@ class BandContest:
         An orthonormal basis of the whitened maps of the recording's own artifacts.
     n_labelled : int
         So many of those rival the brain. No label vouches for the eyes' companions.
+    bias : float
+        The log odds that the brain is given beforehand.
     """
 
     band: Band
@@ -118,6 +122,7 @@ class BandContest:
     head: Head
     known: Array
     n_labelled: int
+    bias: float
 
     def find(self, frames: Array) -> Bursts:
         """Find the bursts in the band's whitened frames."""
@@ -135,7 +140,7 @@ class BandContest:
             for count in (self.n_labelled, None)
         )
         odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), labelled)
-        brain = expit((odds + _BIAS) / _SOFTNESS)
+        brain = expit((odds + self.bias) / _SOFTNESS)
         foreign = expit(-known / _SOFTNESS)
         return Judged(bursts, brain, (1 - brain) * foreign)
 
@@ -170,9 +175,10 @@ class Contest:
         head: Head,
         backgrounds: dict[Band, Background],
         sources: Sources | None,
+        caution: float = 0.0,
     ) -> "Contest":
         """Derive it from the head, the backgrounds and any known artifacts."""
-        bands = []
+        bands, bias = [], float(np.interp(caution, (0, 1), _BIAS))
         for index, (band, one) in enumerate(backgrounds.items()):
             root = one.colourer.astype(float)
             known, count = root[:, :0], 0
@@ -181,7 +187,7 @@ class Contest:
                 known = np.linalg.qr(sources.bands[index].patterns[is_artifact].T)[0]
                 count = int(is_artifact[: len(sources.is_eye)].sum())
             blurred = head.with_noise(root.T @ root / band.freedom)
-            bands.append(BandContest(band, one, blurred, known, count))
+            bands.append(BandContest(band, one, blurred, known, count, bias))
         return cls(tuple(bands))
 
     def judge(self, frames: list[Array]) -> list[Judged]:

@@ -126,6 +126,7 @@ def _describe(excerpt: Excerpt, scene: Scene, steps: set[str]) -> None:
     if not is_long:
         scene.covariance = loaded_covariance(blocks, space)
         return
+    scene.caution = max(2 - excerpt.duration / SHORTEST, 0.0)
     labels = dict(enumerate(scene.artifacts.labels))
     if "components" not in scene.options["steps"]:
         labels = {i: labels[i] for i in scene.labelled(*EYES) if "eyes" in steps}

@@ -67,6 +67,8 @@ class Scene:
     phase : int
         The fitted recording's ``first_samp``. Frames are counted from that far before
         any data, so that to crop a recording does not move them.
+    caution : float
+        From 0 to 1, as the fitted data grow too short to show their usual state.
     hum : list of float
         The frequencies in Hz of the lines that are removed.
     ica : mne.preprocessing.ICA
@@ -109,6 +111,7 @@ class Scene:
     stand_ins: StandIns | None = None
     fingerprints: list[int] = field(default_factory=list)
     phase: int = 0
+    caution: float = 0.0
     hum: list[float] = field(default_factory=list)
     ica: ICA = None
     artifacts: Artifacts = Artifacts([], (), np.zeros(0), ())
@@ -159,7 +162,7 @@ class Scene:
     def set_sources(self, sources: Sources | None) -> None:
         """Take the sources, against which bursts are weighed too."""
         self.sources = sources
-        self.contest = Contest.of(self.head, self.backgrounds, sources)
+        self.contest = Contest.of(self.head, self.backgrounds, sources, self.caution)
 
     def labelled(self, *kinds: str) -> list[int]:
         """Return the components that have any of these labels."""

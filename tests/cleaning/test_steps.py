@@ -240,3 +240,18 @@ def test_the_unit_does_not_matter():
     raw = scene().raw
     after = cleaned(with_data(raw, 1e-8 * raw.get_data())).get_data()
     assert_close(1e8 * after, fitted().apply(raw.copy()).get_data(), 1e-2)
+
+
+def test_a_short_fit_removes_less_and_says_so():
+    host, taken = scene().clean, {}
+    values = np.random.default_rng(0).normal(size=19)
+    course = np.sin(12 * np.pi * host.times) * bell(host, 5, 0.15)
+    part = 10 * size(host) * np.outer(values, course)
+    for is_short in (True, False):
+        raw = plus(host, part).crop(0, 11 if is_short else None)
+        cleaner = Cleaner(steps="bursts").fit(raw)
+        removed = cleaner.removed(raw, 512, 768)["bursts"]
+        taken[is_short] = np.sum(removed * part[:, 512:768]) / np.sum(part**2)
+        assert any("more cautiously" in note for note in cleaner.notes_) == is_short
+        assert any("too short" in one for one in cleaner.quality_.reasons) == is_short
+    assert 0.3 < taken[True] < taken[False]

@@ -42,4 +42,6 @@ class Bursts(Step):
             "attenuated, unless its topography was consistent with a source in the "
             "brain."
         )
-        return Findings(scene.head.notes, methods=[sentence])
+        short = "The fitted data are short, so bursts are removed more cautiously."
+        notes = scene.head.notes + [short] * (scene.caution > 0)
+        return Findings(notes, methods=[sentence])
