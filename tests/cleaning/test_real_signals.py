@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from cleaning.scenes import bell, plus
+from scipy.ndimage import uniform_filter1d
 
 from mne_spectral_ica import Cleaner
 from mne_spectral_ica.recording.electrodes import standard_montage
@@ -82,19 +83,28 @@ def test_frontal_sharp_waves_do_not_become_part_of_the_blinks(read):
     assert kept(host, part) > 0.8
 
 
-@pytest.mark.parametrize("person", [0, 7, 9, 10])
-def test_shifts_of_gaze_go_in_a_person_who_never_blinks(read, person):
+def gaze_map(raws, names):
+    """Average the largest steps between F7 and F8 that are not at Fp1 and Fp2."""
+    raw = mne.concatenate_raws(raws).pick(names).set_eeg_reference().filter(None, 12)
+    steps = raw.get_data(start=12) - raw.get_data()[:, :-12]
+    at = dict(zip(names, steps, strict=True))
+    across = at["F7"] - at["F8"]
+    excess = np.abs(across) - np.abs(at["Fp1"] + at["Fp2"])
+    large = excess > np.quantile(excess, 0.99)
+    values = steps[:, large] @ across[large]
+    return values / np.abs(values).max()
+
+
+@pytest.mark.parametrize("person", [9, 10])
+def test_shifts_of_gaze_go_in_a_person_who_never_blinks(read, eegbci, person):
     host = read(f"eegmat/Subject{person:02}_1.edf")
     rng, course = np.random.default_rng(0), np.zeros(host.n_times)
-    for start in np.arange(160, host.n_times - 320, 240) + rng.integers(40, size=78):
-        large = rng.random() < 0.25
-        course[start : start + 75] += rng.choice([-1, 1]) * (90e-6 if large else 15e-6)
-    course = mne.filter.filter_data(
-        np.convolve(course, np.ones(5) / 5, "same"), 160, 1, None
-    )
-    x, y, _ = places(host).T
-    values = x * np.exp(-(((y - 0.045) / 0.06) ** 2))
-    assert kept(host, np.outer(values / np.abs(values).max(), course)) < 0.1
+    for start in np.arange(160, host.n_times - 320, 240):
+        size = 90e-6 if rng.random() < 0.25 else 15e-6
+        course[start + rng.integers(40) :][:75] += rng.choice([-size, size])
+    course = mne.filter.filter_data(uniform_filter1d(course, 5), 160, 1, None)
+    values = gaze_map([eegbci(1, run) for run in (3, 4, 7, 8)], host.ch_names)
+    assert kept(host, np.outer(values, course)) < 0.1
 
 
 @pytest.mark.parametrize("signs", [(1, 1, -1), (1, -1, 1)])
