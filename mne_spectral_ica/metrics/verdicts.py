@@ -189,8 +189,13 @@ def _damage(scores: CleaningScores) -> Iterator[Objection]:
     # Quiet periods also change when a steady artifact goes, and the probe also suffers
     # in directions in which the brain is silent. A failure needs both.
     quiet, probe = scores.quiet_change, scores.probe_lost
+    # What repeats with the heart, as a scanner's pulse does, was not the brain's.
+    beats = scores.heartbeat_share * max(1 - (scores.heartbeat_left or 0), 0)
+    unexplained = quiet - beats
     if quiet > _QUIET_CHANGE[0]:
-        is_ruin = quiet > _QUIET_CHANGE[1] and (probe is None or probe > _PROBE_LOST[0])
+        is_ruin = unexplained > _QUIET_CHANGE[1] and (
+            probe is None or probe > _PROBE_LOST[0]
+        )
         yield Objection(
             "quiet_change",
             "failed" if is_ruin else "check",

@@ -1,5 +1,7 @@
 """The scores against planted answers, and the verdict on spoiled cleanings."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -88,6 +90,13 @@ def test_a_spoiled_cleaning_is_never_good(real, make, verdict, words):
     quality = judge_cleaning(score_cleaning(real, clean(real.copy()), clean=clean))
     assert quality.verdict == verdict
     assert words in " ".join(quality.reasons)
+
+
+def test_taking_a_huge_pulse_is_no_failure(real):
+    scores = replace(score_cleaning(real, real), quiet_change=0.9, probe_lost=0.25)
+    for left, verdict in ((0.02, "check"), (0.95, "failed")):
+        pulsing = replace(scores, heartbeat_share=0.9, heartbeat_left=left)
+        assert judge_cleaning(pulsing).verdict == verdict
 
 
 def test_the_cleaners_own_scores_are_those_of_its_output(real):
