@@ -202,10 +202,10 @@ def assess(
             f'"{BRAIN}".',
             *doubts,
         ]
-    if scene.caution and (large := [s for s, n in found if n == REPAIRED["bursts"]]):
+    if scene.caution and (cut := [s for s, n in found if n == REPAIRED["bursts"]]):
         doubts.append(
             "The fitted data are too short to tell a passing artifact from the brain's "
-            f"own events. Look at what was removed {_when(max(large, key=len), sfreq)}."
+            f"own events. Look at what was removed {_when(max(cut, key=len), sfreq)}."
         )
     if foreign := foreign_time(windows):
         doubts.append(

@@ -82,12 +82,10 @@ class LossFinder:
 
     def _seconds(self, block: Block, step: int, low: float, high: float) -> Array:
         """Cut a range of frequencies into (n_seconds, p, n_times)."""
-        freqs = block.freqs
+        freqs = block.freqs[: block.n_times // step // 2 + 1]
         gain = smooth_step(freqs, low / 2, low) - smooth_step(freqs, high, 1.2 * high)
-        top = block.n_times // step // 2 + 1
-        spectrum = np.empty_like(block.spectrum)
-        spectrum[:, :top] = block.spectrum[:, :top] * gain[:top].astype(np.float32)
-        data = block.holding(spectrum).samples(step) / self._scales
+        data = block.samples(step, gain)
+        data /= self._scales
         size = min(round(block.subbands.sfreq / step), data.shape[1])
         whole = data[:, : data.shape[1] // size * size]
         return whole.reshape(len(data), -1, size).swapaxes(0, 1)

@@ -59,13 +59,13 @@ def find_removed_events(
     step = before[0].step_for(_RATE)
     sfreq = before[0].subbands.sfreq / step
     inputs = [_in_band(block, step) for block in before]
-    least = _LARGE * np.median(np.concatenate([(one**2).sum(0) for one in inputs]))
+    least = _LARGE * np.median(np.concatenate([_power(one) for one in inputs]))
     reach = round(_PEAK * sfreq * step)
     events, first = [], 0
     beats = joined_samples(before, step, times) if times else np.zeros(0)
     for data, block in zip(inputs, after, strict=True):
         removed = data - _in_band(block, step)
-        power = (removed**2).sum(0)
+        power = _power(removed)
         for peak in find_peaks(power, least, distance=max(_AROUND * sfreq, 1))[0]:
             if (np.abs(beats - first - peak) < _NEAR_BEAT * sfreq).any():
                 continue
@@ -96,10 +96,15 @@ def recurring_spikes(events: list[Event]) -> list[Span]:
     return [events[i].span for i in np.flatnonzero(alike[recurs].any(0) & is_spike)]
 
 
+def _power(data: Array) -> Array:
+    return np.einsum("pt,pt->t", data, data)
+
+
 def _in_band(block: Block, step: int) -> Array:
-    gain = smooth_step(block.freqs, *_RISE) * (1 - smooth_step(block.freqs, *_FALL))
-    data = block.holding(block.spectrum * gain.astype(np.float32)).samples(step)
-    return (data - data.mean(0)).astype(float)
+    freqs = block.freqs[: block.n_times // step // 2 + 1]
+    gain = smooth_step(freqs, *_RISE) * (1 - smooth_step(freqs, *_FALL))
+    data = block.samples(step, gain)
+    return np.subtract(data, data.mean(0), dtype=float)
 
 
 def _is_spike_shaped(data: Array, values: Array, peak: int, sfreq: float) -> bool:

@@ -14,12 +14,12 @@ from scipy.special import expit
 from .._typing import Array
 from ..brain import Head
 from ..filters.subbands import Band
-from .background import Background, small_gram, strongest_power
+from .background import Background, peaked_frames, small_gram
 from .sources import Sources
 
 _LIMIT = 4.0  # times the usual power of a frame's strongest direction
-# Log odds, in long data and in the shortest. To lose the brain's signal is worse than to
-# keep an artifact.
+# Log odds, in long data and in the shortest. To lose the brain's signal is worse than
+# to keep an artifact.
 _BIAS = (1.0, 4.0)
 _SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
 # A burst of a known source has this many times the background's power along its map,
@@ -65,9 +65,7 @@ class Bursts:
 
 def find_bursts(frames: Array, limit: float) -> Bursts:
     """Find the eigenvalues above a limit in whitened frames."""
-    loud = np.flatnonzero(np.einsum("nkr,nkr->n", frames, frames) > limit)
-    if len(loud):
-        loud = loud[strongest_power(frames[loud]) > limit]
+    loud = peaked_frames(frames, limit)
     if not len(loud):
         courses, patterns = (np.zeros((0, size)) for size in frames.shape[1:])
         return Bursts(loud, courses, patterns, patterns)

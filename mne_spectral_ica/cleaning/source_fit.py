@@ -11,7 +11,6 @@ from scipy.special import expit
 from scipy.stats import chi2
 
 from .._typing import Array
-from ..artifacts._evidence import PRIOR
 from ..brain import Head
 from ..estimators.patterns import get_patterns
 from ..filters.spectra import Block
@@ -29,6 +28,7 @@ _TAIL = 0.1  # of a blink's power, which a high-pass spreads into each further f
 _QUIET = 0.3  # the quantile of a source's power at which it is taken to be off
 _RIDGE = 1e-4  # keeps the filters of nearly equal patterns finite
 _COMPANION = 3.0  # their power while the eyes move, over the background's
+_BRAIN_FIRST = 2.0  # log odds that a frame in which they seem to move is the brain's
 _MOST_COMPANIONS = 2
 _FEWEST_ACTIVE = 5  # frames
 
@@ -183,7 +183,7 @@ def _find_companions(
     odds = head.log_odds(
         maps, root.T @ root / band.freedom, band.high / 2, is_cautious=False
     )
-    is_eyes = expit(PRIOR - odds)
+    is_eyes = expit(-_BRAIN_FIRST - odds)
     if is_eyes.sum() < _FEWEST_ACTIVE:
         return patterns[:, :0]
     rest = frames - transform(along, basis.T)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from .._typing import Array
-from ..filters.subbands import smooth_step
+from ..filters.subbands import frame_powers, smooth_step
 from .background import transform
 
 EYES = ("blink", "saccade", "eye")
@@ -57,7 +57,7 @@ class BandSources:
     def loudness(self, frames: Array) -> Array:
         """Return each frame's power beside the sources, over the background's."""
         along = transform(frames, self.basis)
-        rest = _powers(frames).sum(1) - _powers(along).sum(1)
+        rest = frame_powers(frames) - frame_powers(along)
         return rest / max(frames.shape[2] - along.shape[2], 1)
 
 

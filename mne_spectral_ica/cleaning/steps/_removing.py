@@ -3,10 +3,9 @@
 from collections import Counter
 
 import numpy as np
-from scipy.fft import irfft, rfft
 
 from ..._typing import Array
-from ...artifacts.sources import source_estimator
+from ...artifacts.sources import spectrum_estimator
 from ...estimators.patterns import get_patterns
 from ...filters.spectra import Block
 from ...filters.subbands import FRAME
@@ -24,14 +23,15 @@ def filtered_spectrum(block: Block, scene: Scene, components: list[int]) -> Arra
     if (key := ("filter", *components)) not in scene.memo:
         scene.memo[key] = (
             get_patterns(scene.ica)[:, components].astype(np.float32),
-            source_estimator(scene.ica, np.array(components)),
+            spectrum_estimator(scene.ica, np.array(components)),
         )
     patterns, estimate = scene.memo[key]
-    sources = estimate(irfft(block.spectrum, norm="ortho"), block.subbands.sfreq)
-    spectrum, lowest = rfft(sources, norm="ortho"), block.subbands.bands[0]
+    spectrum, lowest = estimate(block), block.subbands.bands[0]
     slow = block.freqs < lowest.rise[1]
     spectrum[:, slow] *= lowest.window(block.freqs[slow]) ** 2
-    return patterns @ spectrum.astype(np.complex64)
+    return (patterns @ spectrum.astype(np.complex64).view(np.float32)).view(
+        np.complex64
+    )
 
 
 def shared_sources(chunk: Chunk, scene: Scene) -> list[Array]:

@@ -117,10 +117,10 @@ class Muscle(Step):
         freqs, found = chunk.block.freqs, np.zeros_like(rest)
         # No band reaches the Nyquist frequency itself.
         last = chunk.block.subbands.bands[-1]
-        top = freqs > last.fall[0]
-        rest[:, top] += chunk.framed.spectrum[:, top] * (
-            1 - last.window(freqs[top]) ** 2
-        )
+        if last in scene.backgrounds:
+            top = slice(np.searchsorted(freqs, last.fall[0], "right"), None)
+            missed = 1 - last.window(freqs[top]) ** 2
+            rest[:, top] += chunk.framed.spectrum[:, top] * missed
         for bins, weights, filters, patterns in self._crossing(freqs, scene):
             parts = filters @ rest[:, bins].view(np.float32)
             parts *= weights
@@ -138,6 +138,7 @@ class Muscle(Step):
         centres = [centre for centre, *_ in knots]
         for index, (_, gains, filters, patterns) in enumerate(knots):
             share = np.interp(freqs, centres, np.eye(len(knots))[index]) * (most > 0)
+            share *= freqs <= list(scene.backgrounds)[-1].fall[1]
             if len(gains) and len(near := np.flatnonzero(share)):
                 bins = slice(near[0], near[-1] + 1)
                 weights = share[bins] * np.minimum(gains[:, None], most[bins])
@@ -263,16 +264,17 @@ def find_rhythms(
     hum: list[float],
 ) -> list[Peak]:
     """Find narrow peaks, such as responses to flicker. Muscle has none."""
-    windows = Windows(blocks, _WINDOW, space.reduce, space.expand)
+    highest = 1.5 * _HIGHEST_RHYTHM  # takes in the last band and its flanks
+    windows = Windows(blocks, _WINDOW, space.reduce, space.expand, highest)
     freqs, found = windows.freqs, {}
     reach = max(round(FLANK / freqs[1]), 3)
     for band, background in backgrounds.items():
         near = np.flatnonzero((freqs > band.low - 4) & (freqs < band.high + 4))
         if not LOWEST <= band.low < _HIGHEST_RHYTHM or len(near) <= 2 * reach:
             continue
-        white = np.tensordot(
-            windows.coefficients[..., near], background.whitener, (0, 0)
-        )
+        some = np.ascontiguousarray(windows.coefficients[..., near[0] : near[-1] + 1])
+        parts = background.whitener.T @ some.view(np.float32).reshape(len(some), -1)
+        white = parts.view(np.complex64).reshape(-1, *some.shape[1:]).transpose(1, 2, 0)
         # Loud windows would decide the mean, so each counts alike.
         powers = np.abs(white) ** 2
         spectra = ratio(powers, powers.mean(1, keepdims=True)).mean(0)
