@@ -251,4 +251,7 @@ def _peak(removed: mne.Evoked | None, rows: Array) -> dict[str, Any]:
 
 
 def _figure(value: float, style: str, unit: str = "") -> str:
-    return "n/a" if np.isnan(value) else f"{value:{style}}{unit}"
+    if np.isnan(value):
+        return "n/a"
+    text = f"{value:{style}}"
+    return (f"{float(text):.0f}" if "e+" in text else text) + unit

@@ -139,6 +139,15 @@ def test_a_player_is_calibrated_on_cleaned_and_restarted(lsl, command, tmp_path)
         player.set_channel_units(dict.fromkeys(made.raw.ch_names, "microvolts"))
         return player.start()
 
+    def read_a_blink(inlet):
+        """Read until the artifacts have been loud, wherever the player is."""
+        powers = np.square(made.raw.get_data() - made.clean.get_data()).sum(0)
+        values, stamps = read(inlet, 3 * RATE)
+        while powers[values[-1].astype(int)].sum() < 4 * RATE * powers.mean():
+            more = read(inlet, RATE)
+            values, stamps = np.hstack([values, more[0]]), np.hstack([stamps, more[1]])
+        return values, stamps
+
     def check(values):
         index = values[-1].astype(int)
         before, truth = (x.get_data()[:, index] for x in (made.raw, made.clean))
@@ -152,7 +161,7 @@ def test_a_player_is_calibrated_on_cleaned_and_restarted(lsl, command, tmp_path)
         (source,) = [one for one in lsl.resolve_streams() if one.name == player.name]
         direct = lsl.StreamInlet(source, recover=False)
         direct.open_stream(30)
-        values, stamps = read(inlet, 4 * RATE)
+        values, stamps = read_a_blink(inlet)
         check(values)
         assert set(inlet.get_sinfo().get_channel_units()[:-1]) == {"-6"}
         # Each sample has the time that the player gave it.
@@ -170,7 +179,7 @@ def test_a_player_is_calibrated_on_cleaned_and_restarted(lsl, command, tmp_path)
         player, restarted = play(), lsl.local_clock()
         while (stamps := read(inlet, 1)[1])[0] < restarted + 1:
             pass
-        check(read(inlet, 3 * RATE)[0])
+        check(read_a_blink(inlet)[0])
     finally:
         player.stop()
     process.send_signal(signal.SIGINT)
