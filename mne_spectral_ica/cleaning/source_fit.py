@@ -21,7 +21,7 @@ from .sources import ACTIVE, EYES, VARYING, BandSources, Sources
 
 # The cortex's weight in a filter, over the background's. A blink is large, so its
 # filter can afford more of the background; that of gaze is always on.
-_CORTEX, _CORTEX_FOR_GAZE = 10.0, 2.0
+_CORTEX, _CORTEX_FOR_GAZE = 20.0, 2.0
 _MAP_ERROR = 0.003  # share of the cortex's power that is independent at each sensor
 _DOUBT = 0.9  # times its noise, by which a source must exceed it: responses pass so
 _TAIL = 0.1  # of a blink's power, which a high-pass spreads into each further frame
