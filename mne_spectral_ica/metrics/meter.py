@@ -194,7 +194,11 @@ class Meter:
         before, after, change = uniform_filter1d(np.hstack(sums.envelopes), 2)
         limit, quiet = 2 * np.median(before), before <= np.median(before)
         bursts = [np.maximum(power - limit, 0).sum() for power in (before, after)]
-        blinks = np.maximum((sums.blinks**2).sum((1, 2)) - sums.blink_squares, 0)
+        # Other artifacts beside a few blinks make the correction for chance erratic.
+        # Without it, the background counts as left, so that ratio bounds the true one.
+        plain = (sums.blinks**2).sum((1, 2))
+        blinks = np.maximum(plain - sums.blink_squares, 0)
+        blinks_left = min(ratio(*blinks[::-1]), ratio(*plain[::-1]))
         has_heartbeat = sums.heartbeat[0] > _HEART_SEEN * sums.powers[0]
         freqs = self._freqs
         away = np.abs(freqs[:, None] - self._lines).min(1)
@@ -204,9 +208,7 @@ class Meter:
             power_ratio=float(ratio(sums.powers[1], sums.powers[0])),
             power_removed=float(ratio(sums.removed, sums.powers[0])),
             n_blinks=sums.n_blinks,
-            blinks_left=float(ratio(*blinks[::-1]))
-            if sums.n_blinks >= FEWEST_BLINKS
-            else None,
+            blinks_left=float(blinks_left) if sums.n_blinks >= FEWEST_BLINKS else None,
             burst_share=float(ratio(bursts[0], before.sum())),
             bursts_left=float(bursts[1] / bursts[0]) if bursts[0] > 0 else None,
             muscle_left=float(fast[1] / fast[0]) if fast[0] > 0 else None,

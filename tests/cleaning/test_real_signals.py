@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from cleaning.scenes import bell, plus
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks
 
 from mne_spectral_ica import Cleaner
 from mne_spectral_ica.recording.electrodes import standard_montage
@@ -115,3 +116,15 @@ def test_steady_gamma_from_several_places_stays(read, signs):
     values = np.dot(signs, [patch(host, [name], 0.04) for name in ("C3", "P4", "F4")])
     size = 0.5 * np.median(host.get_data().std(1)) / course.std()
     assert kept(host, size * np.outer(values, course)) > 0.8
+
+
+def test_movements_beside_a_few_blinks_do_not_inflate_what_is_left(read):
+    raw = read("children/child54_raw.fif.gz")
+    cleaner = Cleaner().fit(raw, verbose="error")
+    old, new = (
+        one.filter(None, 12).get_data(["Fp1", "Fp2"]).mean(0)
+        for one in (raw.copy(), cleaner.apply(raw.copy()))
+    )
+    peaks = find_peaks(old, 4 * old.std(), distance=64)[0]
+    left = (new[peaks].mean() / old[peaks].mean()) ** 2
+    assert cleaner.quality_.scores.blinks_left == pytest.approx(left, abs=0.2)
