@@ -5,13 +5,11 @@ from typing import Any
 from ..estimators import SMICA
 
 _MOST_COMPONENTS = 24
-_BANDS = 20  # artifacts have broad spectra, so more bands only take longer
 
 
 def default_ica(**options: Any) -> SMICA:
     """Make the estimator that a Cleaner uses, with any of its options changed."""
     options.setdefault("stable", options.get("solver") != "em")  # EM has no stable form
-    options.setdefault("bands", _BANDS)
     return SMICA(**options)
 
 
