@@ -333,9 +333,8 @@ def average_wave(data: Array, times: Array, sfreq: float) -> tuple[Array, Array]
     roots = np.sqrt(np.abs(values) + 0.01 * values.mean() + 1e-30)
     wave, chance = ((vectors / roots).T @ one for one in (wave, chance))
     maps, strengths, _ = np.linalg.svd(np.diff(wave), full_matrices=False)
-    gains = smooth_step(
-        strengths / (np.linalg.norm(np.diff(chance), 2) + 1e-30), *_REAL
-    )
+    excess = strengths.clip(1e-30) / (np.linalg.norm(np.diff(chance), 2) + 1e-30)
+    gains = smooth_step(excess, *_REAL) * (1 - 1 / np.maximum(excess, 1) ** 2)
     maps, gains = maps[:, gains > 0], gains[gains > 0]
     fade = np.minimum(np.minimum(lags - lags[0], lags[-1] - lags) / (0.03 * sfreq), 1)
     wave = (vectors * roots) @ (maps * gains) @ (maps.T @ wave) * fade
