@@ -1,10 +1,13 @@
 """What Cleaner does to signals that some studies depend on, planted in clean EEG."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 from common import print_table
+from real import averages, scores
 from real import recordings as real
+from real.methods import METHODS
 from scipy.signal import csd
 
 from mne_spectral_ica import Cleaner
@@ -58,28 +61,70 @@ def maps(raw, rng):
     return {name: one / np.abs(one).max() for name, one in found.items()}
 
 
+def kept(host, part):
+    """Return the share that comes through, and whether a loss went unnoticed."""
+    raw = real.with_data(host, host.get_data() + part)
+    cleaner = Cleaner().fit(raw)
+    after, base = (
+        cleaner.apply(x.copy(), verbose="error").get_data() for x in (raw, host)
+    )
+    share = np.sum((after - base) * part) / np.sum(part**2)
+    return share, share < 0.8 and cleaner.quality_.verdict == "good"
+
+
+def print_kept(found):
+    rows = []
+    for case, results in found.items():
+        shares, silent = np.transpose(results)
+        count = f"{silent.sum():.0f} of {len(silent)}"
+        rows.append([*case, np.median(shares), shares.min(), count])
+    print_table(["Signal", "Map", "median", "worst", "under 0.8, and good"], rows)
+
+
 def planted_signals():
-    kept = {}
+    found = {}
     for index in real.people(12, True):
         host, rng = real.rest(index), np.random.default_rng(index)
         size, places = np.median(host.get_data().std(1)), maps(host, rng)
         for name, course in courses(host, rng).items():
             for place, values in places.items():
-                part = size * np.outer(values, course)
-                raw = real.with_data(host, host.get_data() + part)
-                cleaner = Cleaner().fit(raw)
-                after, base = (
-                    cleaner.apply(x.copy(), verbose="error").get_data()
-                    for x in (raw, host)
-                )
-                share = np.sum((after - base) * part) / np.sum(part**2)
-                is_silent = share < 0.8 and cleaner.quality_.verdict == "good"
-                kept.setdefault((name, place), []).append((share, is_silent))
+                result = kept(host, size * np.outer(values, course))
+                found.setdefault((name, place), []).append(result)
+    print_kept(found)
+
+
+def harder_cases():
+    """Draw many maps of gamma, and plant frontal waves among real blinks."""
+    cases = [
+        (real.rest(index), "steady gamma", "three dipoles")
+        for index in real.people(12, True) * 10
+    ]
+    blinking = [real.motor(2, run, real.NINETEEN) for run in (3, 4, 7, 8)]
+    for child in map(real.child, real.people(61, True)):
+        if len(real.find_blinks(child)) >= scores.FEWEST_BLINKS:
+            blinking.append(child.resample(160))
+    cases += product(blinking, ("sharp waves", "K-complexes"), ["frontal"])
+    found = {}
+    for seed, (host, name, place) in enumerate(cases):
+        rng = np.random.default_rng(seed)
+        size = np.median(Cleaner().fit(host).apply(host.copy()).get_data().std(1))
+        part = size * np.outer(maps(host, rng)[place], courses(host, rng)[name])
+        found.setdefault((name, place), []).append(kept(host, part))
+    print_kept(found)
+
+
+def vertical_gaze():
+    """Repeat the false effect of gaze, with the map of a blink."""
     rows = []
-    for case, results in kept.items():
-        shares, silent = np.transpose(results)
-        rows.append([*case, np.median(shares), shares.min(), int(silent.sum())])
-    print_table(["Signal", "Map", "median", "worst", "under 0.8, and good"], rows)
+    for name in ("Input", "Cleaner", "Linear"):
+        effects = [
+            averages.false_effect(
+                METHODS[name][0], index, 2, "vertical gaze"
+            ).popitem()[1]
+            for index in real.people(12, True)
+        ]
+        rows.append([name, np.median(effects), max(effects)])
+    print_table(["False effect of vertical gaze, µV", "median", "worst"], rows)
 
 
 def coherences(data, low, high):
@@ -104,4 +149,6 @@ def coherence():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     planted_signals()
+    harder_cases()
+    vertical_gaze()
     coherence()

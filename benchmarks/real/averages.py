@@ -40,6 +40,7 @@ def false_effect(fit, index, subject, kind):
     blink, gaze = planted.eye_maps(subject)
     values, plant = {
         "gaze": (gaze, planted.gaze_shifts),
+        "vertical gaze": (blink, planted.gaze_shifts),
         "blinks": (blink, planted.unequal_blinks),
     }[kind]
     course, onsets, second = plant(host, rng)

@@ -6,8 +6,8 @@ in that frame on the diagonal of V, the artifact is A V inv(V + L) u. Between tw
 V is near zero, and so is what is subtracted.
 
 That shrinkage is best for each sample, but leaves a bias that averages uncover. So the
-gain stays near one around each blink, and is one at all times for slow shifts of gaze,
-of which the smallest follow a task most faithfully.
+gain stays near one around each blink, and is one at all times for sideways shifts of
+gaze, of which the smallest follow a task most faithfully.
 """
 
 from dataclasses import dataclass
