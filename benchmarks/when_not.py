@@ -113,6 +113,16 @@ def harder_cases():
     print_kept(found)
 
 
+def real_spikes():
+    """Score the fast part of the absence recording's events, muscle and all."""
+    raw, marked = real.patient("absence")
+    both = raw.get_data(), Cleaner().fit(raw).apply(raw.copy()).get_data()
+    old, new = (real.band(data, raw.info["sfreq"], 20, 55) for data in both)
+    spans = {x: scores.within(raw, marked, x) for x in ("seizure", "discharge")}
+    rows = [[x, scores.share_kept(new[:, at], old[:, at])] for x, at in spans.items()]
+    print_table(["Real events", "kept at 20-55 Hz"], rows)
+
+
 def vertical_gaze():
     """Repeat the false effect of gaze, with the map of a blink."""
     rows = []
@@ -150,5 +160,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     planted_signals()
     harder_cases()
+    real_spikes()
     vertical_gaze()
     coherence()

@@ -9,11 +9,10 @@ that any head can have, and those that this recording is known to have.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from .._typing import Array
 from ..brain import Head
-from ..filters.subbands import Band
+from ..filters.subbands import Band, smooth_step
 from .background import Background, peaked_frames, small_gram
 from .sources import Sources
 
@@ -21,7 +20,7 @@ _LIMIT = 4.0  # times the usual power of a frame's strongest direction
 # Log odds, in long data and in the shortest. To lose the brain's signal is worse than
 # to keep an artifact.
 _BIAS = (1.0, 4.0)
-_SOFTNESS = 1.8  # log odds. A share that follows them gently keeps the result stable
+_DECIDED = 5.5  # log odds. A share that rises gently up to them keeps the result stable
 # A burst of a known source has this many times the background's power along its map,
 # over the number of directions. At most so many of those are independent, and any map
 # is likelier by this much in each than a random one is, as the brain's are.
@@ -138,9 +137,14 @@ class BandContest:
             for count in (self.n_labelled, None)
         )
         odds = -np.logaddexp(-self.head.log_odds(maps, freq=freq), labelled)
-        brain = expit((odds + self.bias) / _SOFTNESS)
-        foreign = expit(-known / _SOFTNESS)
+        brain = _share(odds + self.bias)
+        foreign = _share(-known)
         return Judged(bursts, brain, (1 - brain) * foreign)
+
+
+def _share(odds: Array) -> Array:
+    """Turn log odds into shares. A trace of every blink would add up in an average."""
+    return smooth_step(odds, -_DECIDED, _DECIDED)
 
 
 def _known_odds(patterns: Array, known: Array, freedom: float) -> Array:

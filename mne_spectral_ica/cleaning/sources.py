@@ -25,6 +25,7 @@ EYES = ("blink", "saccade", "eye")
 VARYING = (*EYES, "muscle", "channel_noise")
 ACTIVE = (1.0, 4.0)  # an eye's power over its noise: where its companions set in
 _PLAIN = (0.0, 2.0)  # the same for an average blink, which no component vouches for
+_WHOLE, _AMPLY = (4.0, 16.0), 4.0  # and where its power is taken so many times over
 _USUAL = 2.0  # times the background's power, which a frame may have by chance
 
 
@@ -143,6 +144,9 @@ class Sources:
             powers[:, :, count:] *= smooth_step(
                 activity / (1 + own / ACTIVE[1]), *ACTIVE
             )
+        # A plain blink goes nearly whole, or what is left of each would add up.
+        plainness = smooth_step(excess[0] / noise[0], *_WHOLE)[:, :count] * self.is_eye
+        powers[:, :, :count] *= _AMPLY**plainness
         powers[0] = convolve1d(powers[0], self.tail ** np.abs(np.arange(-4, 5)), axis=0)
         return powers
 

@@ -128,3 +128,14 @@ def test_movements_beside_a_few_blinks_do_not_inflate_what_is_left(read):
     peaks = find_peaks(old, 4 * old.std(), distance=64)[0]
     left = (new[peaks].mean() / old[peaks].mean()) ** 2
     assert cleaner.quality_.scores.blinks_left == pytest.approx(left, abs=0.2)
+
+
+def test_what_is_left_of_many_blinks_does_not_add_up(read):
+    host = read("eegmat/Subject06_1.edf")
+    rng = np.random.default_rng(0)
+    times = np.arange(2, 118, 2.0) + rng.uniform(0, 0.5, 58)
+    course = sum(150e-6 * bell(host, time, 0.06) for time in times)
+    course = mne.filter.filter_data(course, 160, 1, None)
+    values = dict(Fp1=1, Fp2=0.95, F7=0.38, F3=0.37, Fz=0.34, F4=0.36, F8=0.42)
+    values = np.array([values.get(name, 0.1) for name in host.ch_names])
+    assert abs(kept(host, np.outer(values - values.mean(), course))) < 0.02
