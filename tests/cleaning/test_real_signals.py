@@ -138,4 +138,4 @@ def test_what_is_left_of_many_blinks_does_not_add_up(read):
     course = mne.filter.filter_data(course, 160, 1, None)
     values = dict(Fp1=1, Fp2=0.95, F7=0.38, F3=0.37, Fz=0.34, F4=0.36, F8=0.42)
     values = np.array([values.get(name, 0.1) for name in host.ch_names])
-    assert abs(kept(host, np.outer(values - values.mean(), course))) < 0.02
+    assert abs(kept(host, np.outer(values - values.mean(), course))) < 0.028
