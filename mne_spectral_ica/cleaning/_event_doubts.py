@@ -13,7 +13,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import eigh
 from scipy.signal.windows import tukey
-from scipy.stats import trim_mean, ttest_1samp
+from scipy.stats import median_abs_deviation, trim_mean, ttest_1samp
 
 from .._typing import Array
 from ..filters.spectra import Block
@@ -195,6 +195,11 @@ def _locked_terms(
         sizes = evened[1::2] @ course @ weights
         spread = sizes.std() > 1e-6 * abs(sizes.mean())
         chance = ttest_1samp(sizes, 0, alternative="greater").pvalue if spread else 0
+        # What a filter adds beside each blink is locked too, but was never there.
+        inputs = lost + kept @ course
+        there = inputs[1::2] @ trim_mean(inputs[::2], 0.25)
+        if np.median(there) * np.sqrt(len(there)) < 2 * median_abs_deviation(there):
+            continue
         if sizes.mean() > 0 and chance < alpha / _TERMS:
             yield taken, whole, course
 
