@@ -19,6 +19,7 @@ from scipy.stats import gamma
 
 from ..._typing import Array
 from ...artifacts.events import ratio
+from ...estimators.patterns import get_patterns
 from ...filters.peaks import FLANK, Peak, Windows, estimate_peaks
 from ...filters.spectra import Block
 from ...filters.subbands import Band
@@ -241,7 +242,11 @@ def fit_muscle_filter(
     gains = np.minimum(gains, _UNEVEN * ((distant @ filters) ** 2).sum(0))
     maps = vectors.T @ background.colourer
     powers = ((maps / scene.scales) ** 2).sum(1)
-    priors = np.interp(powers / powers.sum(), list(_PRIORS), list(_PRIORS.values()))
+    # A component that is labelled as muscle vouches for its own direction.
+    labelled = whitener.T @ get_patterns(scene.ica)[:, scene.labelled("muscle")]
+    vouched = np.square(vectors.T @ np.linalg.qr(labelled)[0]).sum(1)
+    shares = powers / powers.sum() * (1 - vouched)
+    priors = np.interp(shares, list(_PRIORS), list(_PRIORS.values()))
     gains *= expit(2 * (priors - head.log_odds(maps, freq=REFERENCE[1])))
     return ((vectors * gains) @ vectors.T).astype(np.float32)
 
