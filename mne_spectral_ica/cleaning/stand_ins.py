@@ -30,6 +30,9 @@ def precision(covariance: Array, kinds: Array) -> Array:
     """
     inverse, is_meg = np.zeros(covariance.shape), np.isin(kinds, ("mag", "grad"))
     for group in (is_meg, *(kinds == kind for kind in set(kinds[~is_meg]))):
+        # A constant channel holds only the rounding error of its offset.
+        variances = covariance.diagonal() * group
+        group = variances > 1e-20 * variances.max(initial=0)
         if (own := covariance[np.ix_(group, group)]).any():
             values, vectors = np.linalg.eigh(own)
             middle = np.median(values[values > 1e-7 * values[-1]])
