@@ -188,7 +188,8 @@ def _locked_terms(
     maps, _, courses = np.linalg.svd(whitener @ evened[::2].mean(0), False)
     for weights, course in zip(maps.T[:_TERMS] @ whitener, courses, strict=False):
         lost = removed @ course
-        taken, whole = (trim_mean(x, 0.25) for x in (lost, lost + kept @ course))
+        inputs = lost + kept @ course
+        taken, whole = (trim_mean(x, 0.25) for x in (lost, inputs))
         peak = np.abs(taken).max() * np.abs(course).max()
         if peak < _FAINT or not taken @ whole > _LOST * (whole @ whole):
             continue
@@ -196,7 +197,6 @@ def _locked_terms(
         spread = sizes.std() > 1e-6 * abs(sizes.mean())
         chance = ttest_1samp(sizes, 0, alternative="greater").pvalue if spread else 0
         # What a filter adds beside each blink is locked too, but was never there.
-        inputs = lost + kept @ course
         there = inputs[1::2] @ trim_mean(inputs[::2], 0.25)
         if np.median(there) * np.sqrt(len(there)) < 2 * median_abs_deviation(there):
             continue

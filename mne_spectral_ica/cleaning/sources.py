@@ -135,17 +135,18 @@ class Sources:
         weights = spectra / (noise + spectra) ** 2
         gains = np.maximum((weights * excess).sum(0) / (weights * spectra).sum(0), 0)
         powers = (np.maximum(excess, 0) + gains * spectra) / 2
+        slow = excess[0] / noise[0]
         if named < self.count:
-            eyes = (excess[0] / noise[0])[:, :count][:, self.is_eye]
+            eyes = slow[:, :count][:, self.is_eye]
             activity = eyes.max(1, keepdims=True)
             powers[:, :, named:count] *= smooth_step(activity, *_PLAIN)
             # What is far louder than the eyes does not accompany them.
-            own = np.maximum(excess[0] / noise[0], 0)[:, count:]
+            own = np.maximum(slow, 0)[:, count:]
             powers[:, :, count:] *= smooth_step(
                 activity / (1 + own / ACTIVE[1]), *ACTIVE
             )
         # A plain blink goes nearly whole, or what is left of each would add up.
-        plainness = smooth_step(excess[0] / noise[0], *_WHOLE)[:, :count] * self.is_eye
+        plainness = smooth_step(slow, *_WHOLE)[:, :count] * self.is_eye
         powers[:, :, :count] *= _AMPLY**plainness
         powers[0] = convolve1d(powers[0], self.tail ** np.abs(np.arange(-4, 5)), axis=0)
         return powers
